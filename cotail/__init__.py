@@ -1,0 +1,1 @@
+"""Bayesian copula models of market risk."""

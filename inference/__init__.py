@@ -1,0 +1,1 @@
+"""Posteriors, model comparison and risk. Nothing here draws or prints."""

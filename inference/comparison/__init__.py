@@ -1,0 +1,1 @@
+"""Ranking and checking fitted models."""

@@ -1,0 +1,1 @@
+"""Probability laws and the joint model. Nothing here samples a posterior."""

@@ -1,0 +1,1 @@
+"""Compiled numerics shared by every family."""
