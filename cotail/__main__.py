@@ -1,0 +1,6 @@
+"""``python -m cotail``."""
+
+from cotail.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,154 @@
+"""Result tables as CSV, Excel and LaTeX files, in which users' text stays text."""
+
+import csv
+import math
+import os
+import re
+from collections.abc import Callable
+from datetime import date, datetime
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.models.errors import InputError
+from cotail.models.files import check_writable, replacing
+
+_EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row these would be read as arguments of the line break before them.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "\n": " ",
+        "\r": " ",
+    }
+)
+
+
+def export(table: Any, path: str | os.PathLike[str]) -> Path:
+    """Write a DataFrame, or a result with ``to_frame()``, as .csv, .xlsx or .tex.
+
+    CSV and Excel hold every digit; LaTeX is rounded for print. The file is written whole or not at all.
+    """
+    target = check_destination(path)
+    if not isinstance(table, pd.DataFrame) and not hasattr(table, "to_frame"):
+        raise InputError(f"Cannot export a {type(table).__name__}. Give a DataFrame or a result.")
+    rows = _rows(table if isinstance(table, pd.DataFrame) else table.to_frame())
+    with replacing(target) as scratch:
+        _WRITERS[target.suffix.lower()](rows, scratch)
+    return target
+
+
+def check_destination(path: str | os.PathLike[str]) -> Path:
+    """Refuse a path that ``export`` could not write."""
+    if Path(path).suffix.lower() not in _WRITERS:
+        raise InputError(f"Cannot tell which format {path} should have. End its name in .csv, .xlsx or .tex.")
+    return check_writable(path)
+
+
+def _rows(frame: pd.DataFrame) -> list[list[Any]]:
+    """The header and the rows as plain Python values, the index first unless it merely counts."""
+    names = [" ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name) for name in frame]
+    columns = [values.tolist() for _, values in frame.items()]
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        names = [str(name or "") for name in frame.index.names] + names
+        columns = [frame.index.get_level_values(i).tolist() for i in range(frame.index.nlevels)] + columns
+    return [[_plain(cell) for cell in row] for row in [names, *zip(*columns, strict=True)]]
+
+
+def _plain(value: Any) -> Any:
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return None if math.isnan(value) else float(value)
+    if isinstance(value, datetime):
+        moment = pd.Timestamp(value).tz_localize(None)
+        return moment.date() if moment == moment.normalize() else moment.to_pydatetime(warn=False)
+    if isinstance(value, date):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        value = "[" + ", ".join(str(_plain(item)) for item in value) + "]"
+    return _CONTROL.sub(lambda code: code.group().encode("unicode_escape").decode(), str(value))
+
+
+def _write_csv(rows: list[list[Any]], path: Path) -> None:
+    # A spreadsheet would run text that starts like a formula; an apostrophe marks it as text.
+    safe = [["'" + c if isinstance(c, str) and _FORMULA.match(c) else c for c in row] for row in rows]
+    # Excel needs the byte-order mark to see UTF-8; scripts are spared it where it would change nothing.
+    plain = all(cell.isascii() for row in safe for cell in row if isinstance(cell, str))
+    with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
+        csv.writer(file).writerows(safe)
+
+
+def _write_xlsx(rows: list[list[Any]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    if len(rows) > _EXCEL_ROWS or len(rows[0]) > _EXCEL_COLUMNS:
+        raise InputError("The table is larger than an Excel sheet. Export it as .csv instead.")
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("cotail")
+    sheet.freeze_panes = "A2"
+    for number, column in enumerate(zip(*rows[:200], strict=True), 1):
+        widest = max((len(value) for value in column if isinstance(value, str)), default=0)
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(widest + 2, 13), 60)
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str | float):
+            return value
+        # Left to itself, openpyxl makes "=1+1" a formula and drops a float's last digit.
+        typed = WriteOnlyCell(sheet, str(value))
+        typed.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
+        return typed
+
+    for row in rows:
+        sheet.append([cell(value) for value in row])
+    book.save(path)
+
+
+def _write_latex(rows: list[list[Any]], path: Path) -> None:
+    numeric = [any(isinstance(cell, int | float) for cell in column) for column in zip(*rows, strict=True)]
+    header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
+    lines = [
+        r"% Needs \usepackage{booktabs}",
+        r"\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}",
+        *[r"\toprule", header, r"\midrule", *body, r"\bottomrule"],
+        r"\end{tabular}",
+    ]
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _latex(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        if math.isinf(value):
+            return r"$\infty$" if value > 0 else r"$-\infty$"
+        digits, _, power = (f"{value:.2f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}").partition("e")
+        return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$"
+    return f"${value}$" if type(value) is int else str(value).translate(_LATEX)
+
+
+_WRITERS: dict[str, Callable[[list[list[Any]], Path], None]] = {
+    ".csv": _write_csv,
+    ".xlsx": _write_xlsx,
+    ".tex": _write_latex,
+}

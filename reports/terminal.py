@@ -1,0 +1,134 @@
+"""Tables and messages for the terminal. Text from users' files is never markup or a control code."""
+
+from __future__ import annotations
+
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from datetime import date
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Control codes, the marks that reorder a line, and the halves of a character that a bad file name leaves.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_GAP = 2
+
+
+def printable(text: object) -> str:
+    """The text with its control codes spelled out, as in ``\\x1b``."""
+    return _UNPRINTABLE.sub(lambda code: code.group().encode("unicode_escape").decode(), str(text))
+
+
+def print_table(
+    frame: pd.DataFrame,
+    title: str | None = None,
+    *,
+    formats: Mapping[str, str] | None = None,
+    max_rows: int = 50,
+) -> None:
+    """Print a table, rounded for display; ``formats`` maps a column to a format such as ``".2%"``.
+
+    No number is ever cut short: columns that do not fit the terminal go on in a further block.
+    The index is shown unless it merely counts the rows.
+    """
+    console = _console()
+    shown = frame.head(max_rows)
+    labelled = any(shown.index.names) or shown.index.dtype.kind not in "iu"
+    labels = [
+        _Column(shown.index.names[level] or "", shown.index.get_level_values(level))
+        for level in range(shown.index.nlevels if labelled else 0)
+    ]
+    columns = [_Column(name, values, (formats or {}).get(str(name))) for name, values in shown.items()]
+    if title:
+        console.print(_text(title, console, "bold"), soft_wrap=True)
+    room = console.width - sum(label.width for label in labels) if console.is_terminal else 160
+    for block in _blocks(columns, room):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for column in labels + block:
+            table.add_column(_text(column.name, console), justify="right" if column.numeric else "left")
+        for row in zip(*(column.cells for column in labels + block), strict=True):
+            table.add_row(*(_text(cell, console) for cell in row))
+        _console(width=100_000).print(table)
+        console.print()
+    if len(frame) > max_rows:
+        print_notes([f"... and {len(frame) - max_rows:,} more rows."])
+
+
+def print_notes(notes: Iterable[str], *, stderr: bool = False) -> None:
+    """Print one line for each note."""
+    console = _console(stderr=stderr)
+    for note in notes:
+        console.print(_text(note, console), soft_wrap=True)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    """Print one line for each warning, on standard error."""
+    console = _console(stderr=True)
+    for warning in warnings:
+        console.print(Text("Warning:", "bold yellow"), _text(warning, console), soft_wrap=True)
+
+
+def print_error(message: str) -> None:
+    """Print an error on standard error, keeping its line breaks."""
+    console = _console(stderr=True)
+    lines = Text("\n").join(_text(line, console) for line in message.split("\n"))
+    console.print(Text("Error:", "bold red"), lines, soft_wrap=True)
+
+
+class _Column:
+    def __init__(self, name: object, values: Iterable[Any], spec: str | None = None) -> None:
+        items = list(values)
+        self.name = printable(name)
+        self.numeric = any(isinstance(item, Real) and item == item for item in items)
+        self.cells = [printable(_display(item, spec)) for item in items]
+        self.width = max(map(cell_len, [self.name, *self.cells])) + _GAP
+
+
+def _blocks(columns: list[_Column], room: int) -> list[list[_Column]]:
+    blocks: list[list[_Column]] = [[]]
+    for column in columns:
+        if blocks[-1] and sum(other.width for other in blocks[-1]) + column.width > room:
+            blocks.append([])
+        blocks[-1].append(column)
+    return blocks
+
+
+def _display(value: Any, spec: str | None) -> str:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Real):
+        number = float(value)
+        if math.isnan(number):
+            return ""
+        if spec:
+            return format(value, spec)
+        if isinstance(value, Integral):
+            return f"{int(value):,}"
+        return f"{number:,.1f}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
+    if isinstance(value, date):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(_display(item, spec) for item in value) + "]"
+    return str(value)
+
+
+def _console(*, stderr: bool = False, width: int | None = None) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+
+
+def _text(text: object, console: Console, style: str = "") -> Text:
+    # A terminal that lacks a character shows its code instead of failing.
+    return Text(printable(text).encode(console.encoding, "backslashreplace").decode(console.encoding), style)
