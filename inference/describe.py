@@ -65,10 +65,12 @@ class Description:
     def to_frame(self) -> pd.DataFrame:
         return self.moments.copy()
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, *, kendall: bool = True) -> dict[str, Any]:
+        """The moments and correlations. Kendall's tau is by far the slowest, and can be left out."""
+        names = ["pearson", "spearman", "kendall"] if kendall else ["pearson", "spearman"]
         return {
             "moments": self.moments.reset_index().to_dict("records"),
-            **{name: getattr(self, name).to_dict() for name in ("pearson", "spearman", "kendall")},
+            **{name: getattr(self, name).to_dict() for name in names},
         }
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The largest inputs that cotail accepts. Each is far above real use; past one, the answer is a quick refusal."""
+"""The largest inputs that cotail accepts: far above real use, and refused quickly when passed."""
 
 MAX_FILE_BYTES = 500_000_000
 """One file as it is stored, and again once it is unpacked."""
