@@ -15,7 +15,9 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     if target.is_dir():
         raise InputError(f"Cannot write {target}: it is a folder. Give a file name.")
     if not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist. Create it first.")
+        raise InputError(
+            f"Cannot write {target}: the folder {target.parent} does not exist. Create it first."
+        )
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"Cannot write {target}: the folder {target.parent} is read-only. Choose another.")
     return target
@@ -30,6 +32,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         yield scratch
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror or error}. Choose another place.") from error
+        raise InputError(
+            f"Cannot write {target}: {error.strerror or error}. Choose another place."
+        ) from error
     finally:
         scratch.unlink(missing_ok=True)

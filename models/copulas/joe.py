@@ -1,0 +1,87 @@
+"""Joe's copula: φ(u) = -log(1 - (1 - u)^θ) and ψ(t) = 1 - (1 - e⁻ᵗ)^(1/θ). Its upper tail is dependent."""
+
+from scipy import special
+
+from cotail.models.copulas.archimedean import Archimedean
+from cotail.models.parameters import Parameter
+from cotail.models.special.dual import Dual, argument, chain, parameter, partial, store
+from cotail.models.special.functions import (
+    cloglog,
+    digamma,
+    exp,
+    inverse_cloglog,
+    log,
+    log_softplus,
+)
+from cotail.models.special.kernel import Array, compiled, curve
+
+_ZETA_2, _ZETA_3, _ZETA_4, _ZETA_5 = (float(special.zeta(k, 2)) for k in range(2, 6))
+_DIGAMMA_2 = float(special.digamma(2))
+
+
+@compiled
+def flip(y: Dual) -> Dual:
+    """log(-log(1 - p)) from y = log(-log p); it is its own inverse."""
+    return cloglog(-exp(y)) if y.value > 0 else log(-inverse_cloglog(y))
+
+
+@compiled
+def log_phi(s: float, log_theta: Dual) -> Dual:
+    return flip(log_theta + log_softplus(argument(s)))
+
+
+@compiled
+def log_psi(log_t: Dual, theta: Dual, order: float, bend: Dual) -> Dual:
+    """log|ψ⁽ᵏ⁾|. BB7 is this ψ of another function, whose curvature enters the second order as ``bend``."""
+    alpha = 1 / theta
+    if order == 0:
+        return inverse_cloglog(log(alpha) + flip(log_t))
+    log_rest = inverse_cloglog(log_t)
+    value = log(alpha) + (alpha - order) * log_rest - exp(log_t)
+    return value if order == 1 else value + log(1 - alpha + (alpha + bend) * exp(log_rest))
+
+
+@curve
+def generator(self: int, s: Array, shape: Array, out: Array) -> None:
+    log_theta = log(parameter(shape, 0))
+    for i in range(s.size):
+        store(out, i, log_phi(s[i], log_theta))
+
+
+@curve
+def inverse(self: int, log_t: Array, shape: Array, out: Array) -> None:
+    theta = parameter(shape, 0)
+    for i in range(log_t.size):
+        store(out, i, log_psi(argument(log_t[i]), theta, shape[2], 0 * theta))
+
+
+@compiled
+def _tau(theta: Dual) -> Dual:
+    """1 - b (ψ(1 + b) - ψ(2)) / (b - 1) with b = 2/θ, and its Taylor series where that is 0/0."""
+    b = 2 / theta
+    e = b - 1
+    if abs(e.value) < 1e-3:
+        return 1 - b * (_ZETA_2 - e * (_ZETA_3 - e * (_ZETA_4 - e * _ZETA_5)))
+    return 1 - b * (digamma(1 + b) - _DIGAMMA_2) / e
+
+
+@curve
+def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
+    # Tau is concave in θ, and Gumbel's θ for the same tau lies below the root.
+    theta = 1 / (1 - coordinates[0])
+    for _ in range(50):
+        tau = _tau(argument(theta))
+        step = (coordinates[0] - tau.value) / partial(tau, 0)
+        theta = max(theta + step, 1.0)
+        if abs(step) <= 1e-9 * theta:
+            break
+    store(out, 0, chain(parameter(coordinates, 0), theta, 1 / partial(tau, 0)))
+
+
+class Joe(Archimedean):
+    name = "joe"
+    parameters = (Parameter("theta", 1, ends="[)"),)
+    generator, inverse, form = generator, inverse, form
+
+    def tails(self, theta: Array) -> tuple[float, float]:
+        return 0.0, 2 - 2 ** (1 / theta[0])

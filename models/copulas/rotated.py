@@ -1,0 +1,84 @@
+"""A family with its rotation and dimension: the form in which the rest of cotail meets a copula."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cotail.models.copulas import COPULAS
+from cotail.models.copulas.family import CopulaFamily, Noise
+from cotail.models.copulas.rotation import SIGNS, reflected
+from cotail.models.errors import FitError, InputError, unknown
+from cotail.models.special.kernel import Array, Kernel
+
+
+def parse_copula(name: str) -> tuple[CopulaFamily, int]:
+    """The family and the rotation of a name such as ``gumbel-180``."""
+    stem, _, angle = str(name).rpartition("-")
+    if stem in COPULAS and angle.isdecimal():
+        return COPULAS[stem], check_rotation(int(angle))
+    if name not in COPULAS:
+        raise unknown("copula", name, COPULAS)
+    return COPULAS[name], 0
+
+
+def check_rotation(rotation: int) -> int:
+    if rotation not in SIGNS:
+        raise InputError(f"A copula cannot be rotated by {rotation}. Use 0, 90, 180 or 270.")
+    return int(rotation)
+
+
+@dataclass(frozen=True)
+class RotatedCopula:
+    family: CopulaFamily
+    rotation: int
+    dimension: int
+
+    def __post_init__(self) -> None:
+        most = 2 if self.rotation in (90, 270) else self.family.most_assets
+        if self.dimension > most:
+            raise FitError(
+                f"The {self.name} copula takes at most {most} assets, and there are {self.dimension}. "
+                "Choose fewer columns, or a copula such as t or gaussian."
+            )
+
+    @property
+    def name(self) -> str:
+        return f"{self.family.name}-{self.rotation}" if self.rotation else self.family.name
+
+    @property
+    def log_density(self) -> Kernel:
+        return reflected(self.family.log_density, self.rotation)
+
+    @property
+    def signs(self) -> Array:
+        first, others = SIGNS[self.rotation]
+        return np.array([first] + [others] * (self.dimension - 1), dtype=float)
+
+    def simulate(self, theta: Array, noise: Noise) -> Array:
+        logits = self.family.simulate(theta, noise)
+        return self.signs[:, None] * logits if self.rotation else logits
+
+    def tau(self, theta: Array, i: int = 0, j: int = 1) -> float:
+        return float(
+            self.signs[i] * self.signs[j] * self.family.tau(self.family.pair(theta, self.dimension, i, j))
+        )
+
+    def tail_dependence(self, theta: Array, i: int = 0, j: int = 1) -> tuple[float, float]:
+        pair, first, second = (
+            self.family.pair(theta, self.dimension, i, j),
+            int(self.signs[i]),
+            int(self.signs[j]),
+        )
+        return float(self.family.corner(pair, -first, -second)), float(
+            self.family.corner(pair, first, second)
+        )
+
+    def conditional(self, theta: Array, logits: Array, given: int = 0) -> Array:
+        """For a pair, the CDF of one asset given the other."""
+        other, mirrored = 1 - given, self.signs[:, None] * logits
+        below = self.family.conditional(
+            self.family.pair(theta, 2, given, other), mirrored[given], mirrored[other]
+        )
+        return below if self.signs[other] > 0 else 1 - below

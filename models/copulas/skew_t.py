@@ -1,0 +1,208 @@
+"""The skew-t copula: that of X = γW + √W Z, with W = ν / χ²_ν and Z normal with correlation R.
+
+Its density is the multivariate t's, times exp(xᵀR⁻¹γ) · 2 (z/2)^λ K(λ, z) / Γ(λ), where λ = (ν + d)/2 and
+z² = (ν + xᵀR⁻¹x) γᵀR⁻¹γ.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import integrate, special
+
+from cotail.models.copulas.family import Noise
+from cotail.models.copulas.gaussian import RHO
+from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance
+from cotail.models.marginals.student_t import log_peak
+from cotail.models.parameters import Parameter
+from cotail.models.priors import Coordinate, normal
+from cotail.models.special.bessel import log_bessel_k_scaled
+from cotail.models.special.dual import Dual, argument, chain, parameter, partial, store
+from cotail.models.special.frame import centred
+from cotail.models.special.functions import LOG_2, exp, lgamma, log, log1p, log1p_square, sqrt
+from cotail.models.special.integration import integrated
+from cotail.models.special.interpolation import interpolated
+from cotail.models.special.inversion import quantile_of
+from cotail.models.special.kernel import Array, compiled, curve, evaluate, link, rows, vector
+from cotail.models.special.matrices import precision, product, store_correlation_gradient
+
+# Below this z², the Bessel factor's logarithm is -z² / (4(λ - 1)) to rounding.
+_TINY = 1e-11
+
+
+@compiled
+def _log_factor(order: Dual, log_gamma: Dual, z: Dual) -> Dual:
+    """z plus the logarithm of the Bessel factor."""
+    return LOG_2 + order * log(z / 2) + log_bessel_k_scaled(order, z) - log_gamma
+
+
+@curve
+def _log_factor_curve(self: int, log_z: Array, shape: Array, out: Array) -> None:
+    order = parameter(shape, 0)
+    log_gamma = lgamma(order)
+    for i in range(log_z.size):
+        store(out, i, _log_factor(order, log_gamma, exp(argument(log_z[i]))))
+
+
+@curve
+def _marginal_log_density(self: int, x: Array, shape: Array, out: Array) -> None:
+    nu, gamma = parameter(shape, 0), parameter(shape, 1)
+    order, root = (nu + 1) / 2, sqrt(nu)
+    peak, log_gamma, size = log_peak(nu), lgamma(order), gamma * math.copysign(1.0, gamma.value)
+    for i in range(x.size):
+        point = argument(x[i])
+        log_stretch = log1p_square(point / root)
+        z, drift = size * root * exp(log_stretch / 2), gamma * point
+        if z.value * z.value < _TINY:
+            skew = drift - z * z / (4 * (order - 1))
+        else:
+            # γx - z, without the cancellation on the heavy side.
+            skew = -gamma * gamma * nu / (z + drift) if drift.value > 0 else drift - z
+            skew += _log_factor(order, log_gamma, z)
+        store(out, i, peak - order * log_stretch + skew)
+
+
+@curve
+def _frame(self: int, x: Array, shape: Array, out: Array) -> None:
+    out[0, 0], out[0, 1] = shape[1], 2.0
+
+
+@rows
+def _log_density(
+    self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
+) -> None:
+    size, count = s.shape
+    first_gamma = theta.size - size
+    inverse, log_determinant = precision(theta, size)
+    # γ rides along as one more column, so that one product gives R⁻¹x and R⁻¹γ.
+    x, tables = np.empty((size, count + 1)), np.empty((size, 6, count))
+    for t in range(count):
+        out[t] = 0.0
+    for i in range(size):
+        shape = vector(theta[first_gamma - 1], theta[first_gamma + i])
+        quantile = evaluate(link(self, 0), s[i], shape)
+        marginal = evaluate(link(self, 1), quantile[0], shape)
+        x[i, count] = shape[1]
+        for t in range(count):
+            x[i, t] = quantile[0, t]
+            out[t] -= marginal[0, t]
+            for k in range(3):
+                tables[i, k, t], tables[i, 3 + k, t] = quantile[1 + k, t], marginal[1 + k, t]
+    y = product(inverse, x)
+    distance, drift, log_z = np.zeros(count + 1), np.zeros(count + 1), np.empty(count)
+    for i in range(size):
+        for t in range(count + 1):
+            distance[t] += x[i, t] * y[i, t]
+            drift[t] += x[i, t] * y[i, count]
+    # Lanes: the row's distance, ν, and γ's own distance.
+    shape = vector(theta[first_gamma - 1], distance[count])
+    nu, skewness = parameter(shape, 0), parameter(shape, 1)
+    order, front = (nu + size) / 2, joint_log_peak(nu, size) - log_determinant / 2
+    for t in range(count):
+        log_z[t] = 0.5 * math.log(max((nu.value + distance[t]) * skewness.value, _TINY))
+    factor = evaluate(link(self, 2), log_z, vector(order.value))
+    pull, along = np.zeros(count + 1), np.zeros(size)
+    weight, d_nu = 0.0, 0.0
+    for i in range(size):
+        d_theta[first_gamma + i] = 0.0
+    for t in range(count):
+        square = (nu + argument(distance[t])) * skewness
+        if square.value < _TINY:
+            skew = -square / (4 * (order - 1))
+        else:
+            skew = chain(square, factor[0, t], factor[1, t] / (2 * square.value)) - sqrt(square)
+            skew += chain(order, 0.0, factor[2, t])
+        row = front - order * log1p(argument(distance[t]) / nu) + skew
+        out[t] += row.value + drift[t]
+        pull[t], pull[count] = weights[t] * partial(row, 0), pull[count] + weights[t] * partial(row, 2)
+        weight, d_nu = weight + weights[t], d_nu + weights[t] * partial(row, 1)
+        for i in range(size):
+            d_x = 2 * pull[t] * y[i, t] + weights[t] * (y[i, count] - tables[i, 3, t])
+            d_s[i, t] = d_x * tables[i, 0, t]
+            d_nu += d_x * tables[i, 1, t] - weights[t] * tables[i, 4, t]
+            d_theta[first_gamma + i] += d_x * tables[i, 2, t] - weights[t] * tables[i, 5, t]
+            along[i] += weights[t] * y[i, t]
+    store_correlation_gradient(inverse, y, pull, weight, d_theta)
+    d_theta[first_gamma - 1], position = d_nu, 0
+    for i in range(size):
+        d_theta[first_gamma + i] += along[i] + 2 * pull[count] * y[i, count]
+        for j in range(i + 1, size):
+            d_theta[position] -= along[i] * y[j, count] + along[j] * y[i, count]
+            position += 1
+
+
+_EXACT_CDF = integrated(_marginal_log_density, _frame)
+_LOGIT_CDF, _QUANTILE = interpolated(_EXACT_CDF, _frame), quantile_of(_EXACT_CDF, _frame)
+
+
+def _normal_pair_cdf(h: Array, k: Array, rho: float) -> Array:
+    """Owen's formula, for h and k that are not zero."""
+    root = math.sqrt(1 - rho**2)
+    owen = special.owens_t(h, (k / h - rho) / root) + special.owens_t(k, (h / k - rho) / root)
+    return (special.ndtr(h) + special.ndtr(k) - (h * k < 0)) / 2 - owen
+
+
+class SkewT(StudentT):
+    name = "skew-t"
+    tau_sets_first_parameter = False
+    parameters = (RHO, Parameter("nu", 2, ends="[)"), Parameter("gamma"))
+    log_density = _log_density.bind(
+        _QUANTILE, interpolated(_marginal_log_density, _frame), interpolated(_log_factor_curve, centred(3))
+    )
+
+    def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
+        return (*super().coordinates(assets), *(Coordinate(f"gamma[{a}]", normal(0, 0.5)) for a in assets))
+
+    def labels(self, assets: Sequence[str]) -> list[str]:
+        return [*super().labels(assets), *(f"gamma[{asset}]" for asset in assets)]
+
+    def pair(self, theta: Array, dimension: int, i: int, j: int) -> Array:
+        return super().pair(theta, dimension, i, j)[[0, 1, 2 + i, 2 + j]]
+
+    def simulate(self, theta: Array, noise: Noise) -> Array:
+        normals = self.correlated_normals(theta, noise)
+        nu, *gammas = theta[-len(normals) - 1 :]
+        w = mixing_variance(nu, noise.logits[-1])
+        return np.array(
+            [_LOGIT_CDF(g * w + np.sqrt(w) * z, [nu, g]) for g, z in zip(gammas, normals, strict=True)]
+        )
+
+    def tau(self, theta: Array) -> float:
+        """4 P(X < X′) - 1, where X - X′ is normal given both mixing variables."""
+        rho, nu, *gamma = theta
+        scores = np.linspace(-6, 6, 49)
+        w = mixing_variance(nu, special.log_ndtr(scores) - special.log_ndtr(-scores))
+        weights = special.softmax(-np.add.outer(scores**2, scores**2) / 2)
+        shift = np.subtract.outer(w, w) / np.sqrt(np.add.outer(w, w))
+        h, k = (np.where(g * shift == 0, 1e-100, g * shift) for g in gamma)
+        return float(4 * np.sum(weights * _normal_pair_cdf(h, k, rho)) - 1)
+
+    def corner(self, theta: Array, first: int, second: int) -> float:
+        """W alone drives a tail that γ points into, and a tail that γ points away from is light."""
+        nu, least, most = theta[1], *sorted([first * theta[2], second * theta[3]])
+        if least != 0:
+            return float(least > 0)
+        if most == 0:
+            return super().corner(theta, first, second)
+        reach = math.sqrt(2) * math.exp((math.lgamma((nu + 1) / 2) - math.log(2 * math.sqrt(math.pi))) / nu)
+        return float(integrate.quad(lambda u: special.ndtr(-reach * u ** (1 / nu)), 0, 1)[0])
+
+    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
+        """Given the first asset, W is generalized inverse Gaussian and the second asset is normal given W."""
+        rho, nu, first, second = theta
+        x, y = _QUANTILE(given, [nu, first]), _QUANTILE(other, [nu, second])
+        order, chi = (nu + 1) / 2, np.hypot(math.sqrt(nu), x)
+        radius = np.hypot(order, chi * first)
+        mode = chi * (chi / (radius + order))
+
+        def integrand(step: float) -> Array:
+            t = step / np.sqrt(radius)
+            weight = np.exp(
+                -(radius - order) / 2 * (np.expm1(t) - t) - (radius + order) / 2 * (np.expm1(-t) + t)
+            )
+            w = mode * np.exp(t)
+            below = special.ndtr((y - rho * x - (second - rho * first) * w) / np.sqrt(w * (1 - rho**2)))
+            return np.array([weight * below, weight])
+
+        below, total = integrate.quad_vec(integrand, -9, 25, epsabs=1e-11, norm="max", points=[0])[0]
+        return below / total

@@ -1,0 +1,155 @@
+"""The log likelihood of each row and its gradient, compiled once for every model.
+
+An asset's standard innovation is Z = centre + gain · ε/√v, where gain = spread / level. For a law with
+bounded support, the level is the least one whose support covers the data plus the sampled coordinate.
+"""
+
+import math
+
+import numpy as np
+
+from cotail.models.marginals.family import CENTRE, FORM_SIZE, LOWER, SHAPES, SPREAD, UPPER
+from cotail.models.special.dual import Dual, argument, constant, load, partial
+from cotail.models.special.kernel import (
+    TABLE_ROWS,
+    Array,
+    call_curve,
+    call_rows,
+    compiled,
+    entry_point,
+    link,
+    rows,
+    vector,
+)
+from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, run_backwards, run_forwards
+
+ASSET_SLOTS = FIRST_SHAPE + SHAPES
+
+
+@compiled
+def _form(kernel: int, slots: Array) -> Array:
+    form = np.empty((TABLE_ROWS, FORM_SIZE))
+    call_curve(kernel, slots, slots[FIRST_SHAPE:], form)
+    return form
+
+
+@compiled
+def _least_level(form: Array, shock: Array) -> tuple[Dual, int]:
+    """The level at which the support just covers the shocks, and the row that decides it (lane 0)."""
+    least, row = constant(0.0), 0
+    for end in (LOWER, UPPER):
+        if abs(form[0, end]) < math.inf:
+            reach = load(form, SPREAD) / (load(form, end) - load(form, CENTRE))
+            for t in range(shock.size):
+                if shock[t] * reach.value > least.value:
+                    least, row = argument(shock[t]) * reach, t
+    return least, row
+
+
+@compiled
+def _standardise(slots: Array, returns: Array, work: Array) -> tuple[float, float]:
+    """Fill the first three rows of ``work`` with ε, v and the shock ε/√v."""
+    residual, variance, shock = work[0], work[1], work[2]
+    state = run_forwards(slots, returns, residual, variance)
+    for t in range(returns.size):
+        shock[t] = residual[t] / math.sqrt(variance[t])
+    return state
+
+
+@entry_point
+def filter_asset(form_kernel: int, slots: Array, returns: Array, work: Array, form_values: Array) -> tuple:
+    """One asset's paths and form; gives the level that covers these returns and the next mean and variance."""
+    mean, variance = _standardise(slots, returns, work)
+    form = _form(form_kernel, slots)
+    for k in range(FORM_SIZE):
+        form_values[k] = form[0, k]
+    return slots[LEVEL] + _least_level(form, work[2])[0].value, mean, variance
+
+
+@rows
+def copula_rows(
+    self: int, coordinates: Array, s: Array, weights: Array, out: Array, gradient: Array, d_s: Array
+) -> None:
+    """A copula as a function of its sampled coordinates. Links: density, link, number of parameters."""
+    theta, d_theta = np.empty(link(self, 2)), np.zeros(link(self, 2))
+    call_rows(link(self, 1), coordinates, s, d_theta, theta, gradient, d_s)
+    call_rows(link(self, 0), theta, s, weights, out, d_theta, d_s)
+    call_rows(link(self, 1), coordinates, s, d_theta, theta, gradient, d_s)
+
+
+@rows
+def joint_rows(
+    self: int, parameters: Array, returns: Array, weights: Array, out: Array, gradient: Array, unused: Array
+) -> None:
+    """Links: the copula (0 for independence), then each asset's form, log density and logit CDF."""
+    size, count = returns.shape
+    copula = link(self, 0)
+    work, forms = np.empty((size, 4, count)), np.empty((size, TABLE_ROWS, FORM_SIZE))
+    densities, logits = np.empty((size, TABLE_ROWS, count)), np.empty((size, TABLE_ROWS, count))
+    s, d_s = np.empty((size, count)), np.empty((size, count))
+    for i in range(size):
+        slots = parameters[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS]
+        form, z, shock = forms[i], work[i, 3], work[i, 2]
+        _standardise(slots, returns[i], work[i])
+        call_curve(link(self, 1 + 3 * i), slots, slots[FIRST_SHAPE:], form)
+        centre, gain = form[0, CENTRE], form[0, SPREAD] / (slots[LEVEL] + _least_level(form, shock)[0].value)
+        for t in range(count):
+            z[t] = centre + gain * shock[t]
+        shape = vector(form[0, 0], form[0, 1], form[0, 2])
+        call_curve(link(self, 2 + 3 * i), z, shape, densities[i])
+        if copula:
+            call_curve(link(self, 3 + 3 * i), z, shape, logits[i])
+            for t in range(count):
+                s[i, t] = logits[i, 0, t]
+    if copula:
+        first = size * ASSET_SLOTS
+        call_rows(copula, parameters[first:], s, weights, out, gradient[first:], d_s)
+    else:
+        out.fill(0.0)
+    for i in range(size):
+        block = slice(i * ASSET_SLOTS, (i + 1) * ASSET_SLOTS)
+        table = densities[i]
+        for row in range(1, TABLE_ROWS):
+            for t in range(count):
+                table[row, t] *= weights[t]
+            if copula:
+                for t in range(count):
+                    table[row, t] += d_s[i, t] * logits[i, row, t]
+        _finish_asset(parameters[block], returns[i], weights, work[i], forms[i], table, out, gradient[block])
+
+
+@compiled
+def _finish_asset(
+    slots: Array,
+    returns: Array,
+    weights: Array,
+    work: Array,
+    form: Array,
+    table: Array,
+    out: Array,
+    gradient: Array,
+) -> None:
+    """Add one asset's marginal terms to ``out``, and carry the gradients in ``table`` back to its slots."""
+    residual, variance, shock = work[0], work[1], work[2]
+    least, binding = _least_level(form, shock)
+    level, spread = slots[LEVEL] + least.value, load(form, SPREAD)
+    gain = spread.value / level
+    log_gain = math.log(gain)
+    d_centre, d_log_gain, d_first, d_second, d_third = 0.0, 0.0, 0.0, 0.0, 0.0
+    for t in range(returns.size):
+        out[t] += table[0, t] + log_gain - (0.5 * math.log(variance[t]) if variance[t] != 1 else 0.0)
+        d_centre += table[1, t]
+        d_log_gain += table[1, t] * gain * shock[t] + weights[t]
+        d_first, d_second, d_third = d_first + table[2, t], d_second + table[3, t], d_third + table[4, t]
+    d_level = -d_log_gain / level
+    total = d_centre * load(form, CENTRE) + d_log_gain / spread.value * spread + d_level * least
+    total += d_first * load(form, 0) + d_second * load(form, 1) + d_third * load(form, 2)
+    gradient[LEVEL] = d_level
+    for k in range(SHAPES):
+        gradient[FIRST_SHAPE + k] = partial(total, 1 + k)
+    d_shock, d_variance = table[1], table[2]
+    d_shock[binding] += partial(total, 0) / gain
+    for t in range(returns.size):
+        d_variance[t] = -0.5 * (d_shock[t] * gain * shock[t] + weights[t]) / variance[t]
+        d_shock[t] *= gain / math.sqrt(variance[t])
+    run_backwards(slots, returns, residual, variance, d_shock, d_variance, gradient)

@@ -1,0 +1,170 @@
+"""The α-stable law in Nolan's S0 form, for 1 < α ≤ 2. At α = 2 it is normal with variance 2.
+
+Near ζ = -β tan(πα/2) a power series is used. Elsewhere Zolotarev's integrals have positive integrands, so
+they keep their relative precision in the tails. For y = x - ζ > 0 and g = y^(α/(α-1)) V(θ):
+
+    f(x) = α / (π (α-1) y) ∫ g e⁻ᵍ dθ        1 - F(x) = ∫ e⁻ᵍ dθ / π
+
+V does not depend on x, so one trapezoid grid, in the logit of θ, serves every point.
+"""
+
+import math
+
+import numpy as np
+
+from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
+from cotail.models.parameters import Parameter
+from cotail.models.priors import Coordinate, beta, uniform
+from cotail.models.special.dual import Dual, argument, constant, load, parameter, store
+from cotail.models.special.frame import centred
+from cotail.models.special.functions import LOG_PI, atan2, cos, exp, lgamma, log, log1p, logit_from_log, sin
+from cotail.models.special.interpolation import interpolated
+from cotail.models.special.inversion import quantile_of
+from cotail.models.special.kernel import TABLE_ROWS, Array, compiled, curve, link
+
+_DENSITY, _CDF = 0, 1
+_SERIES_RADIUS = 0.25
+_SERIES_TERMS = 22
+_NEGLIGIBLE = 1e-12
+_ASYMPTOTIC = 1e15
+
+
+@compiled
+def _log_v(alpha: Dual, gap: Dual, span: Dual, t: float) -> Dual:
+    """log V less its constant, at the angle whose logit is ``t``; gap = π - α·span."""
+    odds = math.exp(-t)
+    below, above = span / (1 + odds), span * (odds / (1 + odds))
+    inner = sin(alpha * below if t < 0 else gap + alpha * above)
+    return log(sin(above) / inner) / (alpha - 1) + log(sin(gap + (alpha - 1) * above) / inner)
+
+
+@compiled
+def _grid(alpha: Dual, gap: Dual, span: Dual, least: float, most: float) -> tuple[Array, Array, Array]:
+    """log V, the weights dθ/span and their sums to the end, for log(g / V) from ``least`` to ``most``."""
+    step = 0.36 * (alpha.value - 1) / alpha.value
+    start = 0.0
+    while least + _log_v(alpha, gap, span, start).value < 4 and start > -50:
+        start -= 0.5
+    start -= 1.0 if gap.value > 0 else 3.0
+    capacity = int((70 + max(most, 0.0) * (alpha.value - 1) - start) / step)
+    log_v, weights = np.empty((TABLE_ROWS, capacity)), np.empty(capacity)
+    best, size = -math.inf, 0
+    while size < capacity:
+        t = start + size * step
+        value, odds = _log_v(alpha, gap, span, t), math.exp(-abs(t))
+        store(log_v, size, value)
+        weights[size] = step * odds / (1 + odds) ** 2
+        size += 1
+        log_g = value.value + most
+        best = max(best, log_g - math.exp(log_g) - abs(t))
+        if t > 0 and min(log_g, 0.0) - t < best - 28:
+            break
+    rest = np.empty(size)
+    rest[size - 1] = _weights_from(start + size * step, step)
+    for j in range(size - 1, 0, -1):
+        rest[j - 1] = rest[j] + weights[j]
+    return log_v, weights, rest
+
+
+@compiled
+def _weights_from(t: float, step: float) -> float:
+    total, odds, decay = 0.0, math.exp(-t), math.exp(-step)
+    while odds > 1e-12:
+        total += odds / (1 + odds) ** 2
+        odds *= decay
+    return step * (total + odds / (1 - decay))
+
+
+@compiled
+def _integrals(log_v: Array, weights: Array, rest: Array, log_y: Dual, wanted: int) -> Dual:
+    """log ∫ g e⁻ᵍ or log ∫ e⁻ᵍ, over dθ/span."""
+    last = rest.size - 1
+    floor = math.exp(log_v[0, last] + log_y.value)
+    if floor > 1e13:
+        return -exp(load(log_v, last) + log_y)
+    first, high, cut = 0, last, math.log(floor + 32) - log_y.value
+    while first < high:
+        middle = (first + high) // 2
+        first, high = (middle + 1, high) if log_v[0, middle] > cut else (first, middle)
+    total = constant(0.0)
+    for j in range(first, last + 1):
+        g = exp(load(log_v, j) + log_y)
+        term = exp(floor - g) * weights[j]
+        total += g * term if wanted == _DENSITY else term
+        if floor < 1 and g.value * rest[j] < _NEGLIGIBLE * total.value:
+            break
+    if wanted == _CDF:
+        total += exp(floor - g) * rest[j]
+    return log(total) - floor
+
+
+@compiled
+def _series(alpha: Dual, theta0: Dual, log_scale: Dual, y: Dual, wanted: int) -> Dual:
+    z = y * exp(-log_scale)
+    total, power = constant(0.0), constant(1.0) if wanted == _DENSITY else z
+    for k in range(_SERIES_TERMS):
+        total += exp(lgamma((k + 1) / alpha)) * cos((k + 1) * theta0 - k * math.pi / 2) * power
+        power *= z / (k + 1 + wanted)
+        if abs(power.value) * math.gamma((k + 2) / alpha.value) * (k + 2) < 1e-13 * abs(z.value) and k > 0:
+            break
+    if wanted == _DENSITY:
+        return log(total / alpha) - log_scale - LOG_PI
+    return logit_from_log(log(0.5 + (total / alpha - theta0) / math.pi))
+
+
+@curve
+def _zolotarev(self: int, x: Array, shape: Array, out: Array) -> None:
+    wanted, alpha = link(self, 0), parameter(shape, 0)
+    kappa = math.pi * (1 - alpha / 2)
+    tangent, power = sin(kappa) / cos(kappa), alpha / (alpha - 1)
+    for side in (1.0, -1.0):
+        skew = side * parameter(shape, 1)
+        zeta = skew * tangent
+        log_scale = 0.5 * log1p(zeta * zeta) / alpha
+        gap = atan2((1 + skew) * tangent, 1 - zeta * tangent)
+        span = (math.pi - gap) / alpha
+        radius = _SERIES_RADIUS * math.exp(log_scale.value)
+        nearest, farthest = math.inf, 0.0
+        for i in range(x.size):
+            y = side * argument(x[i]) - zeta
+            if y.value >= radius:
+                nearest, farthest = min(nearest, y.value), max(farthest, y.value)
+            elif side > 0 and not y.value <= -radius:
+                store(out, i, _series(alpha, span - math.pi / 2, log_scale, y, wanted))
+        if farthest == 0:
+            continue
+        least = power.value * (math.log(nearest) - log_scale.value)
+        most = power.value * (math.log(min(farthest, _ASYMPTOTIC)) - log_scale.value)
+        log_v, weights, rest = _grid(alpha, gap, span, min(least, most), most)
+        for i in range(x.size):
+            y = side * argument(x[i]) - zeta
+            if y.value < radius:
+                continue
+            # Beyond the grid's reach the tail is a power law, to rounding.
+            beyond = log(y / _ASYMPTOTIC) if y.value > _ASYMPTOTIC else constant(0.0)
+            log_y = log(y) - beyond
+            mass = _integrals(log_v, weights, rest, power * (log_y - log_scale), wanted)
+            mass += log(span / math.pi) - alpha * beyond
+            store(out, i, mass + log(power / y) if wanted == _DENSITY else -side * logit_from_log(mass))
+
+
+@curve
+def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
+    start_form(out)
+    store(out, 0, parameter(coordinates, 0))
+    store(out, 1, parameter(coordinates, 1))
+    out[0, SPREAD] = math.sqrt(2)
+
+
+_FRAME = centred(2)
+_EXACT_CDF = _zolotarev.bind(_CDF)
+STABLE = MarginalFamily(
+    name="stable",
+    parameters=(Parameter("alpha", 1.001, 2, "[]"), Parameter("beta", -1, 1, "[]")),
+    log_density=interpolated(_zolotarev.bind(_DENSITY), _FRAME),
+    logit_cdf=interpolated(_EXACT_CDF, _FRAME),
+    quantile=quantile_of(_EXACT_CDF, _FRAME),
+    coordinates=(Coordinate("alpha", uniform(1.05, 2)), Coordinate("beta", beta(2, 2, -1, 1))),
+    form=form,
+    second_moment=None,
+)

@@ -1,0 +1,105 @@
+"""The on-disk store of machine code, safe under edits, damage and concurrent writers.
+
+Numba's own cache notices changes to one source file only and keeps an index that writers can race on.
+Here each compiled function is one checksummed file, named after every source file that it depends on.
+"""
+
+import hashlib
+import itertools
+import os
+import pickle
+import re
+import secrets
+import sys
+import warnings
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from numba.core.bytecode import FunctionIdentity
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+from cotail.models.errors import InputError
+from cotail.models.files import replacing
+
+# Code cached by different processes must not share symbol names (numba/numba#10486).
+FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
+
+_MODELS = Path(__file__).parent.parent
+_IMPORT = re.compile(r"^\s*from cotail\.models\.([\w.]+) import", re.MULTILINE)
+_DIGEST_BYTES = 32
+
+
+def cache_directory() -> Path:
+    return Path(os.environ.get("COTAIL_CACHE_DIR") or platformdirs.user_cache_dir("cotail"))
+
+
+@cache
+def _source(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
+
+
+@cache
+def source_hash(path: Path) -> str:
+    """A hash of a source file, of the model files that it imports, and of the compilers."""
+    found, waiting = {}, [path]
+    while waiting:
+        file = waiting.pop()
+        if file not in found and file.is_file():
+            found[file] = _source(file)
+            waiting += [_MODELS / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(found[file])]
+    return hashlib.sha256("".join([*sorted(found.values()), _compilers()]).encode()).hexdigest()
+
+
+@cache
+def _compilers() -> str:
+    return " ".join([sys.version, *(version(name) for name in ("numba", "numpy", "pytensor", "pymc"))])
+
+
+class CodeCache(NullCache):
+    """Stands in for the cache of one Numba function."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.function = function
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        source = source_hash(Path(self.function.__code__.co_filename))
+        identity = (self.function.__module__, self.function.__qualname__, source, str(signature))
+        key = hashlib.sha256(repr((identity, codegen.magic_tuple())).encode()).hexdigest()[:32]
+        return cache_directory() / f"{self.function.__name__}-{key}.bin"
+
+    def load_overload(self, signature: Any, target_context: Any) -> CompileResult | None:
+        target_context.refresh()
+        try:
+            stored = self._path(signature, target_context.codegen()).read_bytes()
+        except OSError:
+            return None
+        digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if hashlib.sha256(payload).digest() != digest:
+            return None
+        return CompileResult._rebuild(target_context, *pickle.loads(payload))
+
+    def save_overload(self, signature: Any, result: CompileResult) -> None:
+        if result.library.has_dynamic_globals:
+            raise RuntimeError(f"{self.function.__qualname__} holds addresses that die with this process")
+        payload = dumps(result._reduce())
+        path = self._path(signature, result.codegen)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+            with replacing(path) as scratch:
+                scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
+        except (OSError, InputError):
+            _warn_unwritable(path.parent)
+
+
+@cache
+def _warn_unwritable(directory: Path) -> None:
+    warnings.warn(
+        f"Cannot write to {directory}, so every run compiles anew. Set COTAIL_CACHE_DIR to a writable folder.",
+        stacklevel=2,
+    )

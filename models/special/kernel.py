@@ -1,0 +1,218 @@
+"""Compiled functions that are combined at run time, so that no combination needs compiling.
+
+A kernel is a function compiled once, plus links to the kernels and constants that it uses. In memory it
+is a record ``[code address, link, ...]``, and compiled code receives that record's address as ``self``.
+
+There are two kinds:
+
+``curve(self, x, shape, out)``
+    A function of each ``x[i]`` and up to three shape parameters. Column ``i`` of ``out`` gets the value
+    and its derivatives in ``x`` and in each shape.
+``rows(self, parameters, data, weights, out, d_parameters, d_data)``
+    One value for each column of ``data``, and the gradients of ``weights @ out``.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.ccallback import CFunc
+from numba.extending import intrinsic
+from numpy.typing import ArrayLike
+
+from cotail.models.special.cache import CodeCache
+
+type Array = np.ndarray
+
+TABLE_ROWS = 5
+_VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
+_CURVE = (types.int64, _VECTOR, _VECTOR, _MATRIX)
+_ROWS = (types.int64, _VECTOR, _MATRIX, _VECTOR, _VECTOR, _VECTOR, _MATRIX)
+# No reordering of sums and no assumption of finiteness: the tails depend on both.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_FUNCTIONS: dict[tuple[str, str], tuple[Callable[..., None], tuple[Any, ...]]] = {}
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile a helper that only other compiled code calls."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def entry_point(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep its code on disk."""
+    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    dispatcher._cache = CodeCache(function)
+    return dispatcher
+
+
+@cache
+def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> CFunc:
+    """Compile a function that is called by address, and keep its code on disk."""
+    code = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
+    code._cache = CodeCache(function)
+    code.compile()
+    return code
+
+
+@dataclass(frozen=True)
+class Kernel:
+    module: str
+    name: str
+    links: tuple[Kernel | int | float, ...] = field(default=(), repr=False)
+
+    def bind(self, *links: Kernel | int | float) -> Kernel:
+        """This function with the kernels and constants that ``link`` and ``setting`` give it."""
+        return Kernel(self.module, self.name, links)
+
+    @property
+    def address(self) -> int:
+        """Where the record lies in this process. The first use compiles or loads the code."""
+        return int(_record(self).ctypes.data)
+
+    @cached_property
+    def key(self) -> str:
+        """A name for this kernel that is the same in every process."""
+        links = [link.key if isinstance(link, Kernel) else repr(link) for link in self.links]
+        return hashlib.sha256(repr((self.module, self.name, links)).encode()).hexdigest()[:32]
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def table(self, x: ArrayLike, shape: ArrayLike = ()) -> Array:
+        """A curve's values and derivatives at ``x``: five rows, one column per point."""
+        points = as_buffer(x).reshape(-1)
+        out = np.zeros((TABLE_ROWS, points.size))
+        _run_curve(self.address, points, as_buffer(shape), out)
+        return out
+
+    def __call__(self, x: ArrayLike, shape: ArrayLike = ()) -> Array:
+        """A curve's values, in the shape of ``x``."""
+        return self.table(x, shape)[0].reshape(np.shape(x))
+
+    def rows(self, parameters: ArrayLike, data: Array, weights: Array | None = None) -> tuple[Array, ...]:
+        """A rows kernel's values, and their weighted gradients in the parameters and in the data."""
+        parameters, data = as_buffer(parameters), as_buffer(data)
+        weights = np.ones(data.shape[1]) if weights is None else as_buffer(weights)
+        results = np.zeros(weights.size), np.zeros(parameters.size), np.zeros(data.shape)
+        _run_rows(self.address, parameters, data, weights, *results)
+        return results
+
+
+def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
+    """The one array layout that compiled code accepts."""
+    array = np.ascontiguousarray(values, dtype=np.float64)
+    return array if array.flags.writeable else array.copy()
+
+
+@cache
+def _record(kernel: Kernel) -> Array:
+    importlib.import_module(kernel.module)
+    words = [c_function(*_FUNCTIONS[kernel.module, kernel.name]).address]
+    for item in kernel.links:
+        if isinstance(item, Kernel):
+            words.append(item.address)
+        else:
+            words.append(item if isinstance(item, int) else int(np.float64(item).view(np.int64)))
+    return np.array(words, dtype=np.int64)
+
+
+def _register(function: Callable[..., None], arguments: tuple[Any, ...]) -> Kernel:
+    _FUNCTIONS[function.__module__, function.__name__] = function, arguments
+    return Kernel(function.__module__, function.__name__)
+
+
+def curve(function: Callable[[int, Array, Array, Array], None]) -> Kernel:
+    return _register(function, _CURVE)
+
+
+def rows(function: Callable[[int, Array, Array, Array, Array, Array, Array], None]) -> Kernel:
+    return _register(function, _ROWS)
+
+
+def _read_word(builder: Any, record: Any, position: Any, word: Any) -> Any:
+    return builder.load(builder.gep(builder.inttoptr(record, word.as_pointer()), [position]))
+
+
+def _emit_link(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    position = builder.add(args[1], ir.IntType(64)(1))
+    return _read_word(builder, args[0], position, context.get_value_type(signature.return_type))
+
+
+def _emit_call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    kind = ir.FunctionType(context.get_value_type(types.void), [arg.type for arg in args])
+    builder.call(_read_word(builder, args[0], ir.IntType(64)(0), kind.as_pointer()), args)
+    return context.get_dummy_value()
+
+
+@intrinsic
+def link(typing: Any, kernel: Any, position: Any) -> Any:
+    """The kernel or integer bound at ``position``."""
+    return types.int64(types.int64, types.int64), _emit_link
+
+
+@intrinsic
+def setting(typing: Any, kernel: Any, position: Any) -> Any:
+    """The float bound at ``position``."""
+    return types.float64(types.int64, types.int64), _emit_link
+
+
+@intrinsic
+def call_curve(typing: Any, kernel: Any, x: Any, shape: Any, out: Any) -> Any:
+    return types.void(*_CURVE), _emit_call
+
+
+@intrinsic
+def call_rows(
+    typing: Any,
+    kernel: Any,
+    parameters: Any,
+    data: Any,
+    weights: Any,
+    out: Any,
+    d_parameters: Any,
+    d_data: Any,
+) -> Any:
+    return types.void(*_ROWS), _emit_call
+
+
+@compiled
+def evaluate(kernel: int, x: Array, shape: Array) -> Array:
+    """Another curve's table at ``x``."""
+    out = np.empty((TABLE_ROWS, x.size))
+    call_curve(kernel, x, shape, out)
+    return out
+
+
+@compiled
+def vector(a: float, b: float = 0.0, c: float = 0.0) -> Array:
+    """Shape parameters to hand to another curve."""
+    out = np.empty(3)
+    out[0], out[1], out[2] = a, b, c
+    return out
+
+
+@entry_point
+def _run_curve(kernel: int, x: Array, shape: Array, out: Array) -> None:
+    call_curve(kernel, x, shape, out)
+
+
+@entry_point
+def _run_rows(
+    kernel: int,
+    parameters: Array,
+    data: Array,
+    weights: Array,
+    out: Array,
+    d_parameters: Array,
+    d_data: Array,
+) -> None:
+    call_rows(kernel, parameters, data, weights, out, d_parameters, d_data)
