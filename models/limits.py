@@ -3,7 +3,7 @@
 MAX_FILE_BYTES = 500_000_000
 """One file as it is stored, and again once it is unpacked."""
 
-MAX_ROWS = 5_000_000
+MAX_ROWS = 10_000_000
 """Rows in one table. A long table has a row for every date of every asset."""
 
 MAX_COLUMNS = 20_000

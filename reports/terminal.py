@@ -61,7 +61,7 @@ def print_table(
         _console(width=100_000).print(table)
         console.print()
     if len(frame) > max_rows:
-        print_notes([f"... and {len(frame) - max_rows:,} more rows."])
+        print_notes([f"... and {len(frame) - max_rows:,} more row{'s' * (len(frame) > max_rows + 1)}."])
 
 
 def print_notes(notes: Iterable[str], *, stderr: bool = False) -> None:

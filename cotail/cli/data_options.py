@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 Files = Annotated[
     list[str],
     typer.Argument(
-        metavar="FILE...",
+        metavar="FILE",
         help="Prices or returns: CSV, Excel, Parquet or JSON, zipped or not; - for standard input.",
         show_default=False,
     ),

@@ -56,10 +56,11 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if hasattr(value, "tolist"):
         return _plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
+    if (isinstance(value, float) and not math.isfinite(value)) or type(value).__name__ in (
+        "NAType",
+        "NaTType",
+    ):
         return None
     if isinstance(value, date):
-        return (
-            value.isoformat().removesuffix("T00:00:00") if value == value else None
-        )  # NaT differs from itself
+        return value.isoformat().removesuffix("T00:00:00")
     return str(value) if isinstance(value, Path) else value

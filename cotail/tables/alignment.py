@@ -102,7 +102,7 @@ def _check_compatible(series: list[AssetSeries], options: Options, warnings: lis
 
 
 def _shared_period(series: list[AssetSeries], warnings: list[str]) -> str | None:
-    """Deal with unlike frequencies; and join monthly series by month if they date their months differently."""
+    """Deal with unlike frequencies, and join monthly series by month if their days of the month differ."""
     kinds = {name: one for one in series if (name := frequency(one))}
     if len(kinds) > 1:
         mixture = ", ".join(f"{one.name} is {name}" for name, one in kinds.items())
@@ -182,7 +182,9 @@ def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd
         raise InputError(
             f"{slow[0].name} is {frequency(slow[0])}, and cannot give {resample} returns. Change --resample."
         )
-    fine = [replace(one, values=one.values.dropna()) for one in series if excess[one.name] < 0]
+    fine = [one for one in series if excess[one.name] < 0]
+    if len(fine) > 1:  # a row that every series lacks is a holiday, and spoils no period
+        fine = [replace(one, values=one.values.dropna()) for one in fine]
     pieces = [_by_period(one, period) for one in series if excess[one.name] == 0]
     if fine:
         compounded = _compounded(fine, period, notes)
@@ -258,15 +260,20 @@ def _check_values(series: AssetSeries) -> None:
     }[series.kind]
     if bad.any():
         raise InputError(
-            f"{series.source}: {series.name} is {values[bad].iloc[0]:.10g} on {day_text(values.index[bad][0])}. "
-            f"{problem}. Correct the value, mark it with --missing, or avoid it with --start, --end or --last."
+            f"{series.source}: {series.name} is {values[bad].iloc[0]:.10g} on "
+            f"{day_text(values.index[bad][0])}. {problem}. Correct the value, mark it with --missing, "
+            "or avoid it with --start, --end or --last."
         )
 
 
 def _count_left_out(
     series: list[AssetSeries], start: object, end: object, notes: list[str], warnings: list[str]
 ) -> None:
-    windows = {one.name: one.values.loc[start:end] for one in series}
+    # Beside returns, the first price is only the base of a return, not a row that they lack.
+    skip = any(one.kind != "prices" for one in series)
+    windows = {
+        one.name: one.values.iloc[int(skip and one.kind == "prices") :].loc[start:end] for one in series
+    }
     rows = _union([values.index for values in windows.values()])
     lacks = pd.DataFrame({name: values.reindex(rows).isna() for name, values in windows.items()})
     lacking = lacks.sum(axis=1)
@@ -287,12 +294,13 @@ def _why_no_overlap(series: list[AssetSeries]) -> str:
     dates = {one.name: one.values.dropna().index for one in series}
     if len(series) == 1 or min(map(len, dates.values())) < 2:
         name = min(dates, key=lambda name: len(dates[name]))
-        return f"{name} has {counted(len(dates[name]), 'value')}, too few for a return. Give more rows, or use --columns."
+        few = counted(len(dates[name]), "value")
+        return f"{name} has {few}, too few for a return. Give more rows, or leave it out with --columns."
     early, late = min(dates, key=lambda name: dates[name][-1]), max(dates, key=lambda name: dates[name][0])
     if dates[early][-1] <= dates[late][0]:
         return (
-            f"The series have no dates in common: {early} ends on {day_text(dates[early][-1])} and {late} starts on "
-            f"{day_text(dates[late][0])}. Choose series that overlap with --columns."
+            f"The series have no dates in common: {early} ends on {day_text(dates[early][-1])} and "
+            f"{late} starts on {day_text(dates[late][0])}. Choose series that overlap with --columns."
         )
     return (
         "The series overlap in time, but share too few dates to give a return. Choose series with --columns, "

@@ -83,7 +83,8 @@ def _jumps(name: str, moves: pd.Series) -> list[tuple[int, str]]:
     found, undone = [], -1
     for i in np.flatnonzero(np.abs(values) > max(0.37, 6 * usual))[:100]:
         size = abs(values[i])
-        text = f"{name} {'rises' if values[i] > 0 else 'falls'} {abs(np.expm1(values[i])):.0%} on {day_text(moves.index[i])}"
+        verb = "rises" if values[i] > 0 else "falls"
+        text = f"{name} {verb} {abs(np.expm1(values[i])):.0%} on {day_text(moves.index[i])}"
         ratio = _SPLITS[np.argmin(np.abs(np.log(_SPLITS) - size))]
         # A split comes out of a calm market; a crash has wild days around it.
         alone = size > 5 * np.abs(np.delete(values[max(0, i - 5) : i + 6], min(i, 5))).mean()
@@ -139,8 +140,8 @@ def _frequency_changes(series: list[AssetSeries]) -> list[str]:
             )
     return _first_few(
         [
-            f"{listed(names)}: the frequency changes near {date}, from a row every {before:.3g} days to one every "
-            f"{after:.3g}. Keep one frequency with --start, --end or --resample."
+            f"{listed(names)}: the frequency changes near {date}, from a row every {before:.3g} days "
+            f"to one every {after:.3g}. Keep one frequency with --start, --end or --resample."
             for (date, before, after), names in changes.items()
         ],
         "such change",
@@ -161,7 +162,6 @@ def _gaps(series: list[AssetSeries], dates: pd.DatetimeIndex) -> list[str]:
     spans = " One return spans it." if any(one.kind == "prices" for one in series) else ""
     others = f" It is the longest of {long.size:,} long gaps." if long.size > 1 else ""
     return [
-        f"{listed(absent)}: a gap of {steps[i]:.0f} days, from {day_text(dates[i])} to {day_text(dates[i + 1])}."
-        + spans
-        + others
+        f"{listed(absent)}: a gap of {steps[i]:.0f} days, from {day_text(dates[i])} to "
+        f"{day_text(dates[i + 1])}.{spans}{others}"
     ]

@@ -14,7 +14,7 @@ import pyarrow as pa
 from cotail.models.errors import InputError
 from cotail.tables.numerals import is_missing, is_text, matches
 from cotail.tables.options import flag, quoted
-from cotail.tables.vocabulary import MONTHS, fold, words
+from cotail.tables.vocabulary import MONTHS, THAI_MARKS, fold, words
 
 DAY = np.timedelta64(1, "D")
 ISO = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
@@ -77,7 +77,7 @@ def read_dates(cells: pa.Array, where: Callable[[int], str], order: str | None) 
 
 
 def read_counted_dates(values: np.ndarray, order: str | None) -> Dates | None:
-    """Read numbers as dates: 20200131, 202001, 2020, spreadsheet serials or Unix times. None if they are not."""
+    """Numbers as dates, if they can be: 20200131, 202001, 2020, spreadsheet serials or Unix times."""
     present = np.isfinite(values)
     if not present.any():
         return None
@@ -169,8 +169,8 @@ def _read_distinct(cells: pa.Array, where: Callable[[int], str], order: str | No
     if settled.any() and not settled.all() and not is_regular(days) and not is_regular(np.sort(days)):
         odd = int(np.argmax(settled != settled[0]))
         raise InputError(
-            f"{where(odd)}: the dates mix {quoted(texts[0])} with {quoted(texts[odd])} and do not run in order. "
-            "A spreadsheet may have swapped day and month in some. Export the data again."
+            f"{where(odd)}: the dates mix {quoted(texts[0])} with {quoted(texts[odd])} and do not run "
+            "in order. A spreadsheet may have swapped day and month in some. Export the data again."
         )
     local = days + (np.array([part.seconds for part in parts]) * 1e6).round().astype("timedelta64[us]")
     offsets = np.array([part.offset for part in parts])
@@ -216,6 +216,8 @@ def _parts(text: str) -> _Parts | None:
     if len(text) > 60:
         return None
     text = fold(text).strip("'\"=")
+    text = re.sub(r"^(\d{8})[ t_](\d\d)(\d\d)(\d\d)\b", r"\1 \2:\3:\4", text)
+    text = re.sub(r"(\d{4} \d\d?)\.(\d\d)\.(\d\d)$", r"\1:\2:\3", text)
     clock = _TIME.search(text)
     if clock is None:
         return _day_parts(text)
@@ -232,9 +234,9 @@ def _parts(text: str) -> _Parts | None:
 
 
 def _day_parts(text: str) -> _Parts | None:
-    if re.search(r"[^\w\s/.,'-]", text):
+    if re.search(rf"[^\w\s{THAI_MARKS}/.,'-]", text):
         return None
-    tokens = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=[ก-๛])\.", "", text))
+    tokens = re.findall(rf"\d+|(?:[^\W\d_]|[{THAI_MARKS}])+", re.sub(r"(?<=[ก-๛])\.", "", text))
     digits = [token for token in tokens if token.isdecimal()]
     names = [token for token in tokens if not token.isdecimal() and token not in _FILLERS]
     numbers, lengths = [int(token) for token in digits], [len(token) for token in digits]

@@ -14,7 +14,8 @@ def json_grid(content: bytes, name: str) -> Grid:
             document = json.loads(content)
         except json.JSONDecodeError:
             document = [json.loads(line) for line in content.splitlines() if line.strip()]
-        return Grid.of_values(_json_rows(document, name), name, first=0)
+        pairs = isinstance(document, dict) and _flat(document)
+        return Grid.of_values(document.items() if pairs else _json_rows(document, name), name, first=0)
     except (json.JSONDecodeError, RecursionError):
         raise NoTableError(f"{name} is not valid JSON. Download it again, or save the data as CSV.") from None
 

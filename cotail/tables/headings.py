@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -32,7 +31,10 @@ def read_headings(
     for row in reversed(rows):
         labels = [table.header[row][c] for c in columns]
         if _are_fields(labels, options.field):
-            assets = _assets_beside(table, section, columns, row, side_by_side)
+            labels = _merged(labels) if row < rows[-1] else labels
+            assets = _assets_beside(
+                table, section, dict(zip(columns, labels, strict=True)), row, side_by_side
+            )
             return [
                 Heading(*parts, field_of(parts[1])) for parts in zip(columns, labels, assets, strict=True)
             ], True
@@ -67,16 +69,24 @@ def _are_fields(labels: list[str], chosen: str | None) -> bool:
     return len(distinct) > 1 and 3 * len(fields) >= len(labels)
 
 
+def _merged(labels: list[str]) -> list[str]:
+    """Spread each label over the blanks to its right, as a merged cell is."""
+    spread: list[str] = []
+    for label in labels:
+        spread.append(label or (spread[-1] if spread else ""))
+    return spread
+
+
 def _corner(table: Table, section: Section, row: int) -> str:
     """What a header row says of itself, in the cell above the dates."""
     return "" if section.date_column is None else table.header[row][section.date_column]
 
 
 def _assets_beside(
-    table: Table, section: Section, columns: list[int], row: int, side_by_side: bool
+    table: Table, section: Section, labels: dict[int, str], row: int, side_by_side: bool
 ) -> list[str]:
     """The assets that a row of fields belongs to, from the header row that names them."""
-    fields = [table.header[row][c] for c in columns]
+    columns, fields = list(labels), list(labels.values())
     repeated = len(set(fields)) < len(fields)
     naming = TICKER_WORDS | NAME_WORDS
     candidates = []
@@ -85,9 +95,10 @@ def _assets_beside(
         corner = key(_corner(table, section, other))
         if other == row or not any(names) or (all(map(is_unit, names)) and corner not in naming):
             continue
-        if not (repeated or corner in naming or (abs(other - row) == 1 and not corner)):
+        adjacent = abs(other - row) == 1 and (not corner or (other > row and is_date_word(corner)))
+        if not (repeated or adjacent or corner in naming):
             continue
-        names = list(accumulate(names, lambda left, name: name or left))  # merged cells fill only their first
+        names = _merged(names)
         if not repeated and len(set(filter(None, names))) > 1 and corner not in naming:
             continue  # groups such as "Prices" and "Activity", above the fields of one asset
         if len(set(zip(names, fields, strict=True))) == len(fields):
@@ -118,6 +129,7 @@ def _names(table: Table, section: Section, columns: list[int], rows: list[int]) 
             is_date_word(corner) and not (figures and row < rows[-1]),
             not all(map(is_unit, labels)),
             key(corner) in NAME_WORDS,
+            not figures,
             sum(map(bool, table.header[row])),
             row,
         )
@@ -125,7 +137,7 @@ def _names(table: Table, section: Section, columns: list[int], rows: list[int]) 
     best = max(rows, key=merit)
     labels = [table.header[best][c] for c in columns]
     if len(set(labels)) < len(labels) and best - 1 in rows:
-        groups = accumulate((table.header[best - 1][c] for c in columns), lambda left, name: name or left)
+        groups = _merged([table.header[best - 1][c] for c in columns])
         joined = [f"{group} {label}".strip() for group, label in zip(groups, labels, strict=True)]
         return joined if len(set(joined)) == len(joined) else labels
     return labels
@@ -184,7 +196,7 @@ def _unlabelled_bars(
             fields = {first + int(i): field for i, field in roles.items()}
             table.warnings.append(
                 f"{table.name} moves like one asset's open, high, low and close, though no header says so. "
-                f"Column {columns[first + close] + 1} was taken as the close; to take another, give --columns."
+                f"Column {columns[first + close] + 1} was taken as the close; --columns chooses others."
             )
             return [
                 Heading(column, label, "", fields.get(i))

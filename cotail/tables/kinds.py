@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.models.errors import InputError
-from cotail.tables.options import Options, flag, listed
+from cotail.tables.options import Options, listed
 from cotail.tables.timeline import spacing
 from cotail.tables.vocabulary import Field, fold
 
@@ -17,8 +17,16 @@ _LOG_PRICES = re.compile(r"(?<![a-z])(log|ln)[\W_]*(price|close|level)")
 _PERCENT = re.compile(r"(?<![\d\s])\s*%|^\s*%|(?<![a-z])(percent|per cent|pct(?![\W_]*change)|prozent)")
 _RETURN = re.compile(r"(?<!total )(?<!total_)(?<![a-z])(returns?|ret|rf)(?![a-z]|[\W_]*index)")
 
-# Yearly volatility, were the numbers decimals. Few assets pass the first; as percent, few lie below the second.
+# Yearly volatility if the numbers are decimals. Few assets pass 120%, and few stay below 2.5%.
 _SURELY_DECIMAL, _SURELY_PERCENT = 1.2, 2.5
+
+_CLEAR = ("prices", "returns", "uniforms")
+_DOUBTS = {
+    "gross": "jumps about 1 like gross returns. If so, subtract 1; if it is a price, give --input prices",
+    "levels": "wanders like a rate, a spread or a running total, and is no price or return. Leave it out "
+    "with --columns, or insist with --input",
+    "unclear": "could be prices or returns. Say which with --input prices, simple, log or uniforms",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +91,7 @@ def interpret(
     title, warnings = fold(title), list[str]()
     kind = options.input or _kind(used, others, source, options)
     expected = kind if kind in ("prices", "uniforms") else "returns"
-    if odd := [e.name for e in used if e.look in ("prices", "returns", "uniforms") and e.look != expected]:
+    if odd := [e.name for e in used if e.look in _CLEAR and e.look != expected]:
         look = next(e.look for e in used if e.name == odd[0])
         cash = look == "prices" and all(_is_cash(e, used + others) for e in used if e.name in odd)
         if not cash:
@@ -113,6 +121,8 @@ def interpret(
         description = f"log returns {unit} (going by the name; if they are simple, give --input simple)"
     elif logs:
         description = f"simple returns {unit}, but log returns for {listed(logs)} (going by the name)"
+    elif all(e.field == Field.TOTAL_RETURN for e in used):
+        description = f"simple returns {unit}"
     else:
         description = f"simple returns {unit} (assumed; if they are log returns, give --input log)"
     return Meaning(kinds, in_percent, description, warnings)
@@ -153,46 +163,39 @@ def _look(values: np.ndarray) -> str:
 def _is_cash(series: Evidence, table: list[Evidence]) -> bool:
     """A risk-free return is smooth and positive like a price, but small beside the returns around it."""
     sizes = [e.size for e in table if e.look == "returns" and e.percent_sign == series.percent_sign]
-    return bool(sizes) and np.abs(series.present).mean() <= max(sizes) / 2
+    return bool(sizes and np.abs(series.present).mean() <= max(sizes) / 2)
 
 
 def _kind(used: list[Evidence], others: list[Evidence], source: str, options: Options) -> str:
     table = used + others
     looks = {e.name: "returns" if e.look != "uniforms" and _is_cash(e, table) else e.look for e in used}
-    clear = {
-        look: name for name, look in reversed(looks.items()) if look in ("prices", "returns", "uniforms")
-    }
+    clear = {look: name for name, look in reversed(looks.items()) if look in _CLEAR}
     if len(clear) > 1:
-        mixture = " but ".join(f"{name} like {look}" for look, name in clear.items())
+        mixture = " but ".join(f"{name} looks like {look}" for look, name in clear.items())
         raise InputError(
-            f"{source} mixes kinds of data: {mixture.replace(' like', ' looks like', 1)}. Choose series of one "
-            "kind with --columns, or say what all are with --input."
+            f"{source} mixes kinds of data: {mixture}. Choose series of one kind with --columns, or say "
+            "what all are with --input."
         )
-    kind = next(iter(clear), "returns" if options.percent else None)
+    kind = next(iter(clear), "returns" if options.percent else "prices")
     for e in used:
-        look = looks[e.name]
-        constant = np.ptp(e.present) == 0
-        if look == kind or (constant and kind) or (kind == "prices" and look == "gross"):
-            continue
-        if (
-            look == "unclear"
-            and kind == "returns"
-            and e.size <= 3 * max(o.size for o in table if o.look == kind or options.percent)
-        ):
-            continue
-        if look == "unclear" and kind == "uniforms" and e.present.max() <= 1:
-            continue
-        if look == "unclear" and kind in (None, "prices") and e.present.min() > (2 if kind is None else 0):
-            if kind or constant or len(e.present) < 10:
-                continue
-        fixes = {
-            "gross": "jumps about 1 like gross returns. If so, subtract 1; if it is a price, give --input prices",
-            "levels": "wanders like a rate, a spread or a running total, and is no price or return. Leave it "
-            "out with --columns, or insist with --input",
-        }
-        default = f"could be prices or returns. Say which with {flag('input', 'prices', 'simple', 'log', 'uniforms')}"
-        raise InputError(f"{source}: {e.name} {fixes.get(look, default)}.")
-    return kind or "prices"
+        if looks[e.name] != kind and not _could_be(e, kind, [o for o in table if o.look == kind]):
+            raise InputError(f"{source}: {e.name} {_DOUBTS[looks[e.name]]}.")
+    return kind
+
+
+def _could_be(series: Evidence, kind: str, peers: list[Evidence]) -> bool:
+    """Whether a series that is not clear by itself may be of the same kind as its clear neighbours."""
+    values = series.present
+    if peers and np.ptp(values) == 0:
+        return True
+    if kind == "prices":
+        if series.look == "gross":  # a peg or a stablecoin
+            return bool(peers)
+        too_few = len(values) < 10 or np.ptp(values) == 0
+        return series.look == "unclear" and bool(values.min() > 0 if peers else too_few and values.min() > 2)
+    if kind == "uniforms":
+        return series.look == "unclear" and bool(values.max() <= 1)
+    return series.look == "unclear" and (not peers or series.size <= 3 * max(e.size for e in peers))
 
 
 def _in_percent(
@@ -221,8 +224,8 @@ def _in_percent(
             )
         if typical > 400:
             raise InputError(
-                f"{source}: {wildest.name} moves by about {wildest.size:.3g} a row, too much even for percent. "
-                "Convert money or basis points to returns, or insist with --percent."
+                f"{source}: {wildest.name} moves by about {wildest.size:.3g} a row, too much even for "
+                "percent. Convert money or basis points to returns, or insist with --percent."
             )
         if typical >= _SURELY_PERCENT or (typical > _SURELY_DECIMAL and (labelled or impossible)):
             in_percent = True
@@ -253,7 +256,7 @@ def _in_percent(
 
 
 def _by_round_trips(columns: list[np.ndarray]) -> str | None:
-    """Prices move in ticks, so some return exactly to the day before's. Then log returns sum to 0; simple do not."""
+    """Prices move in ticks, so some moves are undone exactly. Only log returns then sum to 0."""
     trips = {"log": 0, "simple": 0}
     for values in columns:
         a, b = values[:-1], values[1:]

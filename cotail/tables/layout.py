@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -11,7 +12,7 @@ import pyarrow as pa
 
 from cotail.models.errors import InputError
 from cotail.tables.grid import BLANK, DATE, NUMBER, TEXT, Grid, NoTableError, as_text, cell_types, main_types
-from cotail.tables.numerals import has_figures, matches
+from cotail.tables.numerals import matches
 from cotail.tables.options import counted, quoted
 from cotail.tables.text import SPACES, WIDE_SPACES
 from cotail.tables.vocabulary import TOTAL_WORDS, is_date_word, key
@@ -148,7 +149,7 @@ class _Body:
         return f"{self.grid.line_word} {self.grid.lines[row]} ({quoted(text)})"
 
     def _choose_block(self, is_data: np.ndarray) -> tuple[int, int, int, int]:
-        """The first table that is not a mere preamble: where its room starts, its data lie, and its room ends."""
+        """The first table that is no mere preamble: its top, first and last rows of data, and bottom."""
         data = np.flatnonzero(is_data)
         if not data.size:
             raise NoTableError(
@@ -156,7 +157,10 @@ class _Body:
             )
         like_header = ~is_data & (self.texts > self.numbers) & (2 * self.texts >= self.number_columns.sum())
         if not self.dated:  # where one word among the numbers is a bad cell, not a new table
-            like_header &= (self.texts > 1) | ~np.roll(self.filled, 1) | (np.cumsum(is_data) < 4)
+            after_details = np.roll((self.grid.types == TEXT).any(axis=1) & is_data, 1) & (
+                np.cumsum(is_data) < 6
+            )
+            like_header &= (self.texts > 1) | ~np.roll(self.filled, 1) | after_details
         starts, header = [0], data[0]
         for i in np.flatnonzero(np.diff(np.cumsum(like_header)[data])) + 1:
             if not self._continues(data[starts[-1] : i], data[i:], header):
@@ -185,12 +189,22 @@ class _Body:
 
     def _adjust_ends(self, first: int, last: int, bottom: int) -> tuple[int, int]:
         def is_mistyped(row: int) -> bool:
-            alone = self.number_columns.sum() == 1 and not self.dated
             cell = self.grid.row(row)[self.key]
-            return has_figures(cell) and (self.numbers[row] > 0 or (alone and len(cell) < 30))
+            if self.dated:
+                return bool(self.numbers[row] > self.texts[row] and re.search(r"\d\d", cell))
+            alone = self.number_columns.sum() == 1 and len(cell) < 30 and row > self.top
+            return bool(re.search(r"\d[.,]\d", cell) and (self.numbers[row] or alone))
+
+        def is_all_missing(row: int) -> bool:
+            return (
+                not self.dated
+                and row > self.top
+                and not self.filled[row]
+                and bool(self.grid.row(row)[self.key])
+            )
 
         # A row of data with a bad key cell must be refused later, not taken for a header or a footer.
-        while first - 1 > self.top and is_mistyped(first - 1):
+        while first > self.top and (is_mistyped(first - 1) or is_all_missing(first - 1)):
             first -= 1
         while last + 1 < bottom and is_mistyped(last + 1):
             last += 1
@@ -246,8 +260,9 @@ class _Body:
 
     def _report_rest(self, last: int, bottom: int) -> None:
         if footer := [row for row in range(last + 1, bottom) if self.numbers[row]]:
-            self.notes.append(
-                f"{self.name}: left out {counted(len(footer), 'row')} below the data, from {self._place(footer[0])}."
+            (self.warnings if len(footer) > 3 else self.notes).append(
+                f"{self.name}: left out {counted(len(footer), 'row')} below the data, "
+                f"from {self._place(footer[0])}."
             )
         if others := [block for block in self.others if self.numbers[block].any()]:
             self.warnings.append(
@@ -258,7 +273,7 @@ class _Body:
 
 
 def _check_widths(grid: Grid, body: _Body, header: list[list[str]], types: np.ndarray) -> None:
-    """Refuse rows whose cells cannot be matched to the header, and move a header that lacks its first cell."""
+    """Refuse rows that cannot be matched to the header, and move a header that lacks its first cell."""
     rows = body.rows
     widths = grid.widths[rows]
     usual = int(np.bincount(widths).argmax())
@@ -293,11 +308,12 @@ def _check_widths(grid: Grid, body: _Body, header: list[list[str]], types: np.nd
         )
     if widths[-1] < usual and (widths[:-1] >= usual).all() and len(rows) > 1:
         body.warnings.append(
-            f"{body.name}, line {grid.lines[rows[-1]]} is cut short and was left out. The download may be incomplete."
+            f"{body.name}, line {grid.lines[rows[-1]]} is cut short and was left out. "
+            "The download may be incomplete."
         )
         body.rows = rows[:-1]
     elif (short := (widths < usual) & (body.numbers[rows] > 0)).any():
         body.warnings.append(
-            f"{body.name}: {counted(int(short.sum()), 'line')}, first line {grid.lines[rows[short][0]]}, with fewer "
-            "cells than the rest. The cells lacking were taken to be the last ones; check that."
+            f"{body.name}: {counted(int(short.sum()), 'line')} with too few cells, the first being line "
+            f"{grid.lines[rows[short][0]]}. The cells lacking were taken to be the last ones; check that."
         )

@@ -1,6 +1,5 @@
 """Numbers as people write them: decimal and thousands marks, currencies, percent signs, missing values."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ _MISSING = (
 )
 _SENTINELS = (-99.99, -999.0, -999.99, -9999.0, -9999.99, -99999.0)
 _CURRENCY = rf"[A-Z]{{0,3}}\p{{Sc}}|{'|'.join(CURRENCY_CODES)}|kr\.?|zł|Kč|Ft|TL|Rs\.?|Rp|руб\.?|[元円원]|บาท"
-_EXPONENT = r"^[-+]?(\d+[.,]?\d*|[.,]\d+)[eE][-+]?\d+$"
+_EXPONENT = r"^[-+]?(\d+[.,]?\d*|[.,]\d+)[eE][-+]?\d+$|^[-+]?(inf|Inf|[iI]nfinity)$"
 _STYLES = {
     "point": r"^[-+]?((\d+|[1-9]\d{0,2}((,\d\d)*,\d{3}|([,' ]\d{3})+))(\.\d*)?|\.\d+)$",
     "comma": r"^[-+]?((\d+|[1-9]\d{0,2}([.' ]\d{3})+)(,\d+)?|,\d+)$",
@@ -120,7 +119,7 @@ def _read_written(
     remarks = [f"{mark} as a missing value" for mark in cells.filter(lettered).unique().to_pylist()]
     written = cells.take(rows)
     text = _bare(written)
-    exponent = matches(text, _EXPONENT + r"|(?i)^[-+]?inf(inity)?$")
+    exponent = matches(text, _EXPONENT)
     fits = {mark: matches(text, pattern) | exponent for mark, pattern in _STYLES.items()}
 
     def refuse(bad: np.ndarray, problem: str) -> InputError:
@@ -195,8 +194,3 @@ def _bare(cells: pa.Array) -> pa.Array:
     ):
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     return cells
-
-
-def has_figures(text: str) -> bool:
-    """Whether text that is no number or date was probably meant as one."""
-    return bool(re.search(r"\d[-/.,]\d", text))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from numbers import Real
 from typing import IO, Any, Literal
@@ -24,7 +24,7 @@ from cotail.tables.market_data import MarketData
 from cotail.tables.options import Options, listed
 from cotail.tables.series import AssetSeries, merge_namesakes, read_series
 from cotail.tables.shapes import Pick, pick_series
-from cotail.tables.sources import open_source
+from cotail.tables.sources import Part, open_source
 
 type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | np.ndarray | Returns
 
@@ -114,7 +114,7 @@ def read_returns(
 
 
 def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
-    """Read as ``read_returns`` does, with the same arguments, and keep each series as it was before alignment.
+    """Read with the arguments of ``read_returns``, and keep each series as it was before alignment too.
 
     Series that cannot be aligned are no error here: ``returns`` is then None, and a warning says why.
     """
@@ -152,8 +152,8 @@ class _Reading:
             ready = [one for one in ready if any(_answers_to(one.name, "", name) for name in options.columns)]
         if len(picks) + len(ready) > MAX_ASSETS:
             raise InputError(
-                f"There are {len(picks) + len(ready):,} series, above the limit of {MAX_ASSETS:,}. Choose some with "
-                "--columns; or, if each row is an asset, transpose the table."
+                f"There are {len(picks) + len(ready):,} series, above the limit of {MAX_ASSETS:,}. "
+                "Choose some with --columns; or, if each row is an asset, transpose the table."
             )
         found = [(one, one.source, True) for one in ready]
         for table in tables:
@@ -163,8 +163,8 @@ class _Reading:
             reading.series.sort(key=lambda one: _position(one.name, options.columns))
         if options.percent and not any(one.kind in ("simple", "log") for one in reading.series):
             raise InputError(
-                f"--percent is for returns, but these look like {reading.series[0].kind}. Leave it out, or give "
-                "--input simple or --input log too."
+                f"--percent is for returns, but these look like {reading.series[0].kind}. Leave it out, "
+                "or give --input simple or --input log too."
             )
         return reading
 
@@ -191,39 +191,38 @@ class _Reading:
     def _open(self, source: Any, options: Options) -> list[list[Pick]]:
         """The picks of each table in a source, passing over sheets of notes and the like."""
         parts = open_source(source, options, self.notes)
-        tables, passed = [], {}
+        if not parts:
+            raise InputError(f"{source} is empty. Export the data again.")
+        tables, failures = {}, []
         for part in parts:
             try:
-                picks = pick_series(find_table(part.load(), part.name, part.stem), options)
-                if all(pick.spare for pick in picks) and not (picks and options.columns):
-                    raise NoTableError(f"{part.name} has no column of prices or returns. Check its layout.")
-                tables.append(picks)
+                tables[part] = _picks_in(part, options)
+            except NoTableError as error:
+                failures.append(error)
             except InputError as error:
                 if len(parts) == 1:
                     raise
-                if not isinstance(error, NoTableError):
-                    raise InputError(f"{error} Or read another part of the file with --sheet.") from None
-                passed[part.name] = error
+                raise InputError(f"{error} Or read another part of the file with --sheet.") from None
         if not tables:
-            raise next(iter(passed.values()), InputError(f"{source} is empty. Export the data again."))
-        dated = [
-            picks for picks in tables if picks[0].section.dates is not None and len(picks[0].table.lines) > 2
+            raise failures[0]
+        rows = {part: len(picks[0].table.lines) for part, picks in tables.items()}
+        kept = [part for part in tables if 10 * rows[part] > min(max(rows.values()), 100)]
+        dated = [part for part in kept if tables[part][0].section.dates is not None]
+        kept = dated or kept
+        if passed := [part.name for part in parts if part not in kept]:
+            self.notes.append(f"Passed over {listed(passed)}: no table of market data.")
+        if len(kept) == 1 or not all(part.sheet for part in kept):
+            return [tables[part] for part in kept]
+        # A sheet for each asset is one data set. Sheets of many columns are more often data and workings.
+        sheets = [
+            [p if p.named or p.spare else replace(p, name=str(part.sheet)) for p in tables[part]]
+            for part in kept
         ]
-        longest = max(len(picks[0].table.lines) for picks in tables)
-        kept = [
-            p for p in tables if (p in dated or not dated) and 10 * len(p[0].table.lines) > min(longest, 100)
-        ]
-        kept = kept or tables
-        if unread := [*passed, *(picks[0].table.name for picks in tables if picks not in kept)]:
-            self.notes.append(f"Passed over {listed(unread)}: no table of market data.")
-        if len(kept) > 1 and parts[0].is_sheet:
-            # A sheet for each asset is one data set. Sheets of many columns are more often data and workings.
-            series = [[pick for pick in picks if not pick.spare] for picks in kept]
-            names = {pick.name for picks in series for pick in picks}
-            if any(len(picks) != 1 for picks in series) or len(names) < len(kept) or not dated:
-                titles = listed((picks[0].table.stem for picks in kept), 20)
-                raise InputError(f"Several sheets hold data: {titles}. Choose one with --sheet.")
-        return kept
+        names = [pick.name for picks in sheets for pick in picks if not pick.spare]
+        if not dated or not len(names) == len(set(names)) == len(kept):
+            titles = listed((part.sheet for part in kept), 20)
+            raise InputError(f"Several sheets hold data: {titles}. Choose one with --sheet.")
+        return sheets
 
     def _read(
         self, table: list[Pick], chosen: set[Pick], options: Options
@@ -247,6 +246,15 @@ class _Reading:
         self.warnings += about.warnings
         named = {pick.name for pick in picks if pick.named}
         return [(one, about.stem, one.name in named) for one in series]
+
+
+def _picks_in(part: Part, options: Options) -> list[Pick]:
+    picks = pick_series(find_table(part.load(), part.name, part.stem), options)
+    if not picks or (all(pick.spare for pick in picks) and not options.columns):
+        raise NoTableError(
+            f"{part.name} has no column of prices or returns. Give a table with one for each asset."
+        )
+    return picks
 
 
 def _answers_to(name: str, stem: str, wanted: str) -> bool:

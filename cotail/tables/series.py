@@ -75,7 +75,7 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
     for pick in unused[:_WITNESSES]:
         with suppress(InputError):
             others.append(witness.read(pick))
-    titles = [table.stem, *(row[0] for row in table.header if not any(row[1:]))]
+    titles = [table.name, table.stem, *(row[0] for row in table.header if not any(row[1:]))]
     meaning = interpret(used, [e for e in others if e.present.size], table.name, " ".join(titles), options)
     series = []
     for pick, evidence in zip(picks, used, strict=True):
@@ -203,9 +203,9 @@ class _Reader:
         if len(clashes) and self.options.duplicates is None:
             first, second = series.loc[clashes[0]].dropna().unique()[:2]
             raise InputError(
-                f"{self.table.name}: {name} has different values for {day_text(clashes[0])} ({first:.10g} and "
-                f"{second:.10g}); {counted(len(clashes), 'date')} in all. Remove the wrong rows, or keep one of each "
-                f"with {flag('duplicates', 'first', 'last')}."
+                f"{self.table.name}: {name} has different values for {day_text(clashes[0])} "
+                f"({first:.10g} and {second:.10g}); {counted(len(clashes), 'date')} in all. Remove the wrong "
+                f"rows, or keep one of each with {flag('duplicates', 'first', 'last')}."
             )
         if len(clashes):
             self.events[f"Kept the {self.options.duplicates} value of each repeated date"][name] = clashes

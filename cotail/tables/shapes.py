@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -186,8 +187,8 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
         tickers = [c for c in columns if rank(c) == 0 and 1 < texts[c].nunique() <= len(texts[c]) / 2]
         if tickers:
             raise InputError(
-                f"{table.name} lists several assets under {quoted(table.label(tickers[0]))} but has no dates to "
-                "match their rows by. Add dates, or give each asset a column."
+                f"{table.name} lists several assets under {quoted(table.label(tickers[0]))} but has no "
+                "dates to match their rows by. Add dates, or give each asset a column."
             )
         return _RowLabels(identifiers)
     stamps = pd.Series(section.dates.local)
@@ -208,7 +209,10 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
         if rank(c) == 0 or (repeated > keep.sum() / (20 if rank(c) == 1 else 4) and repeats(c) < repeated / 2)
     ]
     if keys:
-        chosen = min(keys, key=repeats)
+        chosen = min(
+            keys,
+            key=lambda c: (repeats(c), rank(c), table.types[c] != TEXT, max(map(len, texts[c].unique()))),
+        )
         names = texts[chosen].mask(texts[chosen] == "")
         if names.isna().any() and names.dropna().is_unique:
             names = names.ffill()  # merged cells name only their first row
@@ -235,7 +239,10 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
 
 def _texts(cells: pa.Array) -> pd.Series:
     encoded = cells.dictionary_encode()
-    names = np.array([as_text(name).lstrip("'") for name in encoded.dictionary.to_pylist()], dtype=object)
+    names = np.array(
+        [normalize("NFKC", as_text(name)).lstrip("'") for name in encoded.dictionary.to_pylist()],
+        dtype=object,
+    )
     return pd.Series(names[np.array(encoded.indices)], dtype=object)
 
 

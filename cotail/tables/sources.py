@@ -41,7 +41,7 @@ class Part:
     name: str
     stem: str
     load: Callable[[], Grid | pd.DataFrame]
-    is_sheet: bool = False
+    sheet: str | None = None
 
 
 def open_source(source: Any, options: Options, notes: list[str]) -> list[Part]:
@@ -50,7 +50,7 @@ def open_source(source: Any, options: Options, notes: list[str]) -> list[Part]:
         name, content = _read_bytes(source)
         return _parts(content, name, _stem(name), options, notes)
     frame = _as_frame(source)
-    check_size(*frame.shape, "The data")
+    check_size(len(frame), frame.shape[1], "The table")
     return [Part("data", "asset", lambda: frame)]
 
 
@@ -152,7 +152,7 @@ def _parts(
             inner = PurePath(member).name
             label = name if len(members) == 1 else f"{name} ({member})"
             parts += _parts(archive.read(member), label, _stem(inner), options, notes, depth + 1)
-        if options.sheet not in (None, *members) and len(members) > 1 and not any(p.is_sheet for p in parts):
+        if options.sheet not in (None, *members) and len(members) > 1 and not any(p.sheet for p in parts):
             raise unknown(f"file in {name}", options.sheet, members)
         return parts
 
@@ -217,7 +217,7 @@ def _sheets(content: bytes, name: str, stem: str, options: Options) -> list[Part
     parts = []
     for title in titles:
         label = name if len(sheets) == 1 else f"{name} ({title})"
-        parts.append(Part(label, stem if len(titles) == 1 else title, partial(load, title, label), True))
+        parts.append(Part(label, stem, partial(load, title, label), title))
     return parts
 
 

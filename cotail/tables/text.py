@@ -53,7 +53,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, str
             codec = _code_page(content)
             note = f"{name} is not UTF-8, and was read as {codec}. If names look wrong, give --encoding."
     try:
-        content = content.decode(codec).encode() if codec else content
+        content = content.decode(codec, "replace" if note else "strict").encode() if codec else content
     except UnicodeError:
         raise NoTableError(
             f"{name} is not {codec} text. Save it as CSV in UTF-8, or give --encoding."
@@ -95,10 +95,9 @@ def _code_page(content: bytes) -> str:
 
 
 def _sample(content: bytes) -> list[str]:
-    """Lines from the top, and from the middle in case a long preamble fills the top."""
-    lines = content[:400_000].decode(errors="ignore").splitlines()
-    top = lines[:30] + lines[30:][len(lines) // 2 - 30 :][:30] if len(lines) > 60 else lines
-    return [line[:2000] for line in top if line.strip()]
+    """Lines from the top, and from further down in case a long preamble fills the top."""
+    lines = [line for line in content[:400_000].decode(errors="ignore").splitlines() if line.strip()]
+    return [line[:2000] for line in lines[:20] + lines[20 :: 1 + len(lines) // 40]]
 
 
 def _find_delimiter(lines: list[str]) -> str:
@@ -119,6 +118,8 @@ def _find_delimiter(lines: list[str]) -> str:
     # "100,250" is one number, unless a header such as "A,B" shows two columns.
     if "," in headed and scores[","] > 0.6 * scores[ONE_COLUMN]:
         del scores[ONE_COLUMN]
+    else:  # a date in a title is no reason to split every line
+        scores[ONE_COLUMN] += scores[ONE_COLUMN] // 2
     return max(scores, key=scores.__getitem__)
 
 

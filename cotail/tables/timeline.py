@@ -50,14 +50,14 @@ def find_sections(table: Table, options: Options) -> list[Section]:
 
 
 def as_index(dates: Dates) -> tuple[pd.DatetimeIndex, str]:
-    """One series' dates as they can be matched with others: days alone, unless there are several rows a day."""
+    """One series' dates, fit to be matched with others: days alone, unless a day has several rows."""
     local, remark = dates.local, ""
     days = local.astype("datetime64[D]")
     if (days != local).any():
         if len(np.unique(local)) > 1.2 * len(np.unique(days)) + 1:
             in_utc = dates.utc is not None
             return pd.DatetimeIndex(dates.utc if in_utc else local, name="date"), "times in UTC" * in_utc
-        # Midnight east of Greenwich is the evening before in UTC, which shows as weeks from Sunday to Thursday.
+        # Midnight east of Greenwich is the evening before in UTC: weeks then run from Sunday to Thursday.
         late = local - days >= np.timedelta64(11, "h")
         weekdays = pd.DatetimeIndex(days[late]).day_of_week
         if np.array_equal(dates.utc, local) and 6 in weekdays and 0 in weekdays and 4 not in weekdays:  # type: ignore[arg-type]
@@ -129,22 +129,16 @@ def _is_counted_dates(table: Table, column: int, options: Options) -> bool:
 
 def _labelled_as_dates(table: Table, options: Options) -> list[int]:
     """A column that claims to hold dates must be read as dates or refused, unless it merely counts."""
-    for column, cells in enumerate(table.columns):
-        if not _has_date_label(table, column):
-            continue
-        if (
-            table.types[column] == TEXT
-            and matches(cells, r"\d\d").mean() > 0.5
-            and not matches(cells, _CLOCK).all()
-        ):
-            return [column]
-        if (
-            table.types[column] == NUMBER
-            and not np.nanmin(numbers_in(table, column, options), initial=1e9) < 1600
-        ):
-            if column == 0 or key(table.label(column)) == "date":
-                return [column]
-    return []
+
+    def claims(column: int) -> bool:
+        cells = table.columns[column]
+        if table.types[column] == TEXT:
+            return bool(matches(cells, r"\d\d").mean() > 0.5 and not matches(cells, _CLOCK).all())
+        if table.types[column] != NUMBER or (column > 0 and "date" not in key(table.label(column))):
+            return False
+        return not (numbers_in(table, column, options) < 1600).any()
+
+    return [c for c in range(len(table.columns)) if _has_date_label(table, c) and claims(c)][:1]
 
 
 def _leaders(table: Table, candidates: list[int]) -> list[int]:
@@ -185,7 +179,8 @@ def _read(table: Table, column: int, options: Options) -> Dates:
     bad = next((row for row in rows if read_counted_dates(values[[row]], options.date_order) is None), 0)
     raise InputError(
         f"{table.where(bad)}: {quoted(as_text(cells[bad].as_py()))} is not a date like the others in "
-        f"{quoted(table.label(column))}. Correct it, or give {flag('date_order')} or {flag('date_column', 'none')}."
+        f"{quoted(table.label(column))}. Correct it, or give {flag('date_order')} or "
+        f"{flag('date_column', 'none')}."
     )
 
 

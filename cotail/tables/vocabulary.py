@@ -5,18 +5,20 @@ import unicodedata
 from enum import IntEnum
 from functools import lru_cache
 
+THAI_MARKS = "\u0e31-\u0e4e"  # vowels, which regular expressions do not count as letters
+
 
 def fold(text: str) -> str:
     """Lower case without accents."""
     if text.isascii():
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold().replace("ı", "i").replace("ł", "l"))
-    return unicodedata.normalize("NFC", "".join(c for c in letters if unicodedata.category(c) != "Mn"))
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", letters))
 
 
 def key(label: str) -> str:
     """A label reduced to its letters and digits, so that "<Adj. Close>" and "adj_close" are one."""
-    return re.sub(r"[\W_]+", "", fold(label))
+    return re.sub(rf"[^\w{THAI_MARKS}]|_", "", fold(label))
 
 
 def words(text: str) -> frozenset[str]:
@@ -61,7 +63,8 @@ _FIELD_WORDS = {
         monthlyreturn rendite rendement retorno rendimento rentabilidad 收益率 수익률""",
     Field.VALUE: "value values obsvalue level indexlevel indexvalue wert valeur valor valore значение",
     Field.OPEN: """open opening pxopen openprc eröffnung eröffnungskurs erster ouverture ouv apertura abertura
-        otwarcie açılış öppen откр открытие pembukaan mở 开盘 开盘价 開盤 開盤價 開市 始値 시가 เปิด ราคาเปิด""",
+        otwarcie açılış öppen откр открытие pembukaan mở 开盘 开盘价 開盤 開盤價 開市 始値
+        시가 เปิด ราคาเปิด""",
     Field.HIGH: """high pxhigh max hoch höchst tageshoch haut plushaut máximo máxima massimo hoog najwyższy
         yüksek högst макс максимум tertinggi cao 高 最高 最高价 最高價 高値 고가 สูงสุด ราคาสูงสุด""",
     Field.LOW: """low pxlow min tief tiefst tagestief bas plusbas mínimo mínima minimo laag najniższy düşük
@@ -91,7 +94,8 @@ DATE_WORDS = words(
 )
 TICKER_WORDS = words(
     """ticker tickers symbol symbols tic ric code tscode stockcode secid stkcd security instrument asset
-    assets stock fund símbolo symbole ativo activo тикер 代码 股票代码 证券代码 代碼 コード 銘柄コード 종목코드"""
+    assets stock fund símbolo symbole ativo activo тикер 代码 股票代码 证券代码 代碼
+    コード 銘柄コード 종목코드"""
 )
 NAME_WORDS = words(
     """name names company comnam securityname series seriesid variable currency pair isin cusip sedol permno
@@ -106,8 +110,8 @@ CALENDAR_WORDS = {
 _TOTALS = """total totals totale totaal grandtotal subtotal sum summe gesamt suma soma somme average avg mean
     median min max stdev std sd count mittelwert moyenne promedio média итого 合计 合計 总计 平均 합계 รวม"""
 TOTAL_WORDS = words(_TOTALS)
-CURRENCY_CODES = """USD EUR GBP GBp GBX JPY CHF CAD AUD NZD CNY RMB HKD SGD INR KRW THB BRL MXN ZAR SEK NOK DKK PLN
-    CZK HUF TRY RUB IDR MYR TWD""".split()  # noqa: SIM905
+CURRENCY_CODES = """USD EUR GBP GBp GBX JPY CHF CAD AUD NZD CNY RMB HKD SGD INR KRW THB BRL MXN ZAR
+    SEK NOK DKK PLN CZK HUF TRY RUB IDR MYR TWD""".split()  # noqa: SIM905
 _UNIT_WORDS = words("unit units percent pct pts points index decimal " + " ".join(CURRENCY_CODES))
 
 _MONTH_NAMES = [

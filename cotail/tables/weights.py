@@ -76,22 +76,16 @@ def _from_file(source: str | os.PathLike[str]) -> Weights:
     notes: list[str] = []
     parts = open_source(source, Options(), notes)
     loaded = [(part.name, _as_grid(part.load(), part.name)) for part in parts]
+    if len(loaded) == 1 and all("=" in cell for cell in set(loaded[0][1].cells.to_pylist()) - {""}):
+        return _from_text(";".join(filter(None, loaded[0][1].cells.to_pylist())))
     loaded = [(name, grid) for name, grid in loaded if (grid.types == NUMBER).any()]
     if len(loaded) != 1:
-        raise InputError(
-            f"{source} holds {len(loaded)} tables of numbers, not one table of weights. {_FORMS}"
-        )
+        problem = "several tables; save the weights by themselves" if loaded else "no weights"
+        raise InputError(f"{source} holds {problem}. {_FORMS}")
     name, grid = loaded[0]
-    if (
-        len(rows := np.flatnonzero((grid.types == NUMBER).any(axis=1))) == 1
-        and (grid.types[rows[0]] == NUMBER).sum() > 1
-    ):
-        if not any(
-            key(cell) in TICKER_WORDS | NAME_WORDS for row in range(rows[0]) for cell in grid.row(row)
-        ):
-            grid = grid.transposed()  # the names run across the top
+    grid = grid.transposed() if _runs_across(grid) else grid
     header, rows = _header_and_rows(grid)
-    columns = [[grid.row(row)[column] for row in rows] for column in range(len(header))]
+    columns = [grid.column(column, np.array(rows)).to_pylist() for column in range(len(header))]
     places = [f"{name}, {grid.line_word} {grid.lines[row]}" for row in rows]
     numeric = [c for c in range(len(header)) if (grid.types[rows, c] == NUMBER).any()]
     naming = _name_column(header, columns, numeric)
@@ -118,59 +112,51 @@ def _as_grid(content: Grid | pd.DataFrame, name: str) -> Grid:
     return Grid.of_values([list(frame.columns), *frame.itertuples(index=False)], name, first=0)
 
 
+def _is_label(cell: str) -> bool:
+    return key(cell) in TICKER_WORDS | NAME_WORDS | _QUANTITY or bool(_SHARE.search(cell.lower()))
+
+
+def _runs_across(grid: Grid) -> bool:
+    """Whether the amounts stand in one row, under their names."""
+    counts = (grid.types == NUMBER).sum(axis=1)
+    row = int(counts.argmax())
+    if np.count_nonzero(counts) > 1 or counts[row] < 2:
+        return False
+    return row == 0 or not any(map(_is_label, grid.row(row - 1)[1:]))
+
+
 def _header_and_rows(grid: Grid) -> tuple[list[str], list[int]]:
     """The header and the rows of holdings, without titles, totals and footnotes."""
     cells = [grid.row(row) for row in range(len(grid.types))]
     filled = np.array([sum(map(bool, row)) for row in cells])
     numbers = (grid.types == NUMBER).any(axis=1)
-    labelled = [
-        row
-        for row in np.flatnonzero(~numbers & (filled >= min(2, filled.max())))
-        if any(
-            key(c) in TICKER_WORDS | NAME_WORDS | _QUANTITY or _SHARE.search(c.lower()) for c in cells[row]
-        )
-        and numbers[row:].any()
+    last = int(np.flatnonzero(numbers)[-1])
+    worded = [row for row in range(last) if not numbers[row] and filled[row] >= min(2, filled.max())]
+    labelled = [row for row in worded if any(map(_is_label, cells[row]))]
+    # A holding with no amount must be refused later, so it may pass for neither a header nor a footnote.
+    plain = [
+        row for row in worded if not numbers[:row].any() and (grid.types[row] != BLANK).sum() == filled[row]
     ]
-    start = labelled[0] + 1 if labelled else 0
-    first = start + int(np.argmax(numbers[start:]))
-    above = [row for row in range(first) if filled[row] >= min(2, filled[first])]
-    top = labelled[0] if labelled else above[0] if above else -1
-    rows = [
-        row
-        for row in range(top + 1 if top >= 0 else first, len(cells))
-        # A holding whose amount is missing must be refused, not passed over.
-        if (
-            numbers[row]
-            or filled[row] > 1
-            or (
-                filled[row]
-                and (numbers[row:].any() or (grid.widths[row] > 1 and len(max(cells[row], key=len)) < 20))
-            )
-        )
-        and not any(key(cell) in _TOTAL and (row > first) for cell in cells[row])
-    ]
+    top = max(labelled, key=lambda row: filled[row]) if labelled else plain[-1] if plain else -1
+    rows: list[int] = []
+    for row in range(top + 1, len(cells)):
+        lone_name = filled[row] == 1 and len("".join(cells[row]).split()) == 1
+        is_total = bool(rows) and any(key(cell) in _TOTAL for cell in cells[row])
+        if (numbers[row] or filled[row] > 1 or lone_name) and not is_total:
+            rows.append(row)
     return (cells[top] if top >= 0 else [""] * grid.types.shape[1]), rows
 
 
 def _name_column(header: list[str], columns: list[list[str]], numeric: list[int]) -> int | None:
-    for vocabulary in (TICKER_WORDS, NAME_WORDS):
-        for column, label in enumerate(header):
-            if key(label) in vocabulary and numeric != [column]:
-                return column
-    worded = [
+    free = [c for c, cells in enumerate(columns) if numeric != [c] and any(cells)]
+    labelled = [c for vocabulary in (TICKER_WORDS, NAME_WORDS) for c in free if key(header[c]) in vocabulary]
+    worded = [c for c in free if (cell_types(pa.array(columns[c])) != NUMBER).mean() >= 0.5]
+    codes = [
         c
-        for c, cells in enumerate(columns)
-        if any(cells) and (c not in numeric or (cell_types(pa.array(cells)) > NUMBER).mean() >= 0.5)
+        for c in free[:1]
+        if not header[c] and all(len(cell) > 3 and cell.isdecimal() for cell in columns[c])
     ]
-    worded = [c for c in worded if numeric != [c] and len(set(columns[c])) > len(columns[c]) / 2]
-    if (
-        not worded
-        and len(numeric) == 2
-        and all(len(c) > 3 and c.isdecimal() for c in columns[numeric[0]])
-        and not header[numeric[0]]
-    ):
-        return numeric[0]  # codes such as 600519
-    return next(iter(worded), None)
+    return next(iter(labelled + worded + codes), None)
 
 
 def _amount_columns(header: list[str], numeric: list[int], name: str) -> tuple[list[int], str | None]:
