@@ -138,7 +138,8 @@ def _in_logs(series: AssetSeries) -> pd.Series:
     """Log prices or log returns. An impossible value gets a stand-in here, and is refused if it is used."""
     values = series.values
     if series.kind == "prices":
-        return np.log(values.dropna().mask(values <= 0, 1))
+        values = values.dropna()
+        return np.log(values.mask(values <= 0, 1))
     return np.log1p(values.mask(values <= -1, 0)) if series.kind == "simple" else values
 
 

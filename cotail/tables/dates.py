@@ -152,8 +152,8 @@ def _read_distinct(cells: pa.Array, where: Callable[[int], str], order: str | No
     for i, text in enumerate(texts):
         if (found := _parts(text)) is None:
             raise InputError(
-                f"{where(i)}: {quoted(text)} is not a date. Correct or remove it, or name the column of "
-                f"dates with {flag('date_column')}."
+                f"{where(i)}: {quoted(text)} is not a date. Write it as 2020-03-16 or remove it; or give "
+                f"{flag('date_column', 'NAME', 'none')}."
             )
         parts.append(found)
     numbers = np.array([part.numbers for part in parts])
@@ -250,7 +250,8 @@ def _day_parts(text: str) -> _Parts | None:
             return _Parts((numbers[0], month, _MONTH_END))
         if len(digits) == 2:
             day, year = numbers[::-1] if lengths[0] == 4 else numbers
-            return _Parts((year, month, day))
+            thai = year < 100 and re.match("[ก-๛]", names[0])
+            return _Parts((year + 2500 if thai else year, month, day))
         return None
     if re.search(r"\d,", text):
         return None

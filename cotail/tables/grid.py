@@ -41,10 +41,11 @@ class Grid:
     @classmethod
     def of(cls, rows: Iterable[tuple[int, Sequence[str]]], name: str, delimiter: str | None = None) -> Grid:
         """Gather numbered rows, a chunk at a time so that few Python strings are alive at once."""
-        chunks, types, lines, widths = [], [], [], []
+        chunks, types, widths, lines = [], [], [], list[int]()
         pending, widest = [""], 1  # the first cell pads short rows
 
         def flush() -> None:
+            check_size(len(lines), widest, name)
             cells = pc.utf8_trim(pa.array(pending, pa.large_string()), " \t\r\n\xa0\u3000\u200b\ufeff\x1a")
             chunks.append(cells)
             types.append(cell_types(cells))
@@ -53,9 +54,9 @@ class Grid:
         for line, row in rows:
             lines.append(line)
             widths.append(len(row))
-            widest = max(widest, len(row))
-            check_size(len(lines), widest, name)
             pending += row
+            if len(row) > widest:
+                widest = len(row)
             if len(pending) > _CHUNK:
                 flush()
         flush()

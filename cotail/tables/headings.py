@@ -30,7 +30,7 @@ def read_headings(
     rows = [r for r, cells in enumerate(table.header) if any(cells[c] for c in columns)]
     for row in reversed(rows):
         labels = [table.header[row][c] for c in columns]
-        if _are_fields(labels, options.field):
+        if _are_fields(labels, options.field) and not _are_sorted_portfolios(table, columns, labels, options):
             labels = _merged(labels) if row < rows[-1] else labels
             assets = _assets_beside(
                 table, section, dict(zip(columns, labels, strict=True)), row, side_by_side
@@ -66,7 +66,16 @@ def _are_fields(labels: list[str], chosen: str | None) -> bool:
         return distinct >= {Field.HIGH, Field.LOW} or distinct >= {Field.BID, Field.ASK}
     if len(fields) == sum(map(bool, labels)) or distinct >= {Field.HIGH, Field.LOW, Field.OPEN}:
         return True
-    return len(distinct) > 1 and 3 * len(fields) >= len(labels)
+    return min(distinct) < Field.VALUE and len(distinct) > 1 and 3 * len(fields) >= len(labels)
+
+
+def _are_sorted_portfolios(table: Table, columns: list[int], labels: list[str], options: Options) -> bool:
+    """Low, Mid and High also name portfolios, whose High is not always the higher."""
+    places = {field_of(label): column for column, label in zip(columns, labels, strict=True)}
+    if not {Field.LOW, Field.HIGH} <= places.keys() or {Field.OPEN, Field.CLOSE} & places.keys():
+        return False
+    low, high = (numbers_in(table, places[field], options) for field in (Field.LOW, Field.HIGH))
+    return bool((high < low).mean() > 0.05)
 
 
 def _merged(labels: list[str]) -> list[str]:
@@ -130,6 +139,7 @@ def _names(table: Table, section: Section, columns: list[int], rows: list[int]) 
             not all(map(is_unit, labels)),
             key(corner) in NAME_WORDS,
             not figures,
+            not corner,
             sum(map(bool, table.header[row])),
             row,
         )

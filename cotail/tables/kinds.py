@@ -25,7 +25,8 @@ _DOUBTS = {
     "gross": "jumps about 1 like gross returns. If so, subtract 1; if it is a price, give --input prices",
     "levels": "wanders like a rate, a spread or a running total, and is no price or return. Leave it out "
     "with --columns, or insist with --input",
-    "unclear": "could be prices or returns. Say which with --input prices, simple, log or uniforms",
+    "unclear": "could be prices or returns. Say which with --input prices, simple, log or uniforms, "
+    "or leave it out with --columns",
 }
 
 
@@ -103,6 +104,8 @@ def interpret(
             warnings.append(
                 f"{source} speaks of log prices, but was read as prices. If they are logs, undo that first."
             )
+        if kind == "prices" and (wild := [e.name for e in used if _is_too_wild(e.present)]):
+            warnings.append(f"{listed(wild)}: jumps about more like a volume than a price. Check --columns.")
         return Meaning({e.name: kind for e in used}, False, kind, warnings)
     in_percent = _in_percent(used, others, source, title, options, warnings)
     unit = "in percent" if in_percent or all(e.percent_sign for e in used) else "as decimals"
@@ -158,6 +161,15 @@ def _look(values: np.ndarray) -> str:
         return "prices"
     calm = step < (0.05 if values.max() < 0.2 else 0.25)
     return "prices" if calm and len(positive) > len(values) / 2 else "unclear"
+
+
+def _is_too_wild(prices: np.ndarray) -> bool:
+    """Large moves that keep reversing. A price's move over two rows is 1.4 times that over one."""
+    logs = np.log(prices[prices > 0])
+    if len(logs) < 50:
+        return False
+    one, two = (np.abs(logs[lag:] - logs[:-lag]).mean() for lag in (1, 2))
+    return bool(one > 0.12 and two < 1.25 * one)
 
 
 def _is_cash(series: Evidence, table: list[Evidence]) -> bool:

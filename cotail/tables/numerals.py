@@ -65,21 +65,21 @@ def exact_text(number: float) -> str:
     return text + "e0" if text[-1].isdigit() and "e" not in text else text
 
 
-def decimal_mark(columns: list[pa.Array]) -> str | None:
-    """The decimal mark that a table's numbers prove, if they prove just one."""
+def decimal_mark(columns: list[pa.Array], delimiter: str | None, seen: str) -> str | None:
+    """The decimal mark of a table in which a column has ``seen`` only before three digits, as in 1,234."""
     texts = [column.slice(0, 2000).cast(pa.large_string()) for column in columns[:200] if is_text(column)]
-    if not texts:
-        return None
-    cells = _bare(pa.concat_arrays(texts))
-    point, comma = (matches(cells, pattern) for pattern in _STYLES.values())
-    proofs = {"point": (point & ~comma).any(), "comma": (comma & ~point).any()}
-    return max(proofs, key=proofs.__getitem__) if sum(proofs.values()) == 1 else None
+    if texts:
+        cells = _bare(pa.concat_arrays(texts))
+        point, comma = (matches(cells, pattern) for pattern in _STYLES.values())
+        if (point & ~comma).any() != (comma & ~point).any():
+            return "point" if (point & ~comma).any() else "comma"
+    return "point" if seen == "." or delimiter == "," else "comma" if delimiter == ";" else None
 
 
 def read_numbers(
-    cells: pa.Array, where: Callable[[int], str], options: Options, usual_mark: Callable[[], str | None]
+    cells: pa.Array, where: Callable[[int], str], options: Options, usual_mark: Callable[[str], str | None]
 ) -> Numbers:
-    """Read a column. ``where`` names a row for messages; ``usual_mark`` is that of the rest of the table."""
+    """Read a column. ``where`` names a row for messages; ``usual_mark`` asks the rest of the table."""
     numbers = _read_plain(cells, options) or _read_written(cells, where, options, usual_mark)
     values, remarks = numbers.values, numbers.remarks
     codes = list(_SENTINELS)
@@ -98,19 +98,23 @@ def read_numbers(
 
 
 def _read_plain(cells: pa.Array, options: Options) -> Numbers | None:
-    """The quick way, for stored numbers and for text that plainly has a decimal point."""
+    """The quick way, for stored numbers and for bare digits whose first rows prove their decimal mark."""
     if not is_text(cells):
         return Numbers(np.array(cells.cast(pa.float64(), safe=False)))
     filled = pc.if_else(pc.equal(cells, ""), None, cells)
-    proof = r"^-?(0|\d{4,})\.|\.(\d\d?|\d{4,})$"
-    if options.decimal != "comma" and matches(filled.drop_null().slice(0, 100), proof).any():
-        with suppress(pa.ArrowInvalid):
+    first = filled.drop_null().slice(0, 100)
+    with suppress(pa.ArrowInvalid):
+        if options.decimal != "comma" and matches(first, r"^-?(0|\d{4,})\.|\.(\d\d?|\d{4,})$").any():
             return Numbers(np.array(filled.cast(pa.float64())))
+        proven = options.decimal != "point" and matches(first, r"^-?(0|\d{4,}),|,(\d\d?|\d{4,})$").any()
+        if proven and not pc.any(pc.match_substring(cells, ".")).as_py():
+            values = pc.replace_substring(filled, ",", ".").cast(pa.float64())
+            return Numbers(np.array(values), remarks=("a decimal comma",))
     return None
 
 
 def _read_written(
-    cells: pa.Array, where: Callable[[int], str], options: Options, usual_mark: Callable[[], str | None]
+    cells: pa.Array, where: Callable[[int], str], options: Options, usual_mark: Callable[[str], str | None]
 ) -> Numbers:
     # Statistical packages write the reason for a missing value as one capital letter.
     lettered = matches(cells, r"^\.?[A-Z]$")
@@ -143,7 +147,7 @@ def _read_written(
     if not options.decimal and marked.any() and fits["point"].all() and fits["comma"].all():
         # Every mark has three digits after it. Only the right reading takes 999 smoothly to 1,001.
         smooth = _smoother({style: convert(style) for style in _STYLES})
-        settled = smooth or usual_mark() or (None if matches(text, ",").any() else "point")
+        settled = smooth or usual_mark("," if matches(text, ",").any() else ".")
         if settled is None:
             fix = flag("decimal", "point", "comma")
             raise refuse(

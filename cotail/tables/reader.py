@@ -237,7 +237,10 @@ class _Reading:
         )
         spare = defaultdict(list)
         for pick in table:
-            if pick.spare not in ("", "field") and not options.columns:
+            taken = (
+                any(pick.heading.column == other.heading.column for other in picks) if pick.spare else True
+            )
+            if pick.spare != "field" and not taken and not options.columns:
                 spare[pick.spare].append(pick.name)
         if spare:
             reasons = "; ".join(f"{listed(names)} ({reason})" for reason, names in spare.items())

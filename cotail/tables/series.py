@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from cotail.tables.timeline import as_index, day_text
 from cotail.tables.vocabulary import fold
 
 _WITNESSES = 50  # unused series of a table that are read as evidence of its kind and unit
-_MARK_BY_DELIMITER = {";": "comma", ",": "point"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,9 +147,7 @@ class _Reader:
         self.table, self.options = table, options
         self.remarks: dict[str, None] = {}
         self.events: dict[str, dict[str, pd.Index]] = defaultdict(dict)
-        self.usual_mark = cache(
-            lambda: decimal_mark(table.columns) or _MARK_BY_DELIMITER.get(table.delimiter or "")
-        )
+        self.usual_mark = cache(partial(decimal_mark, table.columns, table.delimiter))
         self.numbers = cache(self._numbers)
 
     def read(self, pick: Pick) -> Evidence:

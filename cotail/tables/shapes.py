@@ -23,6 +23,7 @@ from cotail.tables.vocabulary import (
     Field,
     field_of,
     is_date_word,
+    is_quantity,
     key,
 )
 
@@ -101,7 +102,19 @@ def _in_section(table: Table, section: Section, options: Options, side_by_side: 
 
 
 def _other_fields(table: Table, section: Section, headings: list[Heading], rows: np.ndarray) -> list[Pick]:
-    return [Pick(h.label, table, section, h, rows, named=False, spare="field") for h in headings]
+    """Fields can be asked for by name. A column of no known field may be an asset, and is mentioned."""
+    return [
+        Pick(
+            h.label,
+            table,
+            section,
+            h,
+            rows,
+            named=False,
+            spare="field" if h.field is not None or not h.label else "other columns",
+        )
+        for h in headings
+    ]
 
 
 def _best(table: Table, headings: list[Heading], options: Options) -> Heading:
@@ -135,8 +148,8 @@ def _spare_reason(table: Table, heading: Heading, are_fields: bool, options: Opt
         return ""
     if table.types[heading.column] != NUMBER:
         return "text"
-    if field_of(heading.label) == Field.VOLUME and len(word) != 3:  # VOL may be a ticker
-        return "volume"
+    if is_quantity(heading.label):
+        return "no price or return"
     cells = table.columns[heading.column]
     if is_text(cells) and matches(cells.slice(0, 50), r"[.,]\d*[1-9]").any():
         return ""
@@ -169,7 +182,7 @@ class _RowLabels:
 def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLabels:
     def rank(column: int) -> int:
         word = key(table.label(column))
-        return 0 if word in TICKER_WORDS else 1 if word in NAME_WORDS else 2
+        return 0 if word in TICKER_WORDS else 1 if word in NAME_WORDS or word.endswith(("id", "code")) else 2
 
     def names_rows(column: int) -> bool:
         if table.types[column] == NUMBER:  # codes such as 600519, but not the prices of a column called Stock

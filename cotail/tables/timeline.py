@@ -1,5 +1,6 @@
 """Which columns of a table hold its dates."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -84,7 +85,7 @@ def day_text(label: object) -> str:
 def numbers_in(table: Table, column: int, options: Options) -> np.ndarray:
     """A column's numbers, for judging what it is; all NaN if it cannot be read."""
     try:
-        return read_numbers(table.columns[column], table.where, options, lambda: "point").values
+        return read_numbers(table.columns[column], table.where, options, lambda _: "point").values
     except InputError:
         return np.full(len(table.lines), np.nan)
 
@@ -108,7 +109,8 @@ def _is_counted_dates(table: Table, column: int, options: Options) -> bool:
         return False
     labelled = _has_date_label(table, column)
     after_gap = column > 0 and table.types[column - 1] == BLANK
-    if not (labelled or after_gap or column < max(1, table.index_columns)):
+    long_number = re.fullmatch(r"\d{8,}", as_text(table.columns[column][0].as_py()))
+    if not (labelled or after_gap or long_number or column < max(1, table.index_columns)):
         return False
     values = numbers_in(table, column, options)
     dates = read_counted_dates(values, options.date_order)
@@ -132,13 +134,16 @@ def _labelled_as_dates(table: Table, options: Options) -> list[int]:
 
     def claims(column: int) -> bool:
         cells = table.columns[column]
+        if not _has_date_label(table, column):  # years on every row, in words that are not known
+            varied = table.types[column] == TEXT and len(cells.unique()) > max(5, len(cells) / 2)
+            return bool(varied and matches(cells, r"\b(19|20)\d\d\b").mean() > 0.9)
         if table.types[column] == TEXT:
             return bool(matches(cells, r"\d\d").mean() > 0.5 and not matches(cells, _CLOCK).all())
         if table.types[column] != NUMBER or (column > 0 and "date" not in key(table.label(column))):
             return False
         return not (numbers_in(table, column, options) < 1600).any()
 
-    return [c for c in range(len(table.columns)) if _has_date_label(table, c) and claims(c)][:1]
+    return [c for c in range(len(table.columns)) if claims(c)][:1]
 
 
 def _leaders(table: Table, candidates: list[int]) -> list[int]:
@@ -153,7 +158,11 @@ def _leaders(table: Table, candidates: list[int]) -> list[int]:
     blocks = {
         a: owned(a, b) for a, b in pairwise([*candidates, len(table.columns)]) if variety[a] > 2 or a == 0
     }
-    blocks = {leader: columns for leader, columns in blocks.items() if columns}
+    blocks = {
+        leader: columns
+        for leader, columns in blocks.items()
+        if columns and (leader == candidates[0] or not _is_closing_time(table, leader))
+    }
     priced = [
         any((field := field_of(table.label(c))) is not None and field.usable for c in columns)
         for columns in blocks.values()
@@ -168,11 +177,17 @@ def _leaders(table: Table, candidates: list[int]) -> list[int]:
     return [min(varied, key=lambda c: (key(table.label(c)) != "date", table.types[c] != DATE, c))]
 
 
+def _is_closing_time(table: Table, column: int) -> bool:
+    """A second Unix time, with no label or gap before it, closes a bar and opens no new table."""
+    unix = re.fullmatch(r"\d{10,}", as_text(table.columns[column][0].as_py()))
+    return bool(unix and not table.labels(column) and table.types[column - 1] != BLANK)
+
+
 def _read(table: Table, column: int, options: Options) -> Dates:
     cells = table.columns[column]
     if table.types[column] != NUMBER:
         return read_dates(cells, table.where, options.date_order)
-    values = read_numbers(cells, table.where, options, lambda: "point").values
+    values = read_numbers(cells, table.where, options, lambda _: "point").values
     if (dates := read_counted_dates(values, options.date_order)) is not None:
         return dates
     rows = np.flatnonzero(np.isfinite(values))[:20_000]

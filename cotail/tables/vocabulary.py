@@ -76,7 +76,8 @@ _FIELD_WORDS = {
     Field.CHANGE: """change chg pctchg pctchange changepercent netchange chgpct1d var variation variação
         variación veränderung zmiana fark изм 涨跌 涨跌幅 涨跌额 漲跌 日增长率 前日比 변동""",
     Field.OTHER: """prevclose previousclose preclose ltp vwap dividend dividends dividendamount stocksplits
-        splitcoefficient capitalgains openint openinterest marketcap shrout 前收盘 累计净值""",
+        splitcoefficient capitalgains openint openinterest marketcap shrout
+        repurchaseprice saleprice exdividends distributions 前收盘 累计净值""",
 }
 _FIELDS = {word: field for field, text in _FIELD_WORDS.items() for word in words(text)}
 _ADJUSTED = re.compile(
@@ -84,6 +85,10 @@ _ADJUSTED = re.compile(
     r"|[前后後]?[复復][权權]|调整后|調整後|수정"
 )
 _PRICE_AFFIX = re.compile(r"^(?:price|coursde|preciode|precode|prezzodi|цена)|(?:price|usd|eur|gbp|inr)$")
+
+_QUANTITY = re.compile(
+    r"\b(volume|turnover|outstanding|net assets|aum|market cap|open interest|trades)( \(.*\))?$|^volume\b"
+)
 
 DATE_WORDS = words(
     """date dates datetime timestamp time day month week year period quarter dt asof asofdate tradedate
@@ -149,13 +154,24 @@ def field_of(label: str) -> Field | None:
             return Field.ADJUSTED
         if field is not None:
             return field
-    return None
+    # A web page's header cell may run on into the text that explains it.
+    explained = re.match(r"(?i)(adj close|close) (?=close|adjusted)", label)
+    return field_of(explained[1]) if explained else None
 
 
 def is_date_word(label: str) -> bool:
     """Whether a label such as "Date", "Trade date", "Datum (UTC)" or "Date.1" heads dates."""
     parts = re.findall(r"[^\W\d_]+", fold(label))
     return "".join(parts) in DATE_WORDS or bool({"date", "datum", "fecha", "timestamp"} & set(parts))
+
+
+def is_quantity(label: str) -> bool:
+    """Whether a label such as "SPY Volume" or "Net assets" heads an amount that is no price or return."""
+    if field_of(label) in (Field.VOLUME, Field.OTHER):
+        return key(label) != "vol" and not re.fullmatch(
+            "[A-Z]{1,4}", label
+        )  # which may be volatility, or a ticker
+    return bool(_QUANTITY.search(fold(label).replace("_", " ")))
 
 
 def is_unit(label: str) -> bool:

@@ -3,7 +3,9 @@
 import math
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +70,7 @@ def _from_text(text: str) -> Weights:
         raise InputError(
             f"--weights names {next(n for n in names if names.count(n) > 1)} twice. Name each asset once."
         )
-    amounts = _numbers(cells, ["--weights"] * len(cells), "point" if separator == "," else None)
+    amounts = _numbers(cells, ["--weights"] * len(cells), partial(decimal_mark, [], None))
     return _as_weights(names if any(names) else None, amounts, _unit(cells), [])
 
 
@@ -90,9 +92,7 @@ def _from_file(source: str | os.PathLike[str]) -> Weights:
     numeric = [c for c in range(len(header)) if (grid.types[rows, c] == NUMBER).any()]
     naming = _name_column(header, columns, numeric)
     numeric = [c for c in numeric if c != naming]
-    mark = decimal_mark([pa.array(columns[c]) for c in numeric]) or {";": "comma", ",": "point"}.get(
-        grid.delimiter or ""
-    )
+    mark = partial(decimal_mark, [pa.array(columns[c]) for c in numeric], grid.delimiter)
     used, unit = _amount_columns(header, numeric, name)
     amounts = np.prod([_numbers(columns[c], places, mark) for c in used], axis=0)
     if labels := [quoted(header[c]) for c in used if header[c]]:
@@ -189,14 +189,14 @@ def _amount_columns(header: list[str], numeric: list[int], name: str) -> tuple[l
     )
 
 
-def _numbers(cells: list[str], places: list[str], mark: str | None) -> np.ndarray:
+def _numbers(cells: list[str], places: list[str], mark: Callable[[str], str | None]) -> np.ndarray:
     array = pa.array(cells)
     if (blank := cell_types(array) == BLANK).any():
         raise InputError(
             f"{places[int(np.argmax(blank))]}: the amount is missing. Write 0, or remove the row."
         )
     try:
-        values = read_numbers(array, places.__getitem__, Options(decimal=mark), lambda: None).values
+        values = read_numbers(array, places.__getitem__, Options(), mark).values
     except InputError as error:  # the flags that it names apply to the market data only
         problem = re.split(r"\. (?=Correct|Check|Say|Write|The rest)", str(error))[0]
         raise InputError(f"{problem}. Write plain numbers, such as 0.25 or 1250.50.") from None

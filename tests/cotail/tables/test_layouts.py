@@ -152,9 +152,16 @@ def test_names_that_mean_something_else_stay_assets(names, prices, save, check):
     check(read_returns(save(table)), table)
 
 
-def test_numeric_codes_name_the_assets_of_a_long_table(prices, save, check):
+@pytest.mark.parametrize("names", [["Low", "Mid", "High"], ["Value", "Vol", "Momentum"]])
+def test_portfolios_named_like_fields_stay_assets(names, simple):
+    table = simple.assign(C=-simple.A).set_axis(names, axis=1)
+    np.testing.assert_allclose(read_returns(table).frame[names], np.log1p(table))
+
+
+@pytest.mark.parametrize("label", ["code", "fund_id"])
+def test_numeric_codes_name_the_assets_of_a_long_table(label, prices, save, check):
     table = prices.set_axis(["600519", "000001"], axis=1)
-    check(read_returns(save(long(table, name="code").to_csv(index=False))), table)
+    check(read_returns(save(long(table, name=label).to_csv(index=False))), table)
 
 
 def test_a_total_return_beats_an_unadjusted_price(prices, simple, save):
@@ -256,6 +263,23 @@ def test_empty_and_twice_named_columns_are_warned_of(prices, save):
     assert [series.name for series in data.series] == ["A", "A (2)"]
     assert "two columns A" in data.warnings[0]
     assert "C (empty)" in data.warnings[1]
+
+
+def test_amounts_beside_the_prices_are_left_out_by_name(prices, check):
+    volume = bars(prices.A).Volume
+    returns = read_returns(
+        prices.assign(**{"A Volume": volume, "Shares Outstanding": volume, "Dividend": 0.0})
+    )
+    check(returns, prices)
+    assert "left out A Volume, Shares Outstanding, Dividend" in returns.notes[1]
+    assert "left out Benchmark" in read_returns(bars(prices.A).assign(Benchmark=prices.B)).notes[1]
+    assert "like a volume" in read_returns(prices.assign(Forgalom=volume + 10**5)).warnings[0]
+
+
+def test_dates_in_unknown_words_are_refused_and_not_taken_for_no_dates(prices, save):
+    table = prices.rename(index=lambda day: f"{day.day}. kuuta {day.month} {day.year}").rename_axis("Pvm")
+    with pytest.raises(InputError, match="is not a date"):
+        read_returns(save(table[::-1]))
 
 
 def test_the_column_of_dates_can_be_named(prices, save, check):

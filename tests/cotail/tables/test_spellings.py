@@ -144,6 +144,12 @@ def test_a_mark_with_three_digits_is_settled_by_the_step_past_a_thousand(mark, p
     np.testing.assert_array_equal(data.series[0].values, whole)
 
 
+@pytest.mark.parametrize("mark", [".", ","])
+def test_three_decimals_between_semicolons_are_decimals(mark, prices, save):
+    path = save(prices.B.to_csv(sep=";", decimal=mark, float_format="%.3f"))
+    np.testing.assert_array_equal(read_data(path).series[0].values, prices.B)
+
+
 def test_an_ambiguous_comma_is_asked(prices, save):
     path = save(prices.B.map(lambda x: swap_marks(f"{x:.3f}")).to_csv(sep="\t"))
     with pytest.raises(InputError, match="--decimal point or --decimal comma"):
