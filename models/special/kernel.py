@@ -91,7 +91,7 @@ class Kernel:
         """A curve's values and derivatives at ``x``: five rows, one column per point."""
         points = as_buffer(x).reshape(-1)
         out = np.zeros((TABLE_ROWS, points.size))
-        _run_curve(self.address, points, as_buffer(shape), out)
+        run_curve(self.address, points, as_buffer(shape), out)
         return out
 
     def __call__(self, x: ArrayLike, shape: ArrayLike = ()) -> Array:
@@ -103,7 +103,7 @@ class Kernel:
         parameters, data = as_buffer(parameters), as_buffer(data)
         weights = np.ones(data.shape[1]) if weights is None else as_buffer(weights)
         results = np.zeros(weights.size), np.zeros(parameters.size), np.zeros(data.shape)
-        _run_rows(self.address, parameters, data, weights, *results)
+        run_rows(self.address, parameters, data, weights, *results)
         return results
 
 
@@ -201,12 +201,12 @@ def vector(a: float, b: float = 0.0, c: float = 0.0) -> Array:
 
 
 @entry_point
-def _run_curve(kernel: int, x: Array, shape: Array, out: Array) -> None:
+def run_curve(kernel: int, x: Array, shape: Array, out: Array) -> None:
     call_curve(kernel, x, shape, out)
 
 
 @entry_point
-def _run_rows(
+def run_rows(
     kernel: int,
     parameters: Array,
     data: Array,

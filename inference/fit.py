@@ -1,0 +1,128 @@
+"""A fitted model, as users meet it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.posterior.diagnostics import mixing
+from cotail.inference.posterior.inference_data import inference_data, pymc_model
+from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.posterior.storage import save_posterior
+from cotail.inference.result import Result, records
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, forecast_risk
+from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.risk.portfolio import WeightsLike
+from cotail.inference.risk.result import Risk
+from cotail.models.parameters import Parameter
+from cotail.models.reported import reported_parameters
+from cotail.models.special.kernel import Array
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+class Fit(Result):
+    """One model fitted to one set of returns. `Model.fit` and `load` make it.
+
+    ``model`` is the model with every open choice settled. Look at ``diagnostics.ok`` before trusting it.
+    """
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+        self.model, self.returns = posterior.model.specification, posterior.model.returns
+        self.method, self.seed, self.seconds = posterior.method, posterior.seed, dict(posterior.seconds)
+        self.diagnostics, self.notes, self.warnings = (
+            posterior.diagnostics,
+            posterior.notes,
+            posterior.warnings,
+        )
+
+    @property
+    def _title(self) -> str:
+        return f"{self._posterior.model.label}; {len(self.returns):,} rows ({self.method})"
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """The prior of every sampled coordinate, in the form that ``Model(priors=...)`` takes."""
+        return {c.name: str(c.prior) for c in self._posterior.model.coordinates}
+
+    @cached_property
+    def _parameters(self) -> dict[str, Array]:
+        return reported_parameters(self._posterior.model, self._posterior.points)
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The draws for ArviZ: the parameters, the sampled coordinates, and each row's log likelihood."""
+        return inference_data(self._posterior, self._parameters, log_likelihood=True)
+
+    @cached_property
+    def pymc_model(self) -> pm.Model:
+        """The PyMC model, with the rows as its one observed variable, ``returns``."""
+        return pymc_model(self._posterior.model)
+
+    def to_frame(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
+        """One row per parameter. For a point estimate, ``mean`` and ``sd`` are it and its standard error."""
+        probability = Parameter("interval", 0, 1).check_scalar(interval)
+        names = ["mean", "sd", "median", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
+        index = pd.Index(list(self._parameters), name="name", dtype=str)
+        if not self._parameters:
+            return pd.DataFrame(index=index, columns=names, dtype=float)
+        values = np.stack(list(self._parameters.values()), axis=-1)
+        flat = values.reshape(-1, len(index))
+        if self._posterior.bayesian:
+            r_hat, bulk, tail = mixing(values)
+            quantiles = np.quantile(flat, [0.5, (1 - probability) / 2, (1 + probability) / 2], axis=0)
+            columns = [flat.mean(axis=0), flat.std(axis=0, ddof=1), *quantiles, bulk, tail, r_hat]
+        else:
+            repeats = reported_parameters(self._posterior.model, np.asarray(self._posterior.replicates))
+            replicates, blank = np.column_stack(list(repeats.values())), np.full(len(index), np.nan)
+            ends = confidence_interval(flat[0], replicates, probability)
+            columns = [flat[0], jackknife_error(replicates), flat[0], *ends, blank, blank, blank]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)), index)
+
+    def to_dict(self, interval: float = DEFAULT_INTERVAL) -> dict[str, Any]:
+        return {
+            "parameters": records(self.to_frame(interval).reset_index()),
+            "divergences": self.diagnostics.divergences,
+            "seconds": self.seconds,
+            "model": self.model.to_dict(),
+            "method": self.method,
+            "rows": len(self.returns),
+            "data_sha256": self.returns.sha256,
+            "interval": interval,
+            "priors": self.priors,
+            "seed": self.seed,
+            **self._caveats(),
+        }
+
+    def risk(
+        self,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        horizon: int | Sequence[int] = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Risk:
+        """Posterior-predictive VaR and ES of a portfolio, for the periods that follow the data.
+
+        ``weights`` are shares of the whole, by name or in column order; equal by default, negative if short.
+        ``horizon`` counts periods. ``value`` adds the figures in money. ``seed`` defaults to the fit's own.
+        """
+        request = RiskRequest.of(self.returns.assets, weights, levels, horizon, value, interval, simulations)
+        return forecast_risk([(1.0, self._posterior)], request, seed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, its data included, as netCDF. `load` reads it back, and so does ArviZ."""
+        idata = inference_data(self._posterior, self._parameters, log_likelihood=False)
+        save_posterior(self._posterior, idata, path)

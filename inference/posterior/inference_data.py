@@ -1,0 +1,65 @@
+"""A posterior as the plain ArviZ and PyMC objects that other tools take."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cotail.inference.posterior.posterior import Posterior
+from cotail.models.joint import JointModel
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+_OBSERVED = "returns"
+
+
+def variable_name(name: str) -> str:
+    """xarray and netCDF take a slash for a path, and PyMC a double colon, so look-alikes stand in."""
+    return name.replace("/", "∕").replace("::", "∷")
+
+
+def _labels(model: JointModel) -> dict[str, Array]:
+    return {"row": model.returns.frame.index.to_numpy(), "asset": np.array(model.assets, dtype=object)}
+
+
+def _observed(model: JointModel) -> Array:
+    return 1 / (1 + np.exp(-model.data.T)) if model.ranked else model.returns.values
+
+
+def inference_data(posterior: Posterior, reported: dict[str, Array], *, log_likelihood: bool) -> xr.DataTree:
+    import xarray as xr
+
+    model, sampled = posterior.model, ("chain", "draw")
+    labels = _labels(model)
+    draws = {name: np.arange(size) for name, size in zip(sampled, posterior.points.shape, strict=False)}
+    values = reported | {c.name: posterior.points[..., k] for k, c in enumerate(model.coordinates)}
+    groups = {
+        "posterior": xr.Dataset({variable_name(name): (sampled, v) for name, v in values.items()}, draws),
+        "observed_data": xr.Dataset({_OBSERVED: (tuple(labels), _observed(model))}, labels),
+    }
+    if posterior.statistics:
+        groups["sample_stats"] = xr.Dataset(
+            {name: (sampled, v) for name, v in posterior.statistics.items()}, draws
+        )
+    if log_likelihood:
+        terms = {_OBSERVED: ((*sampled, "row"), posterior.log_likelihood())}
+        groups["log_likelihood"] = xr.Dataset(terms, draws | {"row": labels["row"]})
+    return xr.DataTree.from_dict(groups)
+
+
+def pymc_model(model: JointModel) -> pm.Model:
+    from cotail.models.pymc_model import named_model
+
+    return named_model(
+        model.problem,
+        [variable_name(coordinate.name) for coordinate in model.coordinates],
+        _observed(model),
+        None if model.ranked else model.units,
+        _labels(model),
+        lambda point, rng, rows: State(model, point).replicate(rng, rows),
+    )

@@ -1,0 +1,73 @@
+"""Maxima of a log density, and the coordinates in which it is nearly a standard normal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from cotail.inference.posterior.target import Target
+from cotail.models.errors import FitError
+from cotail.models.problem import Problem
+from cotail.models.special.kernel import Array
+
+_MOST_RESTARTS = 8
+_SETTLED = 1e-3
+_FEW_COORDINATES = 40
+# About the curvature of a flat prior on the logit scale; no direction is taken to be flatter.
+_LEAST_CURVATURE = 0.25
+
+
+@dataclass(frozen=True)
+class Maximum:
+    position: Array
+    value: float
+    converged: bool
+
+
+def maximise(target: Target, start: Array | None = None, tolerance: float = 1e-5) -> Maximum:
+    """Climb by L-BFGS, starting again until the gradient vanishes or a fresh start gains nothing."""
+    position = np.zeros(target.size) if start is None else start
+    best = target(position)[0]
+    if best == -np.inf:
+        return Maximum(position, best, False)
+
+    def descend(x: Array) -> tuple[float, Array]:
+        value, gradient = target(x)
+        # A finite wall lets the line search back away from where the density is zero.
+        return -max(value, best - 1e3 - abs(best)), -gradient
+
+    for _ in range(_MOST_RESTARTS):
+        options = {"gtol": tolerance, "ftol": 1e-9 * tolerance, "maxcor": 30, "maxiter": 500}
+        result = optimize.minimize(descend, position, jac=True, method="L-BFGS-B", options=options)
+        level = np.abs(result.jac).max() < max(100 * tolerance, 1e-2)
+        if not level and target.size <= _FEW_COORDINATES:
+            # A kink, such as a triangle's peak, stops a gradient method short.
+            simplex = result.x + 0.3 * np.vstack([np.zeros(target.size), np.eye(target.size)])
+            options = {"initial_simplex": simplex, "fatol": 1e-4, "xatol": 1e-2, "adaptive": True}
+            result = optimize.minimize(
+                lambda x: descend(x)[0], result.x, method="Nelder-Mead", options=options
+            )
+        gain = -result.fun - best
+        if gain > 0:
+            position, best = result.x, -result.fun
+        if level or gain < _SETTLED:
+            return Maximum(position, best, True)
+    return Maximum(position, best, False)
+
+
+def whiten(problem: Problem, start: Array | None = None) -> Target:
+    """The posterior, centred on its mode and scaled by its curvature there."""
+    size = len(problem.coordinates)
+    centre = problem.unconstrain(problem.prior_centre if start is None else start)
+    step = 1 / np.sqrt(problem.weights.sum())
+    rough = Target(problem, centre, step * np.eye(size))
+    if rough(np.zeros(size))[0] == -np.inf:
+        raise FitError(
+            "The model gives these data zero probability at its starting values. Look for an extreme outlier "
+            "or an unadjusted split, or choose a marginal with heavier tails."
+        )
+    mode = maximise(rough, tolerance=1e-2).position
+    curvature = np.array([rough(mode - e / 2)[1] - rough(mode + e / 2)[1] for e in np.eye(size)]) / step**2
+    sizes, directions = np.linalg.eigh((curvature + curvature.T) / 2)
+    axes = (directions / np.sqrt(np.maximum(np.abs(sizes), _LEAST_CURVATURE))) @ directions.T
+    return Target(problem, rough.free(mode), axes)

@@ -1,0 +1,157 @@
+"""A fitted model's numbers, and the one function that produces them by any method."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.optimum import whiten
+from cotail.inference.posterior.point_estimates import POINT_METHODS, estimate, jackknife
+from cotail.inference.posterior.sampling import Sampling, sample
+from cotail.inference.posterior.target import Target
+from cotail.inference.posterior.two_stage import sample_two_stage
+from cotail.inference.settings import progress
+from cotail.inference.threads import thread_map, using_cores
+from cotail.models.errors import FitError, unknown
+from cotail.models.joint import JointModel
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+METHODS = ("joint", "two-stage", *POINT_METHODS)
+MOST_JOINT_ASSETS = 8
+_ROWS_OF_WORK = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """``points`` is chains × draws × coordinates. A point estimate is one draw, with jackknife ``replicates``."""
+
+    model: JointModel
+    method: str
+    seed: int
+    points: Array
+    diagnostics: Diagnostics
+    statistics: dict[str, Array] = field(default_factory=dict)
+    replicates: Array | None = None
+    seconds: dict[str, float] = field(default_factory=dict)
+    own_notes: tuple[str, ...] = ()
+
+    @property
+    def bayesian(self) -> bool:
+        return self.method not in POINT_METHODS
+
+    @property
+    def flat(self) -> Array:
+        return self.points.reshape(-1, self.points.shape[2])
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.model.returns.notes, *self.model.notes, *self.own_notes)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.model.returns.warnings, *self.model.warnings)
+
+    def spread(self, count: int) -> Array:
+        """Indices into ``flat`` of at most ``count`` draws, spaced evenly through every chain."""
+        count = min(count, len(self.flat))
+        return ((np.arange(count) + 0.5) * len(self.flat) / count).astype(int)
+
+    def states(self, count: int) -> list[State]:
+        return [State(self.model, point) for point in self.flat[self.spread(count)]]
+
+    @cached_property
+    def central(self) -> State:
+        """The model at the median of every coordinate."""
+        return State(self.model, np.median(self.flat, axis=0))
+
+    def log_likelihood(self) -> Array:
+        """chains × draws × rows."""
+        blocks = np.array_split(self.flat, -(-len(self.flat) // _ROWS_OF_WORK))
+        values = thread_map(lambda block: [self.model.row_log_likelihood(point) for point in block], blocks)
+        return np.concatenate(values).reshape(*self.points.shape[:2], -1)
+
+
+def choose_method(model: JointModel, method: str | None) -> tuple[str, tuple[str, ...]]:
+    if method is not None:
+        if method not in METHODS:
+            raise unknown("method", method, METHODS)
+        return method, ()
+    if len(model.families) <= MOST_JOINT_ASSETS or model.shares_coordinates:
+        return "joint", ()
+    note = (
+        f"With more than {MOST_JOINT_ASSETS} assets the joint posterior is slow, so the two-stage posterior "
+        "was used. --method joint overrides this."
+    )
+    return "two-stage", (note,)
+
+
+def fit_posterior(model: JointModel, method: str | None, settings: Sampling) -> Posterior:
+    method, notes = choose_method(model, method)
+    if not model.coordinates:
+        points = np.empty(
+            (settings.chains, settings.draws or 1, 0) if method not in POINT_METHODS else (1, 1, 0)
+        )
+        seconds = {"compile": 0.0, "sample": 0.0}
+        return Posterior(
+            model, method, settings.seed, points, Diagnostics(), replicates=points[0], seconds=seconds
+        )
+    progress.info("Preparing %s (a first run compiles)", model.label)
+    started = time.perf_counter()
+    Target(model.problem)
+    compiled = time.perf_counter()
+    with using_cores():
+        parts = _classical(model, method) if method in POINT_METHODS else _bayesian(model, method, settings)
+    parts["own_notes"] = notes + parts["own_notes"]
+    seconds = {"compile": compiled - started, "sample": time.perf_counter() - compiled}
+    return Posterior(model, method, settings.seed, seconds=seconds, **parts)
+
+
+def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict:
+    progress.info("Sampling %s", model.label)
+    staged = method == "two-stage" and not model.ranked
+    run = sample_two_stage(model, settings) if staged else sample(whiten(model.problem), settings)
+    chains = run.chains
+    return {
+        "points": chains.points,
+        "statistics": chains.statistics,
+        "diagnostics": run.diagnostics,
+        "own_notes": run.notes,
+    }
+
+
+def _classical(model: JointModel, method: str) -> dict:
+    progress.info("Estimating %s by %s", model.label, method)
+    full = estimate(model, method)
+    if not np.isfinite(model.row_log_likelihood(full.point).sum()):
+        raise FitError(
+            f"The {method} estimate gives these data zero probability. Try another marginal or copula."
+        )
+    repeats = jackknife(model, method, full)
+    problems = []
+    if not full.converged:
+        problems.append(
+            "The likelihood's maximum was not found, so the estimates may be off. Use --method joint."
+        )
+    elif failed := sum(not repeat.converged for repeat in repeats):
+        problems.append(
+            f"{failed} of {len(repeats)} jackknife fits did not converge, so the errors may be off."
+        )
+    edges = [
+        c.name
+        for c, free in zip(model.coordinates, model.problem.unconstrain(full.point), strict=True)
+        if np.isfinite(c.prior.upper) and abs(free) > 9
+    ]
+    note = (
+        f"Estimated at the edge of the allowed range, where standard errors mean little: {', '.join(edges)}."
+    )
+    return {
+        "points": full.point[None, None],
+        "replicates": np.array([repeat.point for repeat in repeats]),
+        "diagnostics": Diagnostics(problems=tuple(problems)),
+        "own_notes": full.notes + ((note,) if edges else ()),
+    }

@@ -1,0 +1,146 @@
+"""Saved fits: netCDF files that ArviZ can open, with one more group from which cotail rebuilds the fit.
+
+Format 1. The root's attribute ``cotail_format`` is the version. The group ``cotail`` holds the arrays, the
+JSON attribute ``description`` and a ``sha256`` of both. A change to what any coordinate means needs a new
+version, and a migration here.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.posterior import Posterior
+from cotail.models.errors import InputError
+from cotail.models.files import replacing
+from cotail.models.joint import JointModel
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+from cotail.models.specification import Specification
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT = 1
+_HDF5_MARK = b"\x89HDF"
+_STATISTIC = "statistic_"
+
+
+def is_saved_fit(path: str | os.PathLike[str]) -> bool:
+    file = Path(path).expanduser()
+    if file.suffix.lower() in (".nc", ".nc4", ".netcdf"):
+        return True
+    if not file.is_file() or not os.access(file, os.R_OK):
+        return False
+    with file.open("rb") as stream:
+        return stream.read(len(_HDF5_MARK)) == _HDF5_MARK
+
+
+def _checksum(description: str, arrays: dict[str, Array]) -> str:
+    digest = hashlib.sha256(description.encode())
+    for name in sorted(arrays):
+        digest.update(np.ascontiguousarray(arrays[name], dtype="<f8").tobytes())
+    return digest.hexdigest()
+
+
+def save_posterior(posterior: Posterior, idata: xr.DataTree, path: str | os.PathLike[str]) -> None:
+    import xarray as xr
+
+    model, index = posterior.model, posterior.model.returns.frame.index
+    arrays = {"points": posterior.points, "returns": model.returns.values, "units": model.units}
+    arrays |= {_STATISTIC + name: values for name, values in posterior.statistics.items()}
+    if posterior.replicates is not None:
+        arrays["replicates"] = posterior.replicates
+    description = json.dumps(
+        {
+            "written_by": version("cotail"),
+            "model": model.specification.to_dict(),
+            "priors": {c.name: str(c.prior) for c in model.coordinates},
+            "model_notes": model.notes,
+            "model_warnings": model.warnings,
+            "assets": model.assets,
+            "index": {
+                "name": index.name,
+                "dtype": str(index.dtype),
+                "values": [str(label) for label in index],
+            },
+            "returns": {name: getattr(model.returns, name) for name in ("kind", "notes", "warnings")},
+            "diagnostics": asdict(posterior.diagnostics),
+            **{name: getattr(posterior, name) for name in ("method", "seed", "seconds", "own_notes")},
+        }
+    )
+    variables = {name: ([f"{name}_{k}" for k in range(v.ndim)], v) for name, v in arrays.items()}
+    idata["cotail"] = xr.Dataset(
+        variables, attrs={"description": description, "sha256": _checksum(description, arrays)}
+    )
+    idata.attrs["cotail_format"] = FORMAT
+    with replacing(path) as scratch:
+        idata.to_netcdf(scratch, engine="h5netcdf")
+
+
+def _read(file: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    import h5py
+
+    damaged = f"{file} is damaged or incomplete, and cannot be read as a saved fit. Fit the model and save it again."
+    try:
+        with h5py.File(file, "r") as stored:
+            found = stored.attrs.get("cotail_format")
+            found = None if found is None else int(np.ravel(found)[0])
+            if found == FORMAT:
+                group = stored["cotail"]
+                description, checksum = (str(group.attrs[name]) for name in ("description", "sha256"))
+                arrays = {name: item[()] for name, item in group.items() if not item.is_scale}
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError) as error:
+        raise InputError(damaged) from error
+    if found is None:
+        raise InputError(
+            f"{file} is a netCDF file, but not a fit saved by cotail. Make one with cotail fit --save."
+        )
+    if found != FORMAT:
+        raise InputError(f"{file} has format {found}, and this cotail reads up to {FORMAT}. Upgrade cotail.")
+    if _checksum(description, arrays) != checksum:
+        raise InputError(damaged)
+    return json.loads(description), arrays
+
+
+def load_posterior(path: str | os.PathLike[str], kind: type[Specification] = Specification) -> Posterior:
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise InputError(f"There is no file {file}. Check the name, or make it with cotail fit --save.")
+    saved, arrays = _read(file)
+    index = pd.Index(saved["index"]["values"], name=saved["index"]["name"]).astype(saved["index"]["dtype"])
+    about = saved["returns"]
+    frame = pd.DataFrame(arrays["returns"], index, saved["assets"])
+    returns = Returns(frame, about["kind"], tuple(about["notes"]), tuple(about["warnings"]))
+    texts = tuple(saved["model_notes"]), tuple(saved["model_warnings"])
+    model = JointModel(kind(**saved["model"]), returns, arrays["units"], *texts)
+    # The priors of the time stay with the fit, whatever the defaults have since become.
+    if changed := {
+        c.name: saved["priors"][c.name] for c in model.coordinates if str(c.prior) != saved["priors"][c.name]
+    }:
+        arguments = saved["model"] | {"priors": saved["model"]["priors"] | changed}
+        model = JointModel(kind(**arguments), returns, arrays["units"], *texts)
+    statistics = {n.removeprefix(_STATISTIC): v for n, v in arrays.items() if n.startswith(_STATISTIC)}
+    for name in statistics.keys() & {"diverging", "maxdepth_reached"}:
+        statistics[name] = statistics[name].astype(bool)
+    diagnostics = Diagnostics(**saved["diagnostics"] | {"problems": tuple(saved["diagnostics"]["problems"])})
+    return Posterior(
+        model,
+        saved["method"],
+        saved["seed"],
+        arrays["points"],
+        diagnostics,
+        statistics,
+        arrays.get("replicates"),
+        saved["seconds"],
+        tuple(saved["own_notes"]),
+    )

@@ -1,0 +1,108 @@
+"""The two-stage (cut) posterior: marginals first, each by itself, then the copula given each of their draws.
+
+The copula cannot bend the marginals, yet their uncertainty reaches it. NUTS samples the copula once, at the
+marginals' central values. For every draw of the marginals, one of those draws is shifted by a Newton step to
+the new conditional posterior, and then moved by Metropolis-corrected Hamiltonian steps that leave exactly that
+posterior invariant.
+"""
+
+import math
+
+import numpy as np
+
+from cotail.inference.posterior.diagnostics import diagnose
+from cotail.inference.posterior.nuts import Chains
+from cotail.inference.posterior.optimum import whiten
+from cotail.inference.posterior.sampling import Run, Sampling, sample
+from cotail.inference.posterior.target import Target
+from cotail.inference.settings import generator, progress
+from cotail.inference.threads import thread_map
+from cotail.models.joint import JointModel
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+_LEAST_ACCEPTANCE = 0.5
+_FEW_COORDINATES = 30
+
+
+def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
+    def sample_marginal(i: int) -> Run:
+        progress.info("Sampling the marginal of %s (%d of %d)", model.assets[i], i + 1, len(model.assets))
+        return sample(whiten(model.marginal_problem(i)), settings.branch("marginal", i))
+
+    runs = thread_map(sample_marginal, range(len(model.assets)))
+    notes = [f"{asset}: {note}" for asset, run in zip(model.assets, runs, strict=True) for note in run.notes]
+    draws = min(run.chains.points.shape[1] for run in runs)
+    points = np.concatenate([_thin(run.chains.points, draws) for run in runs], axis=2)
+    problems: tuple[str, ...] = ()
+    if points.shape[2] < len(model.coordinates):
+        points, pilot, problems = _add_copula(model, points, settings)
+        problems += tuple(
+            f"Copula stage: {problem}"
+            for problem in pilot.diagnostics.problems
+            if not pilot.diagnostics.divergences
+        )
+        runs.append(pilot)
+        notes += pilot.notes
+    divergences = sum(run.diagnostics.divergences for run in runs)
+    diverging = np.zeros((settings.chains, draws), dtype=bool)
+    for run in runs:
+        chain, draw = np.nonzero(run.chains.statistics["diverging"])
+        diverging[chain, draw % draws] = True
+    diagnostics = diagnose([c.name for c in model.coordinates], points, divergences, problems)
+    return Run(Chains(points, {"diverging": diverging}), diagnostics, tuple(notes))
+
+
+def _thin(values: Array, draws: int) -> Array:
+    return values[:, np.linspace(0, values.shape[1] - 1, draws).round().astype(int)]
+
+
+def _add_copula(
+    model: JointModel, marginals: Array, settings: Sampling
+) -> tuple[Array, Run, tuple[str, ...]]:
+    chains, draws, size = marginals.shape
+    flat, placeholder = marginals.reshape(-1, size), model.problem.prior_centre[size:]
+
+    def logits(marginal_point: Array) -> Array:
+        return State(model, np.r_[marginal_point, placeholder]).logits()
+
+    progress.info("Sampling the %s copula", model.copula.name)
+    target = whiten(model.copula_problem(logits(np.median(flat, axis=0))))
+    pilot = sample(target, settings.branch("copula"))
+    starts = target.position(_thin(pilot.chains.points, draws).reshape(len(flat), -1))
+
+    def move(k: int) -> tuple[Array, float]:
+        conditional = target.on(data=logits(flat[k]))
+        position, acceptance = _hamiltonian_moves(conditional, starts[k], generator(settings.seed, "cut", k))
+        return conditional.point(position), acceptance
+
+    progress.info("Carrying the marginals' uncertainty into the copula")
+    moved, accepted = zip(*thread_map(move, range(len(flat))), strict=True)
+    problems: tuple[str, ...] = ()
+    if np.mean(accepted) < _LEAST_ACCEPTANCE:
+        problems = (
+            f"Only {np.mean(accepted):.0%} of the moves that carry the marginals' uncertainty into the copula "
+            "were accepted, so the copula's intervals may be off. Use --method joint, or a simpler copula.",
+        )
+    return np.concatenate([marginals, np.reshape(moved, (chains, draws, -1))], axis=2), pilot, problems
+
+
+def _hamiltonian_moves(target: Target, position: Array, rng: np.random.Generator) -> tuple[Array, float]:
+    """A quarter period takes a normal posterior from any start to an independent draw."""
+    moves = 3 if target.size <= _FEW_COORDINATES else 2
+    steps = max(2, math.ceil(math.pi / 2 * target.size**0.25 / 1.2))
+    # The old mode is the origin and the curvature there is 1, so the new gradient there is the Newton step.
+    position = position + target(np.zeros(target.size))[1]
+    logp, gradient = target(position)
+    accepted = 0
+    for _ in range(moves):
+        step, momentum = math.pi / 2 / steps * rng.uniform(0.8, 1.1), rng.standard_normal(target.size)
+        energy, x, new_logp, slope = momentum @ momentum / 2 - logp, position, logp, gradient
+        for _ in range(steps):
+            momentum = momentum + step / 2 * slope
+            x = x + step * momentum
+            new_logp, slope = target(x)
+            momentum = momentum + step / 2 * slope
+        if momentum @ momentum / 2 - new_logp < energy + rng.exponential():
+            position, logp, gradient, accepted = x, new_logp, slope, accepted + 1
+    return position, accepted / moves

@@ -1,0 +1,63 @@
+"""What every result has in common: a table, JSON, a display, and the caveats that travel with it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from cotail.inference.posterior.diagnostics import Diagnostics
+
+
+class Result(ABC):
+    diagnostics: Diagnostics
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The main table, unrounded."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints."""
+
+    def _caveats(self) -> dict[str, Any]:
+        return {
+            "diagnostics": self.diagnostics.to_dict(),
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
+
+    def _remarks(self) -> list[str]:
+        return [*(f"Warning: {text}" for text in (*self.diagnostics.problems, *self.warnings)), *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self._title, self.to_frame().to_string(float_format="{:.4g}".format), *self._remarks()]
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(float_format="{:.4g}".format, na_rep="")
+        remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
+        # The class keeps notebooks from reading dollar signs in a name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(self._title)}</strong>{table}{remarks}</div>'
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """One dictionary per row, with each pair ``x_lower``, ``x_upper`` as ``x_interval``."""
+    rows: list[dict[str, Any]] = []
+    for row in table.to_dict("records"):
+        rows.append({})
+        for name, value in row.items():
+            if (stem := str(name).removesuffix("lower")) != name:
+                rows[-1][f"{stem}interval"] = [value, row[f"{stem}upper"]]
+            elif not str(name).endswith("upper"):
+                rows[-1][str(name)] = value
+    return rows

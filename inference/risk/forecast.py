@@ -1,0 +1,205 @@
+"""From posteriors to VaR and ES: the predictive figures, their intervals and their baselines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.posterior.diagnostics import combine
+from cotail.inference.posterior.point_estimates import confidence_interval, estimate
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.baselines import historical, variance_covariance
+from cotail.inference.risk.measures import DEFAULT_LEVELS, check_levels
+from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
+from cotail.inference.risk.result import Risk
+from cotail.inference.risk.scenarios import Forecaster
+from cotail.inference.risk.simulation import BATCHES, PooledLosses, figures_by_state, pooled_losses
+from cotail.inference.settings import check_seed, progress, whole_number
+from cotail.inference.threads import using_cores
+from cotail.models.errors import FitError, InputError
+from cotail.models.limits import MAX_SIMULATIONS
+from cotail.models.parameters import Parameter
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+MAX_HORIZON = 1000
+DEFAULT_INTERVAL = 0.9
+_MOST_STATES = 1024
+# Scenarios beyond the highest level: the fewest for the pooled figures, and for each single draw.
+_POOLED_TAIL, _DRAW_TAIL = 250, 40
+# Simulated returns to spend on the intervals, which sets how many draws they rest on.
+_INTERVAL_BUDGET, _FEWEST_DRAWS = 2**22, 200
+
+
+@dataclass(frozen=True, eq=False)
+class RiskRequest:
+    """What is asked, checked before any model is fitted for it."""
+
+    portfolio: Portfolio
+    levels: Array
+    horizons: tuple[int, ...]
+    interval: float
+    simulations: int
+
+    @classmethod
+    def of(
+        cls,
+        assets: tuple[str, ...],
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        horizon: int | Sequence[int] = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+    ) -> RiskRequest:
+        checked = check_levels(levels)
+        horizons = sorted({whole_number("horizon", h, 1, MAX_HORIZON) for h in np.ravel(horizon).tolist()})
+        if not horizons:
+            raise InputError("Give at least one horizon, such as 1.")
+        needed = math.ceil(_POOLED_TAIL / (1 - checked.max()))
+        if needed > MAX_SIMULATIONS / 2:
+            raise InputError(
+                f"The level {checked.max()} is beyond what simulation can reach. Use at most 0.99999."
+            )
+        if simulations is None:
+            simulations = max(2**20 if len(assets) * horizons[-1] <= 8 else 2**18, _power_of_two(needed))
+        simulations = whole_number("simulations", simulations, 1000, MAX_SIMULATIONS // len(horizons))
+        if simulations * (1 - checked.max()) < BATCHES:
+            raise InputError(
+                f"{simulations:,} simulations cannot reach the level {checked.max()}. Use {needed:,}."
+            )
+        probability = Parameter("interval, a probability such as 0.9,", 0, 1).check_scalar(interval)
+        return cls(make_portfolio(assets, weights, value), checked, tuple(horizons), probability, simulations)
+
+
+def _power_of_two(least: float) -> int:
+    return 2 ** max(0, math.ceil(math.log2(least)))
+
+
+def _pool(forecaster: Forecaster, request: RiskRequest, seed: int, only: State | None = None) -> PooledLosses:
+    """Over the posterior, or at one state. Sobol points are balanced in runs whose length is a power of two."""
+    if only is not None:
+        paths = _power_of_two(max(request.simulations / 4, 1000) / BATCHES)
+        return pooled_losses(forecaster, request.portfolio, [only] * BATCHES, paths, seed)
+    paths = _power_of_two(request.simulations / _MOST_STATES)
+    count = BATCHES * math.ceil(request.simulations / paths / BATCHES)
+    return pooled_losses(forecaster, request.portfolio, forecaster.states(count), paths, seed)
+
+
+def _by_draw(forecaster: Forecaster, request: RiskRequest, seed: int) -> Array:
+    """VaR and ES at single draws, or at the jackknife's replicates."""
+    leader, levels = forecaster.leader, request.levels
+    paths = _power_of_two(max(4096, _DRAW_TAIL / (1 - levels.max())))
+    if leader.bayesian:
+        affordable = _INTERVAL_BUDGET // (paths * len(request.portfolio.assets) * request.horizons[-1])
+        states = forecaster.states(min(max(affordable, _FEWEST_DRAWS), _MOST_STATES))
+    else:
+        # The jackknife magnifies differences sevenfold, and with them what noise the common numbers leave.
+        states, paths = [State(leader.model, point) for point in np.asarray(leader.replicates)], 4 * paths
+    rough = figures_by_state(forecaster, request.portfolio, [leader.central, *states], levels, paths, seed)
+    # The common numbers shift every draw alike. A long run at the central point measures that shift.
+    return rough[1:] + _pool(forecaster, request, seed, leader.central).figures(levels) - rough[0]
+
+
+def _table(request: RiskRequest, columns: dict[str, Array]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([request.horizons, request.levels], names=["horizon", "level"])
+    table = pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
+    if request.portfolio.value is not None:
+        for name in columns:
+            measure, _, part = name.partition("_")
+            table["_".join(filter(None, [measure, "money", part]))] = table[name] * request.portfolio.value
+    return table.reset_index()
+
+
+def _baselines(forecaster: Forecaster, request: RiskRequest, seed: int) -> tuple[pd.DataFrame, list[str]]:
+    returns, leader, notes = forecaster.returns, forecaster.leader, []
+    found = {
+        name: np.stack(
+            [method(returns, request.portfolio, h, request.levels) for h in request.horizons], axis=1
+        )
+        for name, method in (("historical", historical), ("normal", variance_covariance))
+    }
+    if np.isnan(found["historical"]).any():
+        notes.append(
+            f"Historical simulation is left blank where {len(returns):,} returns cannot reach the level."
+        )
+    if leader.bayesian:
+        try:
+            point = estimate(leader.model, "mle" if leader.model.shares_coordinates else "ifm")
+            if not point.converged:
+                raise FitError("The likelihood's maximum was not found.")
+            found["plug-in"] = _pool(forecaster, request, seed, State(leader.model, point.point)).figures(
+                request.levels
+            )
+        except FitError as error:
+            notes.append(f"The model's point estimate is left out of the baselines. {error}")
+    tables = {name: _table(request, {"var": values[0], "es": values[1]}) for name, values in found.items()}
+    return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True), notes
+
+
+def _bound_notes(forecaster: Forecaster, request: RiskRequest, pooled: PooledLosses) -> list[str]:
+    short = request.portfolio.weights < 0
+    if not short.any():
+        return []
+    gains = np.expm1(forecaster.gain_bounds[:, -1])
+    limits = ", ".join(
+        f"{a} +{g:.0%}" for a, g, s in zip(request.portfolio.assets, gains, short, strict=True) if s
+    )
+    return [
+        f"A short position's ES is finite only if gains are bounded, so simulated gains stop at {limits}. "
+        f"{pooled.bounded:,} of {pooled.losses.shape[1]:,} scenarios met a bound."
+    ]
+
+
+def forecast_risk(
+    members: Sequence[tuple[float, Posterior]], request: RiskRequest, seed: int | None = None
+) -> Risk:
+    forecaster = Forecaster(tuple(members), request.horizons)
+    leader, returns = forecaster.leader, forecaster.returns
+    seed = leader.seed if seed is None else check_seed(seed)
+    progress.info("Simulating %s scenarios", f"{request.simulations:,}")
+    with using_cores():
+        pooled = _pool(forecaster, request, seed)
+        headline, errors = pooled.figures(request.levels), pooled.errors(request.levels)
+        progress.info("Finding the intervals and the baselines")
+        by_draw = _by_draw(forecaster, request, seed)
+        baselines, notes = _baselines(forecaster, request, seed)
+    if leader.bayesian:
+        lower, upper = np.quantile(by_draw, [(1 - request.interval) / 2, (1 + request.interval) / 2], axis=0)
+    else:
+        lower, upper = confidence_interval(headline, by_draw, request.interval)
+        notes.append("These are plug-in figures, and the intervals are jackknife confidence intervals.")
+    parts = {"": headline, "_lower": lower, "_upper": upper, "_mcse": errors}
+    columns = {
+        name + part: values[k] for k, name in enumerate(("var", "es")) for part, values in parts.items()
+    }
+    posteriors = [posterior for _, posterior in members]
+    notes += [*request.portfolio.notes, *_bound_notes(forecaster, request, pooled)]
+    warnings = [warning for posterior in posteriors for warning in posterior.warnings]
+    if request.levels.min() < 0.5:
+        warnings.append(
+            f"The level {request.levels.min():g} is on the side of gains. For the worst 5%, use 0.95."
+        )
+    mixture = "; ".join(f"{share:.0%} {posterior.model.label}" for share, posterior in members)
+    return Risk(
+        _table=_table(request, columns),
+        baselines=baselines,
+        model=leader.model.label if len(members) == 1 else f"a stacked mixture: {mixture}",
+        method=leader.method,
+        weights=request.portfolio.to_dict(),
+        value=request.portfolio.value,
+        period=returns.period,
+        as_of=returns.frame.index[-1].isoformat().removesuffix("T00:00:00") if returns.dated else None,
+        interval=request.interval,
+        simulations=pooled.losses.shape[1],
+        seed=seed,
+        diagnostics=combine({posterior.model.label: posterior.diagnostics for posterior in posteriors}),
+        notes=tuple(dict.fromkeys([*(note for posterior in posteriors for note in posterior.notes), *notes])),
+        warnings=tuple(dict.fromkeys(warnings)),
+        _pooled=pooled,
+        _by_draw=by_draw,
+    )

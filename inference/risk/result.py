@@ -1,0 +1,65 @@
+"""VaR and expected shortfall, with everything that qualifies them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.result import Result, records
+from cotail.inference.risk.simulation import PooledLosses
+from cotail.models.special.kernel import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk(Result):
+    """Losses are positive fractions of the portfolio's value; with a ``value`` they also come as money.
+
+    ``to_frame()`` has one row per horizon and level. ``baselines`` holds the same figures by historical
+    simulation, by the variance-covariance method and from the model at its point estimate.
+    """
+
+    _table: pd.DataFrame
+    baselines: pd.DataFrame
+    model: str
+    method: str
+    weights: dict[str, float]
+    value: float | None
+    period: str
+    as_of: str | None
+    interval: float
+    simulations: int
+    seed: int
+    diagnostics: Diagnostics
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _pooled: PooledLosses = field(repr=False)
+    _by_draw: Array = field(repr=False)
+
+    @property
+    def _title(self) -> str:
+        return f"VaR and ES from {self.model} ({self.method})"
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = (
+            "model",
+            "method",
+            "weights",
+            "value",
+            "period",
+            "as_of",
+            "interval",
+            "simulations",
+            "seed",
+        )
+        return {
+            "risk": records(self._table),
+            "baselines": records(self.baselines),
+            **{name: getattr(self, name) for name in settings},
+            **self._caveats(),
+        }

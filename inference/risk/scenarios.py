@@ -1,0 +1,117 @@
+"""Scenarios of future returns from one posterior, or from a weighted mixture of several."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cotail.inference.posterior.posterior import Posterior
+from cotail.models.copulas.family import Noise
+from cotail.models.errors import FitError, InputError
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+# Numbers in one block of noise, which bounds the memory of a simulation.
+BLOCK_CELLS = 2**21
+_MOST_SOBOL_DIMENSIONS = 1000
+_SOBOL_BITS = 30
+
+
+class Uniforms:
+    """A stream of scrambled Sobol points, one per path; pseudo-random where a path needs very many numbers."""
+
+    def __init__(self, assets: int, periods: int, rng: np.random.Generator) -> None:
+        from scipy.stats import qmc
+
+        self.rows, self.periods, self.rng = assets + 1, periods, rng
+        quasi = self.rows * periods <= _MOST_SOBOL_DIMENSIONS
+        self.engine = qmc.Sobol(self.rows * periods, bits=_SOBOL_BITS, rng=rng) if quasi else None
+
+    def take(self, paths: int) -> Iterator[Noise]:
+        most = 2 ** max(0, int(math.log2(BLOCK_CELLS / (self.rows * self.periods))))
+        for start in range(0, paths, most):
+            count = min(most, paths - start)
+            if self.engine is None:
+                points = (
+                    self.rng.integers(2**_SOBOL_BITS, size=(count, self.rows * self.periods)) / 2**_SOBOL_BITS
+                )
+            else:
+                points = self.engine.random(count)
+            # The middle of each cell, so that no number is exactly 0.
+            points = points.reshape(count, self.periods, self.rows).T + 2.0 ** -(_SOBOL_BITS + 1)
+            yield Noise(points.reshape(self.rows, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """Posteriors of the same returns with their shares, and the horizons, in periods, to look ahead."""
+
+    members: tuple[tuple[float, Posterior], ...]
+    horizons: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if any(posterior.model.ranked for _, posterior in self.members):
+            raise InputError(
+                "A model of ranks or uniforms has no marginals, so it says nothing of the size of losses. "
+                "For risk, give prices or returns and a marginal such as skew-t."
+            )
+
+    @property
+    def leader(self) -> Posterior:
+        return max(self.members, key=lambda member: member[0])[1]
+
+    @property
+    def returns(self) -> Returns:
+        return self.leader.model.returns
+
+    def states(self, count: int) -> list[State]:
+        """``count`` equally likely states, spaced evenly through the draws and repeated if there are too few."""
+        ends = np.round(count * np.cumsum([share for share, _ in self.members])).astype(int)
+        chosen = []
+        for size, (_, posterior) in zip(np.diff(ends, prepend=0), self.members, strict=True):
+            states = posterior.states(size) if size else []
+            chosen += [states[k * len(states) // size] for k in range(size)]
+        return chosen
+
+    @cached_property
+    def gain_bounds(self) -> Array:
+        """The largest log gain (assets × horizons) that a scenario may show.
+
+        The exponential of a heavy-tailed log return has no mean, so without a bound a short position has no
+        ES. The bound is the largest of a doubling, twice the largest move seen, and ten standard deviations.
+        """
+        values = self.returns.values
+        bounds = [
+            np.maximum(
+                2 * np.abs(overlapping_sums(values, min(h, len(values)))).max(axis=0),
+                10 * values.std(axis=0) * h**0.5,
+            )
+            for h in self.horizons
+        ]
+        return np.maximum(np.transpose(bounds), math.log(2))
+
+    def uniforms(self, rng: np.random.Generator) -> Uniforms:
+        return Uniforms(len(self.returns.assets), max(self.horizons), rng)
+
+    def simple_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
+        """Assets × horizons × paths, and how many paths met a bound."""
+        paths = state.simulate(noise, max(self.horizons))
+        log_returns = np.cumsum(paths, axis=1)[:, np.subtract(self.horizons, 1)]
+        if np.isnan(log_returns).any():
+            raise FitError(
+                f"Simulated paths of {state.model.label} overflow within {max(self.horizons)} periods. "
+                "Use a shorter horizon, a lighter-tailed marginal or constant volatility."
+            )
+        bounds = self.gain_bounds[:, :, None]
+        return np.expm1(np.minimum(log_returns, bounds)), int((log_returns > bounds).any(axis=(0, 1)).sum())
+
+
+def overlapping_sums(values: Array, span: int) -> Array:
+    """The sum of every ``span`` consecutive rows."""
+    totals = np.cumsum(np.vstack([np.zeros(values.shape[1]), values]), axis=0)
+    return totals[span:] - totals[:-span] if span > 1 else values

@@ -1,0 +1,242 @@
+"""A specification tied to data: its coordinates, its priors and the likelihood of each row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from cotail.models.copulas.rotated import RotatedCopula, parse_copula
+from cotail.models.errors import FitError, InputError, unknown
+from cotail.models.likelihood import ASSET_SLOTS, copula_rows, joint_rows
+from cotail.models.marginals import marginal_family
+from cotail.models.marginals.family import SHAPES, MarginalFamily
+from cotail.models.priors import Coordinate, gamma, lognormal, normal
+from cotail.models.problem import Problem
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array, Kernel, as_buffer
+from cotail.models.specification import DIRECT_LAWS, RANKS, Specification
+from cotail.models.suitability import bounded_warnings, check_returns, dependence_warnings, tie_notes
+from cotail.models.volatility import MEANS, VOLATILITIES
+from cotail.models.volatility.recursion import SLOT_NAMES
+
+DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", "gjr"
+FEWEST_ROWS_TO_FILTER = 250
+_DRIFT = Coordinate("drift", normal(0, 2))
+_LEVEL = Coordinate("level", lognormal(0, 1.5))
+# For a bounded law: how far the level lies above the least one that covers the data.
+_SPARE_LEVEL = Coordinate("spare_level", gamma(1, 0.2))
+
+# A slot is a coordinate, a fixed number, or the name of a coordinate that it shares.
+type Slot = Coordinate | float | str
+
+
+def settle(specification: Specification, returns: Returns) -> tuple[Specification, list[str]]:
+    """Make the choices that were left to the data, with a note of any that a user may not expect."""
+    marginal, volatility, notes = specification.marginal, specification.volatility, []
+    if specification.copula in DIRECT_LAWS:
+        marginal = DIRECT_LAWS[specification.copula][0]
+    elif marginal is None:
+        marginal = RANKS if returns.kind == "uniforms" else DEFAULT_MARGINAL
+    names = replace(specification, marginal=marginal).marginals_of(returns.assets)
+    marginal = names[0] if len(set(names)) == 1 else dict(zip(returns.assets, names, strict=True))
+    if returns.kind == "uniforms" and marginal != RANKS:
+        raise InputError("These data are uniforms, which have no marginals to fit. Use --marginal ranks.")
+    if volatility is None:
+        slow = returns.period in ("month", "quarter", "year")
+        filtered = marginal != RANKS and not slow and len(returns) >= FEWEST_ROWS_TO_FILTER
+        volatility = DEFAULT_VOLATILITY if filtered else "constant"
+        if not filtered and marginal != RANKS:
+            reason = (
+                f"each return spans a {returns.period}" if slow else f"there are only {len(returns)} returns"
+            )
+            notes.append(f"Volatility is held constant because {reason}. --volatility gjr overrides this.")
+    return replace(specification, marginal=marginal, volatility=volatility), notes
+
+
+def bind(specification: Specification, returns: Returns) -> JointModel:
+    """Check a specification against the data and tie the two together."""
+    check_returns(returns)
+    settled, notes = settle(specification, returns)
+    if settled.marginal == RANKS and len(returns.assets) < 2:
+        raise InputError("ranks leave only the copula to fit, and that needs two or more columns.")
+    model = JointModel(settled, returns, returns.values.std(axis=0))
+    if len(returns.assets) > 1:
+        warnings = dependence_warnings(returns, model.copula)
+    else:
+        warnings = []
+    notes += tie_notes(returns, model.ranked)
+    model = replace(model, notes=tuple(notes), warnings=(*bounded_warnings(model.families), *warnings))
+    check_prior_names(specification.priors, model.coordinates)
+    return model
+
+
+def _prior_keys(name: str) -> list[str]:
+    """The keys that can replace a coordinate's prior, the most specific first."""
+    if name.startswith("copula."):
+        return [name, name.partition("[")[0]]
+    return [name, name.rpartition(".")[2]]
+
+
+def known_priors(coordinates: Iterable[Coordinate]) -> dict[str, None]:
+    return dict.fromkeys(key for c in coordinates for key in reversed(_prior_keys(c.name)))
+
+
+def check_prior_names(names: Iterable[str], coordinates: Iterable[Coordinate]) -> None:
+    known = known_priors(coordinates)
+    for name in names:
+        if name not in known:
+            raise unknown("prior", name, known)
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """Each asset's returns are divided by its entry in ``units``, so that priors mean the same at any scale."""
+
+    specification: Specification
+    returns: Returns
+    units: Array
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def assets(self) -> tuple[str, ...]:
+        return self.returns.assets
+
+    @property
+    def ranked(self) -> bool:
+        return self.specification.marginal == RANKS
+
+    @cached_property
+    def families(self) -> tuple[MarginalFamily, ...]:
+        names = () if self.ranked else self.specification.marginals_of(self.assets)
+        return tuple(marginal_family(name, self.specification.threshold) for name in names)
+
+    @cached_property
+    def copula(self) -> RotatedCopula:
+        name = self.specification.copula
+        name = DIRECT_LAWS[name][1] if name in DIRECT_LAWS else name
+        return RotatedCopula(
+            *parse_copula(name if len(self.assets) > 1 else "independence"), len(self.assets)
+        )
+
+    @property
+    def label(self) -> str:
+        parts = ["ranks"] if self.ranked else [f"{self.specification.marginal_label} marginals"]
+        if len(self.assets) > 1:
+            parts.append(f"{self.copula.name} copula")
+            parts = [self.specification.copula] if self.specification.copula in DIRECT_LAWS else parts
+        if not self.ranked:
+            parts.append(f"{self.specification.volatility} volatility")
+        return ", ".join(parts + ["ARMA(1,1) mean"] * (self.specification.mean == "arma"))
+
+    @property
+    def shares_coordinates(self) -> bool:
+        """Whether marginals and copula have a parameter in common, so that they cannot be fitted apart."""
+        return self.specification.copula == "multivariate-t" and len(self.assets) > 1
+
+    def _named(self, owner: str, coordinate: Coordinate) -> Coordinate:
+        named, priors = replace(coordinate, name=f"{owner}.{coordinate.name}"), self.specification.priors
+        key = next((key for key in _prior_keys(named.name) if key in priors), None)
+        return named if key is None else replace(named, prior=named.parse_prior(priors[key]))
+
+    def _asset_slots(self, i: int) -> list[Slot]:
+        family = self.families[i]
+        slots: dict[str, Slot] = {"drift": _DRIFT, "level": _SPARE_LEVEL if family.bounded else _LEVEL}
+        for recursion in (MEANS[self.specification.mean], VOLATILITIES[str(self.specification.volatility)]):
+            slots |= recursion.fixed | {c.name: c for c in recursion.coordinates}
+        shapes: list[Slot] = ["copula.tail_index"] if self.shares_coordinates else list(family.coordinates)
+        ordered = [slots[name] for name in SLOT_NAMES] + shapes + [0.0] * (SHAPES - len(shapes))
+        return [self._named(self.assets[i], s) if isinstance(s, Coordinate) else s for s in ordered]
+
+    def _copula_slots(self) -> list[Slot]:
+        if self.specification.copula == "multivariate-logistic" and len(self.assets) > 1:
+            return [1 / 3]  # Clayton's θ = 1
+        coordinates = list(self.copula.family.coordinates(self.assets))
+        if coordinates and coordinates[0].name == "tau":
+            # The name tau is kept for the coordinate that really is the pair's Kendall tau.
+            exact = self.copula.signs[:2].prod() > 0 and self.copula.family.name != "skew-t"
+            coordinates[0] = replace(coordinates[0], name="tau" if exact else "base_tau")
+        return [self._named("copula", c) for c in coordinates]
+
+    @cached_property
+    def _copula_kernel(self) -> Kernel:
+        family = self.copula.family
+        return copula_rows.bind(self.copula.log_density, family.link, len(family.labels(self.assets)))
+
+    @cached_property
+    def data(self) -> Array:
+        """Standardised returns, or the logits of ranks; one row per asset."""
+        if not self.ranked:
+            return as_buffer((self.returns.values / self.units).T)
+        frame = self.returns.frame
+        uniforms = frame if self.returns.kind == "uniforms" else frame.rank() / (len(frame) + 1)
+        if not ((uniforms > 0) & (uniforms < 1)).all(axis=None):
+            raise InputError("Uniforms must lie strictly between 0 and 1. Rescale ranks by n + 1, not by n.")
+        return as_buffer(special.logit(uniforms.to_numpy()).T)
+
+    @cached_property
+    def problem(self) -> Problem:
+        if self.ranked:
+            return self.copula_problem(self.data)
+        kernel = _joint_kernel(self.families, self._copula_kernel if self.copula.family.parameters else 0)
+        slots = [slot for i in range(len(self.assets)) for slot in self._asset_slots(i)]
+        return _problem(kernel, self.data, slots + self._copula_slots())
+
+    def marginal_problem(self, i: int) -> Problem:
+        """One asset by itself. The joint coordinates are those of each asset in turn, then the copula's."""
+        if self.shares_coordinates:
+            raise FitError(
+                "multivariate-t has one ν for marginals and copula. Fit it by --method joint or mle."
+            )
+        return _problem(
+            _joint_kernel(self.families[i : i + 1], 0), self.data[i : i + 1], self._asset_slots(i)
+        )
+
+    def copula_problem(self, logits: Array) -> Problem:
+        return _problem(self._copula_kernel, logits, self._copula_slots())
+
+    @property
+    def coordinates(self) -> tuple[Coordinate, ...]:
+        return self.problem.coordinates
+
+    def split(self, point: Array) -> tuple[Array, Array]:
+        """A point's slots: one row for each asset, and the copula's."""
+        slots, count = self.problem.slots(point), len(self.families)
+        return slots[: count * ASSET_SLOTS].reshape(count, ASSET_SLOTS), slots[count * ASSET_SLOTS :]
+
+    def copula_parameters(self, copula_slots: Array) -> Array:
+        cotangent = np.zeros(self._copula_kernel.links[-1])
+        return self.copula.family.link.rows(copula_slots, np.zeros((len(self.assets), 1)), cotangent)[0]
+
+    def row_log_likelihood(self, point: Array) -> Array:
+        """The log density of each row of log returns, Jacobians included; for ranks, the copula's alone."""
+        return self.problem.row_log_likelihood(point) - (0 if self.ranked else np.log(self.units).sum())
+
+
+def _joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:
+    # A CDF that no copula asks for is not worth compiling.
+    links = [(f.form, f.log_density, f.logit_cdf if copula else 0) for f in families]
+    return joint_rows.bind(copula, *(item for triple in links for item in triple))
+
+
+def _problem(kernel: Kernel, data: Array, slots: list[Slot]) -> Problem:
+    coordinates = tuple(slot for slot in slots if isinstance(slot, Coordinate))
+    position = {c.name: k for k, c in enumerate(coordinates)}
+    if len(position) < len(coordinates):
+        raise InputError(
+            "An asset named 'copula' would clash with the copula's parameters. Rename the column."
+        )
+    source = [-1 if isinstance(s, float) else position[s if isinstance(s, str) else s.name] for s in slots]
+    fixed = [slot if isinstance(slot, float) else 0.0 for slot in slots]
+    return Problem(
+        kernel,
+        as_buffer(data),
+        coordinates,
+        np.array(source, dtype=int),
+        np.array(fixed),
+        np.ones(data.shape[1]),
+    )

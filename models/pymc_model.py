@@ -1,0 +1,91 @@
+"""The PyMC model: priors, and the rows of returns as one observed variable.
+
+It comes in two layouts with one density. In `named_model` each coordinate is a variable of its own, for
+people to read and extend. In `packed_model` the coordinates that share a prior family are one vector and all
+that varies is data, so one compiled graph serves every model.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from cotail.models.priors import KINDS, Prior
+from cotail.models.problem import Problem
+from cotail.models.special.kernel import Array
+from cotail.models.special.ops import KernelAddress, apply_rows
+
+OBSERVED = "returns"
+_LAWS = {"normal": pm.Normal, "lognormal": pm.LogNormal, "gamma": pm.Gamma, "beta": pm.Beta}
+
+
+def _observe(
+    slots: Any, address: Any, rows: Any, units: Any, logp: Callable[..., Any], **options: Any
+) -> Any:
+    def row_logp(value: Any, slots: Any, units: Any) -> Any:
+        return logp(lambda data: apply_rows(address, slots.ravel(), data.T), value, units.ravel())
+
+    return pm.CustomDist(
+        OBSERVED, slots, units, logp=row_logp, signature="(p),(d)->(d)", observed=rows, **options
+    )
+
+
+def _prior_variable(name: str, prior: Prior) -> Any:
+    if prior.kind != "beta" or (prior.lower, prior.upper) == (0, 1):
+        return _LAWS[prior.kind](name, prior.a, prior.b)
+
+    def stretched(size: Any) -> Any:
+        return prior.lower + (prior.upper - prior.lower) * pm.Beta.dist(prior.a, prior.b, size=size)
+
+    transform = pm.distributions.transforms.Interval(prior.lower, prior.upper)
+    return pm.CustomDist(name, dist=stretched, default_transform=transform, initval=None)
+
+
+def named_model(
+    problem: Problem,
+    names: list[str],
+    observed: Array,
+    units: Array | None,
+    coords: dict[str, Any],
+    replicate: Callable[[Array, np.random.Generator, int], Array],
+) -> pm.Model:
+    """``observed`` holds returns to be divided by ``units``, or with no units, uniforms."""
+    first_slot = [int(np.argmax(problem.source == k)) for k in range(len(names))]
+
+    def logp(rows: Callable[[Any], Any], value: Any, scale: Any) -> Any:
+        return (
+            rows(pt.log(value) - pt.log1p(-value))
+            if units is None
+            else rows(value / scale) - pt.log(scale).sum()
+        )
+
+    def random(slots: Array, scale: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
+        return replicate(slots.ravel()[first_slot], rng, size[0] if size else len(observed))
+
+    with pm.Model(coords=coords) as model:
+        variables = [_prior_variable(n, c.prior) for n, c in zip(names, problem.coordinates, strict=True)]
+        slots = [variables[k] if k >= 0 else v for k, v in zip(problem.source, problem.fixed, strict=True)]
+        scale = np.ones(observed.shape[1]) if units is None else units
+        address = KernelAddress(problem.kernel)()
+        _observe(
+            pt.stack([*slots, 0.0])[:-1], address, observed, scale, logp, random=random, dims=tuple(coords)
+        )
+    return model
+
+
+def packed_model(address: Any) -> pm.Model:
+    """Slot = offset + span · variable[source]. The data are placeholders."""
+    with pm.Model(check_bounds=False) as model:
+        variables = [
+            _LAWS[kind](kind, pm.Data(f"{kind}_a", np.ones(2)), pm.Data(f"{kind}_b", np.ones(2)))
+            for kind in KINDS
+        ]
+        source = pm.Data("source", np.zeros(2, dtype="int32"))
+        slots = (
+            pm.Data("offset", np.zeros(2)) + pm.Data("span", np.ones(2)) * pt.concatenate(variables)[source]
+        )
+        data = pm.Data("data", np.zeros((2, 2)))
+        _observe(slots, address, data.T, pt.ones(data.shape[0]), lambda rows, value, scale: rows(value))
+    return model

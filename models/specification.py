@@ -1,0 +1,131 @@
+"""A model as the user states it: immutable, and not yet tied to any data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from types import MappingProxyType
+from typing import Any
+
+from cotail.models.copulas.rotated import parse_copula
+from cotail.models.errors import InputError, unknown
+from cotail.models.marginals import MARGINALS
+from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
+from cotail.models.parameters import Parameter
+from cotail.models.volatility import MEANS, VOLATILITIES
+
+RANKS = "ranks"
+# Each direct multivariate law is a marginal and a copula, with some coordinates shared or fixed.
+DIRECT_LAWS = {
+    "multivariate-normal": ("normal", "gaussian"),
+    "multivariate-t": ("t", "t"),
+    "multivariate-logistic": ("logistic", "clayton"),
+}
+
+type MarginalChoice = str | Sequence[str] | Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=True, repr=False)
+class Specification:
+    """``None`` leaves a choice to the data: see `cotail.Model`."""
+
+    marginal: MarginalChoice | None = None
+    copula: str = "t"
+    volatility: str | None = None
+    mean: str = field(default="constant", kw_only=True)
+    priors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    threshold: float = field(default=DEFAULT_THRESHOLD, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.marginal, Mapping):
+            object.__setattr__(self, "marginal", MappingProxyType(dict(self.marginal)))
+        elif isinstance(self.marginal, list):
+            object.__setattr__(self, "marginal", tuple(self.marginal))
+        object.__setattr__(self, "priors", MappingProxyType(dict(self.priors or {})))
+        names = self._marginal_names()
+        for name in names:
+            if name not in (*MARGINALS, RANKS):
+                raise unknown("marginal", name, (*MARGINALS, RANKS))
+        if RANKS in names and len(set(names)) > 1:
+            raise InputError(
+                "ranks cannot be mixed with other marginals. Use it for every asset or for none."
+            )
+        self._check_copula(names)
+        if self.volatility is not None and self.volatility not in VOLATILITIES:
+            raise unknown("volatility", self.volatility, VOLATILITIES)
+        if self.mean not in MEANS:
+            raise unknown("mean", self.mean, MEANS)
+        if RANKS in names and (self.volatility not in (None, "constant") or self.mean != "constant"):
+            raise InputError(
+                "ranks are taken of the returns as they are, with no volatility or mean model. "
+                "Leave those out, or choose a marginal such as skew-t."
+            )
+        Parameter("threshold, the probability in each Pareto tail,", 0, 0.5).check_scalar(self.threshold)
+
+    def _marginal_names(self) -> list[str]:
+        if isinstance(self.marginal, Mapping):
+            return list(self.marginal.values())
+        if isinstance(self.marginal, tuple):
+            return list(self.marginal)
+        return [] if self.marginal is None else [str(self.marginal)]
+
+    def _check_copula(self, marginals: list[str]) -> None:
+        if self.copula not in DIRECT_LAWS:
+            if str(self.copula).startswith("multi"):
+                raise unknown("multivariate law", self.copula, DIRECT_LAWS)
+            parse_copula(self.copula)
+        elif set(marginals) - {DIRECT_LAWS[self.copula][0]}:
+            raise InputError(
+                f"{self.copula} has {DIRECT_LAWS[self.copula][0]} marginals. Leave the marginal out."
+            )
+
+    def marginals_of(self, assets: Sequence[str]) -> tuple[str, ...]:
+        """One family name per asset."""
+        if isinstance(self.marginal, str):
+            return (self.marginal,) * len(assets)
+        if isinstance(self.marginal, Mapping):
+            for name in self.marginal:
+                if name not in assets:
+                    raise unknown("asset", name, assets)
+            if missing := [asset for asset in assets if asset not in self.marginal]:
+                raise InputError(f"No marginal is given for {', '.join(missing)}. Name one for every asset.")
+            return tuple(self.marginal[asset] for asset in assets)
+        names = self._marginal_names()
+        if len(names) != len(assets):
+            raise InputError(
+                f"There are {len(names)} marginals for {len(assets)} assets. Give one for all, or one for "
+                "each; to choose among families, use compare."
+            )
+        return tuple(names)
+
+    @property
+    def marginal_label(self) -> str:
+        """The marginals as the command line writes them."""
+        names = self._marginal_names()
+        if isinstance(self.marginal, Mapping) and len(set(names)) > 1:
+            return ",".join(f"{asset}={name}" for asset, name in self.marginal.items())
+        return ",".join(names if len(set(names)) > 1 else names[:1])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that make this model again."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: dict(value) if isinstance(value, Mapping) else value for name, value in values.items()}
+
+    def __hash__(self) -> int:
+        return hash((self.copula, self.volatility, self.mean))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self.to_dict())
+
+    def __repr__(self) -> str:
+        defaults = Specification().to_dict()
+        shown = {
+            n: v
+            for n, v in self.to_dict().items()
+            if n in ("marginal", "copula", "volatility") or v != defaults[n]
+        }
+        return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def _rebuild(kind: type[Specification], arguments: dict[str, Any]) -> Specification:
+    return kind(**arguments)

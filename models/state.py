@@ -1,0 +1,104 @@
+"""A model at one parameter point, run through its data: residuals, and paths into the future."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cotail.models.copulas.family import Noise
+from cotail.models.joint import JointModel
+from cotail.models.likelihood import filter_asset
+from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD, MarginalFamily
+from cotail.models.special.kernel import Array, as_buffer
+from cotail.models.volatility.recursion import DRIFT, advance
+
+
+@dataclass(frozen=True, eq=False)
+class AssetState:
+    """One asset in standard units. ``level`` is the one in force, whatever a bounded law added to its slot."""
+
+    family: MarginalFamily
+    slots: Array
+    form: Array
+    level: float
+    next_mean: float
+    next_variance: float
+
+    @classmethod
+    def of(cls, family: MarginalFamily, slots: Array, returns: Array) -> tuple[AssetState, Array]:
+        """The state after ``returns``, and their paths: residual, relative variance and shock."""
+        paths, form, slots = np.empty((3, returns.size)), np.empty(FORM_SIZE), as_buffer(slots)
+        ending = filter_asset(family.form.address, slots, as_buffer(returns), paths, form)
+        return cls(family, slots, form, *ending), paths
+
+    @property
+    def shape(self) -> Array:
+        return self.form[:SHAPES]
+
+    @property
+    def scale(self) -> float:
+        """What multiplies the standard law when the relative variance is 1."""
+        return self.level / self.form[SPREAD]
+
+    def innovations(self, shocks: Array) -> Array:
+        """Shocks on the scale of the standard law."""
+        return self.form[CENTRE] + shocks / self.scale
+
+    def logits(self, shocks: Array) -> Array:
+        return self.family.logit_cdf(self.innovations(shocks), self.shape)
+
+    def paths(self, logits: Array, *, afresh: bool = False) -> Array:
+        """Returns (periods × paths) that follow the data; or ``afresh``, that start as the data did."""
+        shocks = as_buffer((self.family.quantile(logits, self.shape) - self.form[CENTRE]) * self.scale)
+        mean, variance = (self.slots[DRIFT], 1.0) if afresh else (self.next_mean, self.next_variance)
+        advance(self.slots, np.full(shocks.shape[1], mean), np.full(shocks.shape[1], variance), shocks)
+        return shocks
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    model: JointModel
+    point: Array
+
+    def _filter(self) -> list[tuple[AssetState, Array]]:
+        slots = self.model.split(self.point)[0]
+        return [AssetState.of(f, slots[i], self.model.data[i]) for i, f in enumerate(self.model.families)]
+
+    @cached_property
+    def assets(self) -> list[AssetState]:
+        return [asset for asset, _ in self._filter()]
+
+    @cached_property
+    def theta(self) -> Array:
+        """The copula's parameters."""
+        return self.model.copula_parameters(self.model.split(self.point)[1])
+
+    def innovations(self) -> Array:
+        """The data on the scale of each asset's standard law; one row per asset."""
+        return np.array([asset.innovations(paths[2]) for asset, paths in self._filter()])
+
+    def logits(self) -> Array:
+        """What the copula sees: the logit of each return's conditional CDF."""
+        if self.model.ranked:
+            return self.model.data
+        return np.array([asset.logits(paths[2]) for asset, paths in self._filter()])
+
+    def simulate(self, noise: Noise, periods: int = 1, *, afresh: bool = False) -> Array:
+        """Log returns, assets × periods × paths. The noise has a column for every period of every path."""
+        logits = self.model.copula.simulate(self.theta, noise).reshape(len(self.model.assets), periods, -1)
+        paths = zip(self.assets, logits, self.model.units, strict=True)
+        return np.array([unit * asset.paths(s, afresh=afresh) for asset, s, unit in paths])
+
+    def replicate(self, rng: np.random.Generator, rows: int) -> Array:
+        """A new data set, rows × assets: log returns, or uniforms for a model of ranks."""
+        noise = random_noise(rng, len(self.model.assets), rows)
+        if self.model.ranked:
+            return 1 / (1 + np.exp(-self.model.copula.simulate(self.theta, noise).T))
+        return self.simulate(noise, rows, afresh=True)[:, :, 0].T
+
+
+def random_noise(rng: np.random.Generator, assets: int, count: int) -> Noise:
+    return Noise(rng.uniform(math.ulp(0), 1, (assets + 1, count)))

@@ -1,0 +1,113 @@
+"""Whether a model can be fitted to given data, and what its user should be told first."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from cotail.models.copulas.rotated import RotatedCopula
+from cotail.models.errors import FitError, InputError
+from cotail.models.marginals.family import MarginalFamily
+from cotail.models.returns import Returns
+
+FEWEST_ROWS = 20
+_MANY_TIES = 0.03
+_MOSTLY_TIED = 0.5
+
+
+def check_returns(returns: Returns) -> None:
+    """Refuse data that no model can describe."""
+    needed = max(FEWEST_ROWS, len(returns.assets) + 2)
+    if len(returns) < needed:
+        raise InputError(
+            f"Too few rows: {len(returns)} returns, and a model of {len(returns.assets)} asset(s) needs at least "
+            f"{needed}. Give a longer history, or widen --start, --end or --last."
+        )
+    values = returns.values
+    if constant := [
+        a for a, x in zip(returns.assets, values.T, strict=True) if np.ptp(x) <= 1e-9 * abs(x).max()
+    ]:
+        raise InputError(
+            f"The returns of {', '.join(constant)} are constant, so they have no distribution to fit. "
+            "Leave the column out with --columns."
+        )
+    if len(returns.assets) > 1:
+        _check_distinct(returns)
+
+
+def _check_distinct(returns: Returns) -> None:
+    for table in (returns.frame, returns.frame.rank()):
+        correlation = np.corrcoef(table.to_numpy(), rowvar=False)
+        for i, j in np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-10, 1))[:1]:
+            raise InputError(
+                f"{returns.assets[i]} and {returns.assets[j]} are duplicates: each is an exact function of "
+                "the other, which no copula density can describe. Leave one out with --columns."
+            )
+    sizes, directions = np.linalg.eigh(np.corrcoef(returns.values, rowvar=False))
+    if sizes[0] < 1e-12:
+        involved = [
+            asset for asset, part in zip(returns.assets, directions[:, 0], strict=True) if abs(part) > 1e-4
+        ]
+        raise InputError(
+            f"One of {', '.join(involved)} is an exact combination of the others. Leave it out with --columns."
+        )
+
+
+def tied_shares(returns: Returns) -> pd.Series:
+    """For each asset, the share of its returns that equal its commonest one."""
+    return returns.frame.apply(lambda column: (column.value_counts().iloc[0] - 1) / len(column))
+
+
+def tie_notes(returns: Returns, ranked: bool) -> list[str]:
+    shares = tied_shares(returns)
+    if not ranked and shares.max() >= _MOSTLY_TIED:
+        raise FitError(
+            f"{shares.max():.0%} of the returns of {shares.idxmax()} are the same number, and a continuous law "
+            "would collapse onto it. Use --resample weekly, or leave the column out."
+        )
+    tied = ", ".join(f"{asset} {share:.0%}" for asset, share in shares.items() if share >= _MANY_TIES)
+    if not tied:
+        return []
+    treatment = "Ties get mid-ranks." if ranked else "The marginals treat them as continuous."
+    return [f"Many returns are tied, usually at zero ({tied}). {treatment}"]
+
+
+def bounded_warnings(families: tuple[MarginalFamily, ...]) -> list[str]:
+    return [
+        f"The {name} law has bounded support, so it caps the losses (or, held short, the gains) that it can "
+        "forecast. Its VaR and ES may be far too low."
+        for name in dict.fromkeys(family.name for family in families if family.bounded)
+    ]
+
+
+def rank_dependence(returns: Returns) -> np.ndarray:
+    """Each pair's Kendall tau as a Gaussian copula would imply it from Spearman's rho: enough to see signs."""
+    spearman = np.corrcoef(returns.frame.rank().to_numpy(), rowvar=False)
+    return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * spearman), -1, 1))
+
+
+def dependence_warnings(returns: Returns, copula: RotatedCopula) -> list[str]:
+    """Refuse a copula whose direction the data plainly contradict, and warn of one that they doubt."""
+    name, pair = copula.family.name, copula.dimension == 2
+    least_tau = copula.family.coordinates(returns.assets)[0].prior.lower if copula.family.parameters else -1
+    if least_tau < 0:
+        return []
+    taus = rank_dependence(returns)[np.triu_indices(copula.dimension, 1)]
+    direction, noise = copula.signs[:2].prod(), 2 / (3 * math.sqrt(len(returns)))
+    tau = float(taus.mean())
+    if direction * tau < 0:
+        sense, turns = ("positive", ("-90", "-270")) if direction > 0 else ("negative", ("", "-180"))
+        advice = f"{name}{turns[0]} or {name}{turns[1]}, or frank, gaussian or t" if pair else "gaussian or t"
+        message = (
+            f"The {copula.name} copula has only {sense} dependence, but the data's Kendall tau is about "
+            f"{tau:.2f}. Use {advice}."
+        )
+        if direction * tau < -3.5 * noise:
+            raise FitError(message)
+        return [message]
+    if (direction * taus).min() < least_tau - 2 * noise:
+        return [
+            f"The {copula.name} copula cannot have a Kendall tau weaker than {direction * least_tau:.2f}, but "
+            f"these data have one of about {direction * (direction * taus).min():.2f}. Try gaussian or t."
+        ]
+    return []
