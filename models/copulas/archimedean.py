@@ -134,7 +134,8 @@ class Archimedean(CopulaFamily):
     def cdf(self, theta: Array, logits: Array) -> Array:
         return np.exp(self._log_psi(theta, special.logsumexp(self._log_phi(theta, logits), axis=0), 0))
 
-    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
-        log_phi = self._log_phi(theta, given)
-        log_sum = np.logaddexp(log_phi, self._log_phi(theta, other))
-        return np.exp(self._log_psi(theta, log_sum, 1) - self._log_psi(theta, log_phi, 1))
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        """Given k assets, the ratio of ψ⁽ᵏ⁾ at the sums of φ with and without the next."""
+        log_sums = np.logaddexp.accumulate(self._log_phi(theta, logits))
+        ends = np.array([self._log_psi(theta, log_sums[k - 1 : k + 1], k) for k in range(1, len(logits))])
+        return np.exp(ends[:, 1] - ends[:, 0])

@@ -73,8 +73,17 @@ class CopulaFamily(ABC):
         """A pair's tail dependence in one corner: -1 picks an asset's lower tail, 1 its upper tail."""
 
     @abstractmethod
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        """For each asset after the first, its CDF given all the assets before it."""
+
+    def rosenblatt(self, theta: Array, logits: Array) -> Array:
+        """Uniforms, one row per asset, that are independent if the points follow this copula."""
+        return np.vstack([special.expit(logits[0]), self.conditionals(theta, logits)])
+
     def conditional(self, theta: Array, given: Array, other: Array) -> Array:
         """P(V ≤ v | U = u) for a pair."""
+        logits = np.array([given, other])
+        return self.conditionals(theta, logits.reshape(2, -1)).reshape(logits.shape[1:])
 
     def pair(self, theta: Array, dimension: int, i: int, j: int) -> Array:
         """The parameters of the copula of assets ``i`` and ``j``."""

@@ -139,8 +139,9 @@ class Frank(Archimedean):
         logits[0] *= math.copysign(1, theta[0])
         return logits
 
-    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
-        return super().conditional(_magnitude(theta), given * math.copysign(1, theta[0]), other)
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        mirrored = np.vstack([logits[0] * math.copysign(1, theta[0]), logits[1:]])
+        return super().conditionals(_magnitude(theta), mirrored)
 
     def cdf(self, theta: Array, logits: Array) -> Array:
         if theta[0] >= 0:

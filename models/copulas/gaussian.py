@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from cotail.models.copulas.correlation import correlation_coordinates, correlation_matrix, elliptical_link
 from cotail.models.copulas.family import CopulaFamily, Noise, pair_labels
@@ -64,6 +64,10 @@ class Gaussian(CopulaFamily):
     def correlated_normals(self, theta: Array, noise: Noise) -> Array:
         return np.linalg.cholesky(correlation_matrix(theta, len(noise.normals))) @ noise.normals
 
+    def decorrelate(self, theta: Array, x: Array) -> Array:
+        lower = np.linalg.cholesky(correlation_matrix(theta, len(x)))
+        return linalg.solve_triangular(lower, x, lower=True, check_finite=False)
+
     def simulate(self, theta: Array, noise: Noise) -> Array:
         return NORMAL.logit_cdf(self.correlated_normals(theta, noise))
 
@@ -73,6 +77,5 @@ class Gaussian(CopulaFamily):
     def corner(self, theta: Array, first: int, second: int) -> float:
         return 0.0
 
-    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
-        rho = theta[0]
-        return special.ndtr((NORMAL.quantile(other) - rho * NORMAL.quantile(given)) / math.sqrt(1 - rho**2))
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        return special.ndtr(self.decorrelate(theta, NORMAL.quantile(logits))[1:])

@@ -34,8 +34,8 @@ class Independence(CopulaFamily):
     def corner(self, theta: Array, first: int, second: int) -> float:
         return 0.0
 
-    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
-        return special.expit(other)
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        return special.expit(logits[1:])
 
     def cdf(self, theta: Array, logits: Array) -> Array:
         return special.expit(logits).prod(axis=0)

@@ -88,6 +88,11 @@ class Copula:
         )
         return result.reshape(points.shape[:-1])[()]
 
+    def rosenblatt(self, u: ArrayLike) -> Array:
+        """Each uniform's CDF given those before it. Draws of this copula become independent uniforms."""
+        points = _INSIDE.check(u)
+        return self._copula.rosenblatt(self._theta, self._logits(points)).T.reshape(points.shape)
+
     def conditional_cdf(self, u: ArrayLike, given: int = 0) -> Array:
         """For a pair, P(V ≤ v | U = u) at each point (u, v); with ``given=1``, P(U ≤ u | V = v)."""
         self._require_pair("The conditional distribution")

@@ -75,6 +75,12 @@ class RotatedCopula:
             self.family.corner(pair, first, second)
         )
 
+    def rosenblatt(self, theta: Array, logits: Array) -> Array:
+        """Each asset's CDF given the assets before it: independent uniforms, if this copula is right."""
+        signs = self.signs[:, None]
+        uniforms = self.family.rosenblatt(theta, signs * logits)
+        return np.where(signs > 0, uniforms, 1 - uniforms)
+
     def conditional(self, theta: Array, logits: Array, given: int = 0) -> Array:
         """For a pair, the CDF of one asset given the other."""
         other, mirrored = 1 - given, self.signs[:, None] * logits

@@ -12,7 +12,7 @@ from scipy import integrate, special
 
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import RHO
-from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance
+from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance, running_radius
 from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, normal
@@ -142,6 +142,25 @@ def _normal_pair_cdf(h: Array, k: Array, rho: float) -> Array:
     return (special.ndtr(h) + special.ndtr(k) - (h * k < 0)) / 2 - owen
 
 
+def _mixture_cdf(x: Array, drift: float, order: float, chi: Array, psi: float) -> Array:
+    """P(drift·W + √W Z ≤ x), where log W has the log density -order·log W - (chi²/W + psi²W)/2."""
+    radius = np.hypot(order, chi * psi)
+    root_mode = chi / np.sqrt(radius + order)
+
+    def integrand(step: float) -> Array:
+        t = step / np.sqrt(radius)
+        weight = np.exp(-(radius - order) / 2 * (np.expm1(t) - t) - (radius + order) / 2 * (np.expm1(-t) + t))
+        root = root_mode * np.exp(t / 2)
+        return np.array([weight * special.ndtr(x / root - drift * root), weight])
+
+    (below, total), error = integrate.quad_vec(integrand, -9, 25, epsabs=1e-11, norm="max", points=[0])
+    if not error < 1e-7:
+        raise ArithmeticError(
+            "The skew-t copula's conditional distribution did not converge at these points."
+        )
+    return below / total
+
+
 class SkewT(StudentT):
     name = "skew-t"
     tau_sets_first_parameter = False
@@ -187,22 +206,15 @@ class SkewT(StudentT):
         reach = math.sqrt(2) * math.exp((math.lgamma((nu + 1) / 2) - math.log(2 * math.sqrt(math.pi))) / nu)
         return float(integrate.quad(lambda u: special.ndtr(-reach * u ** (1 / nu)), 0, 1)[0])
 
-    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
-        """Given the first asset, W is generalized inverse Gaussian and the second asset is normal given W."""
-        rho, nu, first, second = theta
-        x, y = _QUANTILE(given, [nu, first]), _QUANTILE(other, [nu, second])
-        order, chi = (nu + 1) / 2, np.hypot(math.sqrt(nu), x)
-        radius = np.hypot(order, chi * first)
-        mode = chi * (chi / (radius + order))
-
-        def integrand(step: float) -> Array:
-            t = step / np.sqrt(radius)
-            weight = np.exp(
-                -(radius - order) / 2 * (np.expm1(t) - t) - (radius + order) / 2 * (np.expm1(-t) + t)
-            )
-            w = mode * np.exp(t)
-            below = special.ndtr((y - rho * x - (second - rho * first) * w) / np.sqrt(w * (1 - rho**2)))
-            return np.array([weight * below, weight])
-
-        below, total = integrate.quad_vec(integrand, -9, 25, epsabs=1e-11, norm="max", points=[0])[0]
-        return below / total
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        """Given k assets, W is generalized inverse Gaussian, and the next asset is normal given W."""
+        nu, gamma = theta[-len(logits) - 1], theta[-len(logits) :]
+        x = np.array([_QUANTILE(s, [nu, g]) for s, g in zip(logits, gamma, strict=True)])
+        residuals, drifts = self.decorrelate(theta, x), self.decorrelate(theta, gamma)
+        radii, skews = running_radius(nu, residuals), np.hypot.accumulate(drifts)
+        return np.array(
+            [
+                _mixture_cdf(residuals[k], drifts[k], (nu + k) / 2, radii[k - 1], skews[k - 1])
+                for k in range(1, len(logits))
+            ]
+        )

@@ -93,6 +93,11 @@ def mixing_variance(nu: float, logits: Array) -> Array:
     return np.exp(-_MIXING_QUANTILE(logits, [nu]))
 
 
+def running_radius(nu: float, residuals: Array) -> Array:
+    """√(ν + Σe²) over the residuals that come before each asset after the first."""
+    return np.hypot(math.sqrt(nu), np.hypot.accumulate(residuals[:-1]))
+
+
 class StudentT(Gaussian):
     name = "t"
     parameters: tuple[Parameter, ...] = (RHO, Parameter("nu", 0))
@@ -112,9 +117,9 @@ class StudentT(Gaussian):
         rho, nu = first * second * theta[0], theta[1]
         return float(2 * special.stdtr(nu + 1, -math.sqrt((nu + 1) * (1 - rho) / (1 + rho))))
 
-    def conditional(self, theta: Array, given: Array, other: Array) -> Array:
-        rho, nu = theta
-        x, y = STUDENT_T.quantile(given, [nu]), STUDENT_T.quantile(other, [nu])
-        return special.stdtr(
-            nu + 1, (y - rho * x) / np.hypot(math.sqrt(nu), x) * math.sqrt((nu + 1) / (1 - rho**2))
-        )
+    def conditionals(self, theta: Array, logits: Array) -> Array:
+        """Given k assets, the next is a t with ν + k degrees of freedom, widened by their distance."""
+        nu = theta[-1]
+        residuals = self.decorrelate(theta, STUDENT_T.quantile(logits, [nu]))
+        freedom = nu + np.arange(1, len(logits))[:, None]
+        return special.stdtr(freedom, residuals[1:] / running_radius(nu, residuals) * np.sqrt(freedom))
