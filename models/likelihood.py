@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, LOWER, SHAPES, SPREAD, UPPER
-from cotail.models.special.dual import Dual, argument, constant, load, partial
+from cotail.models.special.dual import Dual, argument, constant, load
+from cotail.models.special.elementary import log_value
 from cotail.models.special.kernel import (
     TABLE_ROWS,
     Array,
@@ -21,7 +22,8 @@ from cotail.models.special.kernel import (
     rows,
     vector,
 )
-from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, run_backwards, run_forwards
+from cotail.models.special.reductions import dot, total_of
+from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, REACTION, run_backwards, run_forwards
 
 ASSET_SLOTS = FIRST_SHAPE + SHAPES
 
@@ -135,20 +137,20 @@ def _finish_asset(
     level, spread = slots[LEVEL] + least.value, load(form, SPREAD)
     gain = spread.value / level
     log_gain = math.log(gain)
-    d_centre, d_log_gain, d_first, d_second, d_third = 0.0, 0.0, 0.0, 0.0, 0.0
+    if slots[REACTION] != 0:
+        for t in range(returns.size):
+            out[t] -= 0.5 * log_value(variance[t])
     for t in range(returns.size):
-        out[t] += table[0, t] + log_gain - (0.5 * math.log(variance[t]) if variance[t] != 1 else 0.0)
-        d_centre += table[1, t]
-        d_log_gain += table[1, t] * gain * shock[t] + weights[t]
-        d_first, d_second, d_third = d_first + table[2, t], d_second + table[3, t], d_third + table[4, t]
+        out[t] += table[0, t] + log_gain
+    d_centre, d_log_gain = total_of(table[1]), gain * dot(table[1], shock) + total_of(weights)
     d_level = -d_log_gain / level
     total = d_centre * load(form, CENTRE) + d_log_gain / spread.value * spread + d_level * least
-    total += d_first * load(form, 0) + d_second * load(form, 1) + d_third * load(form, 2)
-    gradient[LEVEL] = d_level
     for k in range(SHAPES):
-        gradient[FIRST_SHAPE + k] = partial(total, 1 + k)
+        total += total_of(table[2 + k]) * load(form, k)
+    gradient[LEVEL] = d_level
+    gradient[FIRST_SHAPE], gradient[FIRST_SHAPE + 1], gradient[FIRST_SHAPE + 2] = total.d1, total.d2, total.d3
     d_shock, d_variance = table[1], table[2]
-    d_shock[binding] += partial(total, 0) / gain
+    d_shock[binding] += total.d0 / gain
     for t in range(returns.size):
         d_variance[t] = -0.5 * (d_shock[t] * gain * shock[t] + weights[t]) / variance[t]
         d_shock[t] *= gain / math.sqrt(variance[t])

@@ -15,7 +15,7 @@ from cotail.models.copulas.rotation import reflected
 from cotail.models.errors import InputError
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import Dual, argument, chain, constant, parameter, partial, store
+from cotail.models.special.dual import Dual, argument, chain, constant, parameter, store
 from cotail.models.special.functions import (
     LOG_2,
     cloglog,
@@ -89,11 +89,11 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
     theta = max(9 * target, 4 / (1 - target) - 4)
     for _ in range(50):
         tau = _tau(argument(theta))
-        step = (target - tau.value) / partial(tau, 0)
+        step = (target - tau.value) / tau.d0
         theta += step
         if abs(step) <= 1e-11 * theta:
             break
-    store(out, 0, chain(parameter(coordinates, 0), math.copysign(theta, coordinates[0]), 1 / partial(tau, 0)))
+    store(out, 0, chain(parameter(coordinates, 0), math.copysign(theta, coordinates[0]), 1 / tau.d0))
 
 
 @rows

@@ -4,7 +4,7 @@ from scipy import special
 
 from cotail.models.copulas.archimedean import Archimedean
 from cotail.models.parameters import Parameter
-from cotail.models.special.dual import Dual, argument, chain, parameter, partial, store
+from cotail.models.special.dual import Dual, argument, chain, parameter, store
 from cotail.models.special.functions import (
     cloglog,
     digamma,
@@ -13,24 +13,24 @@ from cotail.models.special.functions import (
     log,
     log_softplus,
 )
-from cotail.models.special.kernel import Array, compiled, curve
+from cotail.models.special.kernel import Array, compiled, curve, inlined
 
 _ZETA_2, _ZETA_3, _ZETA_4, _ZETA_5 = (float(special.zeta(k, 2)) for k in range(2, 6))
 _DIGAMMA_2 = float(special.digamma(2))
 
 
-@compiled
+@inlined
 def flip(y: Dual) -> Dual:
     """log(-log(1 - p)) from y = log(-log p); it is its own inverse."""
     return cloglog(-exp(y)) if y.value > 0 else log(-inverse_cloglog(y))
 
 
-@compiled
+@inlined
 def log_phi(s: float, log_theta: Dual) -> Dual:
     return flip(log_theta + log_softplus(argument(s)))
 
 
-@compiled
+@inlined
 def log_psi(log_t: Dual, theta: Dual, order: float, bend: Dual) -> Dual:
     """log|ψ⁽ᵏ⁾|. BB7 is this ψ of another function, whose curvature enters the second order as ``bend``."""
     alpha = 1 / theta
@@ -71,11 +71,11 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
     theta = 1 / (1 - coordinates[0])
     for _ in range(50):
         tau = _tau(argument(theta))
-        step = (coordinates[0] - tau.value) / partial(tau, 0)
+        step = (coordinates[0] - tau.value) / tau.d0
         theta = max(theta + step, 1.0)
         if abs(step) <= 1e-9 * theta:
             break
-    store(out, 0, chain(parameter(coordinates, 0), theta, 1 / partial(tau, 0)))
+    store(out, 0, chain(parameter(coordinates, 0), theta, 1 / tau.d0))
 
 
 class Joe(Archimedean):

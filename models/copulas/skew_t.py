@@ -17,7 +17,7 @@ from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, normal
 from cotail.models.special.bessel import log_bessel_k_scaled
-from cotail.models.special.dual import Dual, argument, chain, parameter, partial, store
+from cotail.models.special.dual import Dual, argument, chain, parameter, store
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_2, exp, lgamma, log, log1p, log1p_square, sqrt
 from cotail.models.special.integration import integrated
@@ -114,8 +114,8 @@ def _log_density(
             skew += chain(order, 0.0, factor[2, t])
         row = front - order * log1p(argument(distance[t]) / nu) + skew
         out[t] += row.value + drift[t]
-        pull[t], pull[count] = weights[t] * partial(row, 0), pull[count] + weights[t] * partial(row, 2)
-        weight, d_nu = weight + weights[t], d_nu + weights[t] * partial(row, 1)
+        pull[t], pull[count] = weights[t] * row.d0, pull[count] + weights[t] * row.d2
+        weight, d_nu = weight + weights[t], d_nu + weights[t] * row.d1
         for i in range(size):
             d_x = 2 * pull[t] * y[i, t] + weights[t] * (y[i, count] - tables[i, 3, t])
             d_s[i, t] = d_x * tables[i, 0, t]

@@ -11,12 +11,15 @@ from cotail.models.copulas.gaussian import RHO, Gaussian
 from cotail.models.marginals.student_t import STUDENT_T, log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX, Coordinate
-from cotail.models.special.dual import Dual, argument, constant, parameter, partial, store
-from cotail.models.special.functions import LOG_SQRT_2PI, expm1, log, log1p, log1p_value, stirling_error
+from cotail.models.special.dual import Dual, argument, constant, parameter, store
+from cotail.models.special.functions import LOG_SQRT_2PI, expm1, log, log1p, stirling_error
 from cotail.models.special.integration import integrated
 from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.special.matrices import precision, product, store_correlation_gradient
+from cotail.models.special.reductions import dot, total_of
+
+_FARTHEST = 1e50
 
 
 @compiled
@@ -28,47 +31,56 @@ def joint_log_peak(nu: Dual, size: int) -> Dual:
     return total
 
 
+@compiled
+def pull_in(x: Array, count: int) -> tuple[Array, Array]:
+    """Shrink the first ``count`` columns where their squares could overflow; give the factors and their logs.
+
+    A shrunken column is still so far out that ν is lost beside its squared distance.
+    """
+    factors, logs = np.ones(count), np.zeros(count)
+    if dot(x.reshape(x.size), x.reshape(x.size)) < _FARTHEST**2:
+        return factors, logs
+    for t in range(count):
+        for i in range(x.shape[0]):
+            factors[t] = max(factors[t], abs(x[i, t]) / _FARTHEST)
+        logs[t] = math.log(factors[t])
+        for i in range(x.shape[0]):
+            x[i, t] /= factors[t]
+    return factors, logs
+
+
 @rows
 def _log_density(
     self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
 ) -> None:
     size, count = s.shape
-    nu = theta[-1]
-    shape = vector(nu)
+    shape = vector(theta[-1])
+    nu = parameter(shape, 0)
     quantiles = evaluate(link(self, 0), s.reshape(s.size), shape)
-    x, slope, x_nu = (
-        quantiles[0].reshape(s.shape),
-        quantiles[1].reshape(s.shape),
-        quantiles[2].reshape(s.shape),
-    )
+    marginals = evaluate(link(self, 1), quantiles[0], shape)
+    x = quantiles[0].reshape(s.shape)
+    factors, log_factors = pull_in(x, count)
     inverse, log_determinant = precision(theta, size)
-    y = product(inverse, x)
-    front = (
-        joint_log_peak(parameter(shape, 0), size) - size * log_peak(parameter(shape, 0)) - log_determinant / 2
-    )
-    pull, weight, d_nu, shrink = np.empty(count), 0.0, 0.0, 1 / nu
+    y, distance = product(inverse, x), np.zeros(count)
+    for i in range(size):
+        for t in range(count):
+            distance[t] += x[i, t] * y[i, t]
+    front, order, shrink = joint_log_peak(nu, size) - log_determinant / 2, (nu + size) / 2, 1 / nu
+    pull, row_nu = np.empty(count), np.empty(count)
     for t in range(count):
-        # The marginal terms are gathered as Π(1 + x²/ν) - 1, so that one logarithm serves many assets.
-        distance, grown, marginal = 0.0, 0.0, 0.0
-        for i in range(size):
-            distance += x[i, t] * y[i, t]
-            square = x[i, t] * x[i, t] * shrink
-            if grown > 1e50 or square > 1e50:
-                marginal, grown = marginal + log1p_value(grown), 0.0
-            grown += square * (1 + grown)
-        marginal += log1p_value(grown)
-        joint, tightness = log1p_value(distance * shrink), (nu + size) / (nu + distance)
-        out[t] = front.value + 0.5 * ((nu + 1) * marginal - (nu + size) * joint)
-        row_nu = 0.5 * (marginal - joint + tightness * distance * shrink)
-        for i in range(size):
-            score = (nu + 1) * x[i, t] / (nu + x[i, t] * x[i, t])
-            d_x = score - tightness * y[i, t]
-            d_s[i, t] = weights[t] * d_x * slope[i, t]
-            row_nu += d_x * x_nu[i, t] - 0.5 * score * x[i, t] * shrink
-        pull[t] = -0.5 * weights[t] * tightness
-        weight, d_nu = weight + weights[t], d_nu + weights[t] * row_nu
-    store_correlation_gradient(inverse, y, pull, weight, d_theta)
-    d_theta[-1] = d_nu + weight * partial(front, 1)
+        row = front - order * (log1p(argument(distance[t]) * shrink) + 2 * log_factors[t])
+        out[t], pull[t], row_nu[t] = row.value, weights[t] * row.d0, row.d1
+    d_nu, d_x = dot(weights, row_nu), np.empty(count)
+    for i in range(size):
+        own = slice(i * count, (i + 1) * count)
+        marginal, score, slope = marginals[0][own], marginals[1][own], quantiles[1][own]
+        for t in range(count):
+            d_x[t] = 2 * pull[t] * y[i, t] / factors[t] - weights[t] * score[t]
+        for t in range(count):
+            out[t], d_s[i, t] = out[t] - marginal[t], d_x[t] * slope[t]
+        d_nu += dot(d_x, quantiles[2][own]) - dot(weights, marginals[2][own])
+    store_correlation_gradient(inverse, y, pull, total_of(weights), d_theta)
+    d_theta[-1] = d_nu
 
 
 @curve
@@ -101,7 +113,7 @@ def running_radius(nu: float, residuals: Array) -> Array:
 class StudentT(Gaussian):
     name = "t"
     parameters: tuple[Parameter, ...] = (RHO, Parameter("nu", 0))
-    log_density = _log_density.bind(STUDENT_T.quantile)
+    log_density = _log_density.bind(STUDENT_T.quantile, STUDENT_T.log_density)
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         return (*super().coordinates(assets), TAIL_INDEX)

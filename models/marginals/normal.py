@@ -6,6 +6,7 @@ from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_SQRT_2PI, normal_logit
 from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, curve
+from cotail.models.special.symmetry import odd
 
 
 @curve
@@ -26,4 +27,6 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
     start_form(out)
 
 
-NORMAL = MarginalFamily("normal", (), log_density, logit_cdf, quantile_of(logit_cdf, centred(1)), (), form)
+NORMAL = MarginalFamily(
+    "normal", (), log_density, logit_cdf, odd(quantile_of(logit_cdf, centred(1))), (), form
+)

@@ -10,7 +10,7 @@ from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX, Coordinate, beta
 from cotail.models.special.dual import Dual, argument, compose, load, parameter, store
 from cotail.models.special.functions import exp, log, sqrt
-from cotail.models.special.kernel import Array, call_curve, compiled, curve, evaluate, link
+from cotail.models.special.kernel import Array, call_curve, compiled, curve, evaluate, inlined, link
 
 
 @compiled
@@ -43,7 +43,7 @@ def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
         store(out, i, load(out, i) + log_sd)
 
 
-@compiled
+@inlined
 def _scale_tail(logit: Dual, side: float, factor: Dual) -> Dual:
     """The logit after the tail on one side is multiplied by ``factor``."""
     return side * (logit * side - log(factor / (1 + (1 - factor) * exp(-side * logit))))

@@ -10,6 +10,7 @@ from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, compiled, curve
+from cotail.models.special.symmetry import odd
 
 
 @compiled
@@ -46,8 +47,8 @@ STUDENT_T = MarginalFamily(
     name="t",
     parameters=(Parameter("nu", 0),),
     log_density=log_density,
-    logit_cdf=interpolated(_EXACT_CDF, FRAME),
-    quantile=quantile_of(_EXACT_CDF, FRAME),
+    logit_cdf=odd(interpolated(_EXACT_CDF, FRAME)),
+    quantile=odd(quantile_of(_EXACT_CDF, FRAME)),
     coordinates=(TAIL_INDEX,),
     form=form,
     second_moment=lambda form: form[0] / (form[0] - 2) / form[SPREAD] ** 2,

@@ -18,18 +18,15 @@ from numba.extending import (
     type_callable,
 )
 
-from cotail.models.special.kernel import Array, compiled
+from cotail.models.special.kernel import Array, inlined
 
 # Duals exist only inside compiled code, where Python's type checkers cannot follow.
 type Dual = Any
 
-_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
-_LANES = ir.VectorType(_DOUBLE, 4)
+_DOUBLE = ir.DoubleType()
 _FLAGS = ("contract",)
-
-
-class _LanesType(types.Type):
-    pass
+# Five plain floats, not a SIMD vector: the compiler vectorises across points, which a vector would prevent.
+_FIELDS = ("value", "d0", "d1", "d2", "d3")
 
 
 class _DualType(types.Type):
@@ -39,35 +36,26 @@ class _DualType(types.Type):
 _DUAL = _DualType("dual")
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _LANES)
-
-
 @register_model(_DualType)
 class _DualModel(models.StructModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, [("value", types.float64), ("lanes", _LanesType("lanes"))])
+        super().__init__(manager, kind, [(name, types.float64) for name in _FIELDS])
 
 
-make_attribute_wrapper(_DualType, "value", "value")
+for _name in _FIELDS:
+    make_attribute_wrapper(_DualType, _name, _name)
 
 
-def _pack(builder: Any, value: Any, lanes: Any) -> Any:
-    empty = ir.Constant(ir.LiteralStructType([_DOUBLE, _LANES]), ir.Undefined)
-    return builder.insert_value(builder.insert_value(empty, value, 0), lanes, 1)
+def _pack(builder: Any, parts: Any) -> Any:
+    result = ir.Constant(ir.LiteralStructType([_DOUBLE] * len(_FIELDS)), ir.Undefined)
+    for position, part in enumerate(parts):
+        result = builder.insert_value(result, part, position)
+    return result
 
 
-def _gather(builder: Any, scalars: Any) -> Any:
-    lanes = ir.Constant(_LANES, ir.Undefined)
-    for position, scalar in enumerate(scalars):
-        lanes = builder.insert_element(lanes, scalar, _INDEX(position))
-    return lanes
-
-
-def _scale(builder: Any, lanes: Any, factor: Any) -> Any:
-    return builder.fmul(lanes, _gather(builder, [factor] * 4), flags=_FLAGS)
+def _scale(builder: Any, x: Any, factor: Any) -> list[Any]:
+    """The lanes of ``x`` times a float."""
+    return [builder.fmul(builder.extract_value(x, k), factor, flags=_FLAGS) for k in range(1, len(_FIELDS))]
 
 
 def _define(operations: tuple[Any, ...], rule: Callable[[Any, Any, Any], tuple[Any, Any, Any]]) -> None:
@@ -83,11 +71,14 @@ def _define(operations: tuple[Any, ...], rule: Callable[[Any, Any, Any], tuple[A
         ]
         value, *slopes = rule(builder, *values)
         terms = [
-            _scale(builder, builder.extract_value(arg, 1), slope)
+            _scale(builder, arg, slope)
             for (arg, kind), slope in zip(operands, slopes, strict=True)
             if kind == _DUAL
         ]
-        return _pack(builder, value, terms[0] if len(terms) == 1 else builder.fadd(*terms, flags=_FLAGS))
+        lanes = [
+            builder.fadd(*lane, flags=_FLAGS) if lane[1:] else lane[0] for lane in zip(*terms, strict=True)
+        ]
+        return _pack(builder, [value, *lanes])
 
     def result_type(a: Any, b: Any) -> Any:
         numeric = all(kind == _DUAL or isinstance(kind, types.Number) for kind in (a, b))
@@ -113,23 +104,15 @@ type_callable(operator.neg)(lambda context: lambda a: _DUAL if a == _DUAL else N
 
 @lower_builtin(operator.neg, _DualType)
 def _negate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return _pack(builder, *(builder.fneg(builder.extract_value(args[0], part)) for part in (0, 1)))
+    return _pack(builder, [builder.fneg(builder.extract_value(args[0], k)) for k in range(len(_FIELDS))])
 
 
 @intrinsic
 def dual(typing: Any, value: Any, d0: Any, d1: Any, d2: Any, d3: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, args[0], _gather(builder, args[1:]))
+        return _pack(builder, args)
 
     return _DUAL(*[types.float64] * 5), emit
-
-
-@intrinsic
-def partial(typing: Any, x: Any, lane: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.extract_element(builder.extract_value(args[0], 1), args[1])
-
-    return types.float64(_DUAL, types.int64), emit
 
 
 @intrinsic
@@ -137,43 +120,37 @@ def chain(typing: Any, x: Any, value: Any, slope: Any) -> Any:
     """f(x), given the value and the slope of f."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pack(builder, args[1], _scale(builder, builder.extract_value(args[0], 1), args[2]))
+        return _pack(builder, [args[1], *_scale(builder, args[0], args[2])])
 
     return _DUAL(_DUAL, types.float64, types.float64), emit
 
 
-@compiled
+@inlined
 def constant(value: float) -> Dual:
     return dual(value, 0.0, 0.0, 0.0, 0.0)
 
 
-@compiled
+@inlined
 def argument(value: float) -> Dual:
     return dual(value, 1.0, 0.0, 0.0, 0.0)
 
 
-@compiled
+@inlined
 def parameter(shape: Array, k: int) -> Dual:
     return dual(shape[k], 0.0, 1.0 if k == 0 else 0.0, 1.0 if k == 1 else 0.0, 1.0 if k == 2 else 0.0)
 
 
-@compiled
+@inlined
 def store(table: Array, i: int, x: Dual) -> None:
-    table[0, i] = x.value
-    table[1, i], table[2, i], table[3, i], table[4, i] = (
-        partial(x, 0),
-        partial(x, 1),
-        partial(x, 2),
-        partial(x, 3),
-    )
+    table[0, i], table[1, i], table[2, i], table[3, i], table[4, i] = x.value, x.d0, x.d1, x.d2, x.d3
 
 
-@compiled
+@inlined
 def load(table: Array, i: int) -> Dual:
     return dual(table[0, i], table[1, i], table[2, i], table[3, i], table[4, i])
 
 
-@compiled
+@inlined
 def compose(table: Array, i: int, x: Dual) -> Dual:
     """A curve's entry as a function of ``x``, where that curve had the caller's own shapes."""
     return chain(x, table[0, i], table[1, i]) + dual(0.0, 0.0, table[2, i], table[3, i], table[4, i])

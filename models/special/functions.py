@@ -3,42 +3,37 @@
 import math
 
 from cotail.models.special.dual import Dual, chain, constant
-from cotail.models.special.kernel import compiled
+from cotail.models.special.elementary import exp_and_expm1, exp_value, log1p_value, log_value
+from cotail.models.special.kernel import compiled, inlined
 
 LOG_2 = math.log(2)
 LOG_PI = math.log(math.pi)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 
-@compiled
+@inlined
 def exp(x: Dual) -> Dual:
-    value = math.exp(x.value)
+    value = exp_value(x.value)
     return chain(x, value, value)
 
 
-@compiled
+@inlined
 def expm1(x: Dual) -> Dual:
-    return chain(x, math.expm1(x.value), math.exp(x.value))
+    slope, value = exp_and_expm1(x.value)
+    return chain(x, value, slope)
 
 
-@compiled
+@inlined
 def log(x: Dual) -> Dual:
-    return chain(x, math.log(x.value), 1 / x.value)
+    return chain(x, log_value(x.value), 1 / x.value)
 
 
-@compiled
-def log1p_value(x: float) -> float:
-    """log(1 + x) through the faster ``log``, with the rounding of 1 + x put back."""
-    total = 1 + x
-    return math.log(total) + (x - (total - 1)) / total if 0 < total < math.inf else math.log(total)
-
-
-@compiled
+@inlined
 def log1p(x: Dual) -> Dual:
     return chain(x, log1p_value(x.value), 1 / (1 + x.value))
 
 
-@compiled
+@inlined
 def sqrt(x: Dual) -> Dual:
     value = math.sqrt(x.value)
     return chain(x, value, 0.5 / value)
@@ -60,60 +55,55 @@ def atan2(y: Dual, x: Dual) -> Dual:
     return chain(y, math.atan2(y.value, x.value), x.value / norm) + chain(x, 0.0, -y.value / norm)
 
 
-@compiled
-def asinh_value(x: float) -> float:
-    """asinh to a fixed absolute precision, at a third of the library's cost."""
-    size = abs(x)
-    return math.copysign(math.log(size + math.sqrt(1 + size * size) if size < 1e150 else 2 * size), x)
-
-
-@compiled
+@inlined
 def log1p_square(x: Dual) -> Dual:
     """log(1 + x²)."""
-    if abs(x.value) > 1e150:
-        return chain(x, 2 * math.log(abs(x.value)), 2 / x.value)
-    square = x.value * x.value
-    return chain(x, log1p_value(square), 2 * x.value / (1 + square))
+    size = abs(x.value)
+    square, power, slope = (
+        (size, 2.0, 2 / x.value) if size > 1e150 else (size * size, 1.0, 2 * x.value / (1 + size * size))
+    )
+    return chain(x, power * log1p_value(square), slope)
 
 
-@compiled
+@inlined
 def softplus(x: Dual) -> Dual:
     """log(1 + eˣ). For a logit s, log u is -softplus(-s) and log(1 - u) is -softplus(s)."""
-    small = math.exp(-abs(x.value))
+    small = exp_value(-abs(x.value))
     return chain(x, max(x.value, 0.0) + log1p_value(small), (1.0 if x.value > 0 else small) / (1 + small))
 
 
-@compiled
+@inlined
 def log_softplus(x: Dual) -> Dual:
     return x if x.value < -40 else log(softplus(x))
 
 
-@compiled
+@inlined
 def logaddexp(x: Dual, y: Dual) -> Dual:
-    return x + softplus(y - x) if x.value > y.value else y + softplus(x - y)
+    larger, smaller = (x, y) if x.value > y.value else (y, x)
+    return larger + softplus(smaller - larger)
 
 
-@compiled
+@inlined
 def log1m_exp(x: Dual) -> Dual:
     """log(1 - eˣ) for x < 0."""
-    if x.value > -LOG_2:
-        rest = -math.expm1(x.value)
-        return chain(x, math.log(rest), (rest - 1) / rest)
-    return log1p(-exp(x))
+    power, minus_rest = exp_and_expm1(x.value)
+    # Where eˣ is small, this is what rounding took from 1 - eˣ.
+    lost = (power - (1 + minus_rest)) / minus_rest if power < 0.5 else 0.0
+    return chain(x, log_value(-minus_rest) + lost, power / minus_rest)
 
 
-@compiled
+@inlined
 def logit_from_log(log_u: Dual) -> Dual:
     return log_u - log1m_exp(log_u)
 
 
-@compiled
+@inlined
 def cloglog(log_u: Dual) -> Dual:
     """log(-log(1 - u))."""
     return log_u if log_u.value < -40 else log(-log1m_exp(log_u))
 
 
-@compiled
+@inlined
 def inverse_cloglog(y: Dual) -> Dual:
     """log(1 - exp(-eʸ))."""
     if y.value > 7:
@@ -121,7 +111,7 @@ def inverse_cloglog(y: Dual) -> Dual:
     return y if y.value < -40 else log1m_exp(-exp(y))
 
 
-@compiled
+@inlined
 def log_expm1_exp(y: Dual) -> Dual:
     """log(exp(eʸ) - 1)."""
     return exp(y) + inverse_cloglog(y)
@@ -147,10 +137,13 @@ def lgamma(x: Dual) -> Dual:
 @compiled
 def log_half_step(a: Dual) -> Dual:
     """log(Γ(a + ½) / (Γ(a) √a)), which tends to zero and must not be left to cancellation."""
-    if a.value < 50:
-        return lgamma(a + 0.5) - lgamma(a) - 0.5 * log(a)
-    r = 1 / (a * a)
-    return (-1 / 8 + r * (1 / 192 - r / 640)) / a
+    x, ratio, slope = a.value, 1.0, 0.0
+    while x < 12:
+        ratio, slope, x = ratio * (x / (x + 0.5)), slope + 0.5 / (x * (x + 0.5)), x + 1
+    r = 1 / (x * x)
+    series = (-1 / 8 + r * (1 / 192 - r * (1 / 640 - r * (17 / 14336 - r * 31 / 18432)))) / x
+    slope += r * (1 / 8 - r * (3 / 192 - r * (5 / 640 - r * (119 / 14336 - r * 279 / 18432))))
+    return chain(a, series + math.log(ratio * math.sqrt(x / a.value)), slope + (0.5 / x - 0.5 / a.value))
 
 
 @compiled

@@ -8,14 +8,26 @@ import math
 
 import numpy as np
 
+from cotail.models.special.dual import constant, load, store
+from cotail.models.special.elementary import asinh_value, exp_value
 from cotail.models.special.frame import locate
-from cotail.models.special.functions import asinh_value
-from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link
+from cotail.models.special.kernel import (
+    TABLE_ROWS,
+    Array,
+    Kernel,
+    call_curve,
+    compiled,
+    curve,
+    evaluate,
+    link,
+)
+from cotail.models.special.reductions import extent
 
 VALUE_TOLERANCE = 1e-8
 SLOPE_TOLERANCE = 1e-6
-_BLOCK = 256
-_MOST_HALVINGS = 40
+_BLOCK = 512
+_MOST_NODES = 64
+_SHORTEST = 1e-6
 
 
 def interpolated(exact: Kernel, frame: Kernel) -> Kernel:
@@ -25,13 +37,15 @@ def interpolated(exact: Kernel, frame: Kernel) -> Kernel:
 @compiled
 def _coefficients(nodes: Array, values: Array) -> Array:
     size = nodes.size
-    result = np.zeros((TABLE_ROWS, size))
+    result, current, previous = np.empty((TABLE_ROWS, size)), np.empty(size), np.empty(size)
     for j in range(size):
-        current, previous = 2 / size, 2 / size * nodes[j]
-        for k in range(size):
-            for row in range(TABLE_ROWS):
-                result[row, k] += current * values[row, j]
-            current, previous = 2 * nodes[j] * current - previous, current
+        current[j], previous[j] = 2 / size, 2 / size * nodes[j]
+    for k in range(size):
+        total = constant(0.0)
+        for j in range(size):
+            total += current[j] * load(values, j)
+            current[j], previous[j] = 2 * nodes[j] * current[j] - previous[j], current[j]
+        store(result, k, total)
     return result
 
 
@@ -57,118 +71,96 @@ def _terms_needed(coefficients: Array, values: Array, row: int) -> int:
 
 
 @compiled
-def _sum_series(coefficients: Array, terms: int, twice_t: Array, count: int, even: Array, odd: Array) -> None:
-    """Clenshaw's recurrence, four terms at a time across a block of points, which the CPU vectorises."""
-    for i in range(count):
-        even[i], odd[i] = 0.0, 0.0
+def _sum_series(coefficients: Array, terms: int, twice_t: Array, even: Array, odd: Array) -> None:
+    """Clenshaw's recurrence into ``even``, four terms at a time across the points, which the CPU vectorises."""
+    for i in range(even.size):
+        even[i] = 0.0
+    if terms == 0:
+        return
+    for i in range(even.size):
+        odd[i] = 0.0
     for k in range((terms + 3) // 4 * 4 - 1, 0, -4):
         c3, c2, c1, c0 = coefficients[k], coefficients[k - 1], coefficients[k - 2], coefficients[k - 3]
-        for i in range(count):
+        for i in range(even.size):
             b3 = twice_t[i] * even[i] + (c3 - odd[i])
             b2 = twice_t[i] * b3 + (c2 - even[i])
             b1 = twice_t[i] * b2 + (c1 - b3)
             even[i], odd[i] = twice_t[i] * b1 + (c0 - b2), b1
     half = coefficients[0] / 2
-    for i in range(count):
+    for i in range(even.size):
         even[i] -= half + 0.5 * twice_t[i] * odd[i]
 
 
 @compiled
-def _try_series(
-    exact: int,
-    shape: Array,
-    centre: float,
-    width: float,
-    w: Array,
-    chosen: Array,
-    low: float,
-    high: float,
-    out: Array,
-) -> bool:
-    middle, half = (high + low) / 2, (high - low) / 2
-    size = _node_count(half)
-    nodes, x = np.empty(size), np.empty(size)
-    for j in range(size):
-        nodes[j] = math.cos(math.pi * (j + 0.5) / size)
-        x[j] = centre + width * math.sinh(middle + half * nodes[j])
-    values = evaluate(exact, x, shape)
+def _try_series(nodes: Array, values: Array, w: Array, middle: float, half: float, out: Array) -> bool:
     coefficients = _coefficients(nodes, values)
     terms = np.empty(TABLE_ROWS, np.int64)
     for row in range(TABLE_ROWS):
         terms[row] = _terms_needed(coefficients, values, row)
         if terms[row] < 0:
             return False
-    twice_t, even, odd = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    stretch = 2 / half
-    for start in range(0, chosen.size, _BLOCK):
-        count = min(_BLOCK, chosen.size - start)
-        for i in range(count):
-            twice_t[i] = (w[chosen[start + i]] - middle) * stretch
+    twice_t, odd, stretch = np.empty(_BLOCK), np.empty(_BLOCK), 2 / half
+    for start in range(0, w.size, _BLOCK):
+        block = w[start : start + _BLOCK]
+        for i in range(block.size):
+            twice_t[i] = (block[i] - middle) * stretch
         for row in range(TABLE_ROWS):
-            _sum_series(coefficients[row], terms[row], twice_t, count, even, odd)
-            for i in range(count):
-                out[row, chosen[start + i]] = even[i]
+            _sum_series(coefficients[row], terms[row], twice_t, out[row][start : start + _BLOCK], odd)
     return True
 
 
 @compiled
-def _node_count(half_length: float) -> int:
-    return 4 * int(4.5 + 3 * min(half_length, 4.0))
+def _node_count(low: float, high: float) -> int:
+    """Laws bend most at their centre, so a stretch that reaches well to both sides of it needs more nodes."""
+    inside = max(min(-low, high), 0.0)
+    return 4 * int(min(3.9 + 1.1 * (high - low) + 1.2 * inside, _MOST_NODES / 4))
+
+
+@compiled
+def _evaluate_between(
+    kernel: int, x: Array, shape: Array, keys: Array, low: float, high: float, out: Array
+) -> None:
+    """Fill the columns whose key lies in [low, high)."""
+    chosen, points, count = np.empty(x.size, np.uint32), np.empty(x.size), 0
+    for i in range(x.size):
+        chosen[count], points[count] = i, x[i]
+        count += (low <= keys[i]) & (keys[i] < high)
+    values = evaluate(kernel, points[:count], shape)
+    for k in range(count):
+        store(out, chosen[k], load(values, k))
 
 
 @curve
 def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
+    if x.size == 0:
+        return
     exact = link(self, 0)
     centre, width = locate(link(self, 1), shape)
-    w, order = np.empty(x.size), np.empty(x.size, np.uint32)
-    usable = 0
+    w, shrink = np.empty(x.size), 1 / width
     for i in range(x.size):
-        w[i] = asinh_value((x[i] - centre) / width)
-        if abs(w[i]) < math.inf:
-            order[usable] = i
-            usable += 1
-        else:
-            for row in range(TABLE_ROWS):
-                out[row, i] = math.nan
-    # Stretches of `order` still to do: each starts where the one before it stopped.
-    stops = np.empty(_MOST_HALVINGS, np.int64)
-    stops[0], depth, start = usable, 0, 0
-    while depth >= 0 and start < usable:
-        chosen = order[start : stops[depth]]
-        low, high = math.inf, -math.inf
-        for i in chosen:
-            low, high = min(low, w[i]), max(high, w[i])
-        high += 1e-6
-        if chosen.size <= _node_count((high - low) / 2) or depth == _MOST_HALVINGS - 1:
-            _evaluate_exactly(exact, x, shape, chosen, out)
-        elif not _try_series(exact, shape, centre, width, w, chosen, low, high, out):
-            below = _partition(w, chosen, (low + high) / 2)
-            if below < chosen.size:
-                depth += 1
-                stops[depth] = start + below
-                continue
-            _evaluate_exactly(exact, x, shape, chosen, out)
-        start = stops[depth]
-        depth -= 1
-
-
-@compiled
-def _partition(w: Array, chosen: Array, pivot: float) -> int:
-    below = 0
-    for k in range(chosen.size):
-        if w[chosen[k]] < pivot:
-            chosen[k], chosen[below] = chosen[below], chosen[k]
-            below += 1
-    return below
-
-
-@compiled
-def _evaluate_exactly(exact: int, x: Array, shape: Array, chosen: Array, out: Array) -> None:
-    for start in range(0, chosen.size, 64):
-        points = np.empty(min(64, chosen.size - start))
-        for k in range(points.size):
-            points[k] = x[chosen[start + k]]
-        values = evaluate(exact, points, shape)
-        for row in range(TABLE_ROWS):
-            for k in range(points.size):
-                out[row, chosen[start + k]] = values[row, k]
+        w[i] = asinh_value((x[i] - centre) * shrink)
+    low, high = extent(w)
+    if not high - low < math.inf:
+        out.fill(math.nan)
+        _evaluate_between(self, x, shape, w, -1e3, 1e3, out)
+        return
+    size = _node_count(low, high)
+    if x.size <= size:
+        call_curve(exact, x, shape, out)
+        return
+    middle, half = (high + low) / 2, max(high - low, _SHORTEST) / 2
+    nodes, points = np.empty(size), np.empty(size)
+    for j in range(size):
+        nodes[j] = math.cos(math.pi * (j + 0.5) / size)
+    for j in range(size):
+        grown = exp_value(middle + half * nodes[j])
+        points[j] = centre + 0.5 * width * (grown - 1 / grown)
+    if _try_series(nodes, evaluate(exact, points, shape), w, middle, half, out):
+        return
+    if high - low <= _SHORTEST:
+        # Ties at a place that no series fits. Halve them by position until there are few enough.
+        for i in range(x.size):
+            w[i] = i
+        middle = x.size / 2
+    _evaluate_between(self, x, shape, w, -math.inf, middle, out)
+    _evaluate_between(self, x, shape, w, middle, math.inf, out)

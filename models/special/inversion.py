@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from cotail.models.special.elementary import asinh_value
 from cotail.models.special.frame import centred, locate
-from cotail.models.special.functions import asinh_value
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link
 

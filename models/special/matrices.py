@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cotail.models.special.kernel import Array, compiled
+from cotail.models.special.reductions import dot
 
 # Below this size the call into BLAS costs more than the arithmetic.
 _BLAS_FROM = 6
@@ -27,7 +28,13 @@ def product(a: Array, b: Array) -> Array:
 @compiled
 def cross_product(a: Array, b: Array) -> Array:
     """a @ b.T."""
-    return np.dot(a, b.T)
+    if a.shape[0] >= _BLAS_FROM:
+        return np.dot(a, b.T)
+    out = np.empty((a.shape[0], b.shape[0]))
+    for i in range(a.shape[0]):
+        for j in range(b.shape[0]):
+            out[i, j] = dot(a[i], b[j])
+    return out
 
 
 @compiled

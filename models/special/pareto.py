@@ -2,17 +2,17 @@
 
 from cotail.models.special.dual import Dual
 from cotail.models.special.functions import expm1, log1p
-from cotail.models.special.kernel import compiled
+from cotail.models.special.kernel import inlined
 
 
-@compiled
+@inlined
 def pareto_log(x: Dual, xi: Dual) -> Dual:
     """log(1 + ξx) / ξ."""
     y = xi * x
     return x * (1 - y * (1 / 2 - y * (1 / 3 - y / 4))) if abs(y.value) < 1e-4 else log1p(y) / xi
 
 
-@compiled
+@inlined
 def pareto_exp(x: Dual, xi: Dual) -> Dual:
     """(exp(ξx) - 1) / ξ."""
     y = xi * x
