@@ -30,6 +30,7 @@ from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 from cotail.models.special.cache import CodeCache
+from cotail.models.special.helpers import HelperCompiler
 
 type Array = np.ndarray
 
@@ -42,20 +43,24 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _FUNCTIONS: dict[tuple[str, str], tuple[Callable[..., None], tuple[Any, ...]]] = {}
 
 
+def _helper(function: Callable[..., Any], **options: Any) -> Any:
+    only_linked = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
+    return numba.njit(**only_linked | _OPTIONS | options)(function)
+
+
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile a helper that only other compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _helper(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper that is copied into its callers, so that their loops over points can be vectorised."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return _helper(function, forceinline=True)
 
 
 def summing(function: Callable[..., Any]) -> Any:
     """Compile a helper whose sums may be taken in any order."""
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+    return _helper(function, fastmath={"contract", "reassoc"})
 
 
 def entry_point(function: Callable[..., Any]) -> Any:
