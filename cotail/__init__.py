@@ -1,1 +1,86 @@
-"""Bayesian copula models of market risk."""
+"""Bayesian copula models of market risk.
+
+Names load on first use, so that importing cotail, and its command line, stay quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cotail.api import Model, analyze, compare, load
+    from cotail.demo import demo_returns
+    from cotail.inference.analysis import Analysis
+    from cotail.inference.checking.checks import Checks
+    from cotail.inference.comparison.comparison import Comparison
+    from cotail.inference.comparison.estimators import Estimators
+    from cotail.inference.describe import describe
+    from cotail.inference.fit import Fit
+    from cotail.inference.risk.result import Risk
+    from cotail.models.components import copula_logp, marginal_logit, marginal_logp
+    from cotail.models.copulas.law import copula
+    from cotail.models.errors import FitError, InputError
+    from cotail.models.marginals.law import marginal
+    from cotail.models.returns import Returns
+    from cotail.reports.exports import export
+    from cotail.reports.page import write_report
+    from cotail.tables import read_data, read_returns, read_weights
+
+_HOMES = {
+    "api": ("Model", "analyze", "compare", "load"),
+    "demo": ("demo_returns",),
+    "inference.analysis": ("Analysis",),
+    "inference.checking.checks": ("Checks",),
+    "inference.comparison.comparison": ("Comparison",),
+    "inference.comparison.estimators": ("Estimators",),
+    "inference.describe": ("describe",),
+    "inference.fit": ("Fit",),
+    "inference.risk.result": ("Risk",),
+    "models.components": ("copula_logp", "marginal_logit", "marginal_logp"),
+    "models.copulas.law": ("copula",),
+    "models.errors": ("FitError", "InputError"),
+    "models.marginals.law": ("marginal",),
+    "models.returns": ("Returns",),
+    "reports.exports": ("export",),
+    "reports.page": ("write_report",),
+    "tables": ("read_data", "read_returns", "read_weights"),
+}
+__all__ = [
+    "Analysis",
+    "Checks",
+    "Comparison",
+    "Estimators",
+    "Fit",
+    "FitError",
+    "InputError",
+    "Model",
+    "Returns",
+    "Risk",
+    "analyze",
+    "compare",
+    "copula",
+    "copula_logp",
+    "demo_returns",
+    "describe",
+    "export",
+    "load",
+    "marginal",
+    "marginal_logit",
+    "marginal_logp",
+    "read_data",
+    "read_returns",
+    "read_weights",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("cotail")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"cotail.{home}"), name)
+    raise AttributeError(f"module 'cotail' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.posterior.diagnostics import mixing
 from cotail.inference.posterior.inference_data import inference_data, pymc_model
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
@@ -121,6 +122,21 @@ class Fit(Result):
         """
         request = RiskRequest.of(self.returns.assets, weights, levels, horizon, value, interval, simulations)
         return forecast_risk([(1.0, self._posterior)], request, seed)
+
+    def check(
+        self,
+        weights: WeightsLike = None,
+        level: float = 0.99,
+        *,
+        replications: int = DEFAULT_REPLICATIONS,
+        leave_future_out: bool = True,
+    ) -> Checks:
+        """Test the marginals, the copula and the joint tails, and see how far the prior moves VaR.
+
+        ``weights`` and ``level`` say which VaR. ``replications`` is the size of each bootstrap.
+        """
+        request = RiskRequest.of(self.returns.assets, weights, level)
+        return Checks(self._posterior, request, replications, leave_future_out)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data included, as netCDF. `load` reads it back, and so does ArviZ."""

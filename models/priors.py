@@ -92,6 +92,8 @@ class Coordinate:
     name: str
     prior: Prior
     domain: tuple[float, float] | None = None
+    heavier: int = 0
+    """1 if larger values make the tails heavier, -1 if lighter."""
 
     def parse_prior(self, text: str) -> Prior:
         """A replacement for this coordinate's prior."""
@@ -121,5 +123,5 @@ class Coordinate:
         return prior
 
 
-TAIL_INDEX = Coordinate("tail_index", uniform(0, 0.5))
+TAIL_INDEX = Coordinate("tail_index", uniform(0, 0.5), heavier=1)
 """1/ν. A flat prior here, unlike the customary gamma prior on ν, keeps short samples' VaR calibrated."""

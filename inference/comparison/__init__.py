@@ -1,1 +1,1 @@
-"""Ranking and checking fitted models."""
+"""Ranking fitted models."""

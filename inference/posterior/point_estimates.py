@@ -38,23 +38,29 @@ class _Stage:
             target, start, tolerance = whiten(problem).likelihood(), None, 1e-5
         else:
             target = Target(problem, earlier.target.centre, earlier.target.axes, prior=False)
-            # An estimate on the edge of its range lies where the transform is flat, and could never leave.
-            start, tolerance = (
-                np.linalg.solve(target.axes.T, np.clip(earlier.free, -7, 7) - target.centre),
-                1e-3,
-            )
+            start, tolerance = restart_position(target, earlier.position), 1e-3
         found = maximise(target, start, tolerance)
         return cls(target, found.position, found.converged)
 
     @property
-    def free(self) -> Array:
-        return self.target.free(self.position)
-
-    @property
     def point(self) -> Array:
-        # Exactly on an edge the parameters overflow; this near to it the likelihood is the same to rounding.
-        bounded = [np.isfinite(c.prior.upper) for c in self.target.problem.coordinates]
-        return self.target.problem.constrain(np.where(bounded, np.clip(self.free, -25, 25), self.free))
+        return settled_point(self.target, self.position)
+
+
+def _within(target: Target, position: Array, reach: float) -> Array:
+    free = target.free(position)
+    bounded = [np.isfinite(c.prior.upper) for c in target.problem.coordinates]
+    return np.where(bounded, np.clip(free, -reach, reach), free)
+
+
+def settled_point(target: Target, position: Array) -> Array:
+    """Exactly on the edge of a range a parameter overflows; this near, the likelihood is the same to rounding."""
+    return target.problem.constrain(_within(target, position, 20))
+
+
+def restart_position(target: Target, position: Array) -> Array:
+    """An estimate on the edge of its range lies where the transform is flat, and a search could never leave."""
+    return np.linalg.solve(target.axes.T, _within(target, position, 5) - target.centre)
 
 
 @dataclass(frozen=True)

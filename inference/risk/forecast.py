@@ -80,7 +80,9 @@ def _power_of_two(least: float) -> int:
     return 2 ** max(0, math.ceil(math.log2(least)))
 
 
-def _pool(forecaster: Forecaster, request: RiskRequest, seed: int, only: State | None = None) -> PooledLosses:
+def predictive_losses(
+    forecaster: Forecaster, request: RiskRequest, seed: int, only: State | None = None
+) -> PooledLosses:
     """Over the posterior, or at one state. Sobol points are balanced in runs whose length is a power of two."""
     if only is not None:
         paths = _power_of_two(max(request.simulations / 4, 1000) / BATCHES)
@@ -102,7 +104,7 @@ def _by_draw(forecaster: Forecaster, request: RiskRequest, seed: int) -> Array:
         states, paths = [State(leader.model, point) for point in np.asarray(leader.replicates)], 4 * paths
     rough = figures_by_state(forecaster, request.portfolio, [leader.central, *states], levels, paths, seed)
     # The common numbers shift every draw alike. A long run at the central point measures that shift.
-    return rough[1:] + _pool(forecaster, request, seed, leader.central).figures(levels) - rough[0]
+    return rough[1:] + predictive_losses(forecaster, request, seed, leader.central).figures(levels) - rough[0]
 
 
 def _table(request: RiskRequest, columns: dict[str, Array]) -> pd.DataFrame:
@@ -132,9 +134,9 @@ def _baselines(forecaster: Forecaster, request: RiskRequest, seed: int) -> tuple
             point = estimate(leader.model, "mle" if leader.model.shares_coordinates else "ifm")
             if not point.converged:
                 raise FitError("The likelihood's maximum was not found.")
-            found["plug-in"] = _pool(forecaster, request, seed, State(leader.model, point.point)).figures(
-                request.levels
-            )
+            found["plug-in"] = predictive_losses(
+                forecaster, request, seed, State(leader.model, point.point)
+            ).figures(request.levels)
         except FitError as error:
             notes.append(f"The model's point estimate is left out of the baselines. {error}")
     tables = {name: _table(request, {"var": values[0], "es": values[1]}) for name, values in found.items()}
@@ -163,7 +165,7 @@ def forecast_risk(
     seed = leader.seed if seed is None else check_seed(seed)
     progress.info("Simulating %s scenarios", f"{request.simulations:,}")
     with using_cores():
-        pooled = _pool(forecaster, request, seed)
+        pooled = predictive_losses(forecaster, request, seed)
         headline, errors = pooled.figures(request.levels), pooled.errors(request.levels)
         progress.info("Finding the intervals and the baselines")
         by_draw = _by_draw(forecaster, request, seed)

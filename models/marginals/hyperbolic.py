@@ -72,7 +72,7 @@ HYPERBOLIC = MarginalFamily(
     quantile=quantile_of(_EXACT_CDF, frame),
     coordinates=(
         Coordinate("p", normal(-0.5, 1)),
-        Coordinate("steepness", beta(2, 2, 0, 0.98), domain=(0, 1)),
+        Coordinate("steepness", beta(2, 2, 0, 0.98), domain=(0, 1), heavier=1),
         Coordinate("skew", beta(6, 6, -1, 1)),
     ),
     form=form,

@@ -106,8 +106,8 @@ def pareto_tails(threshold: float = DEFAULT_THRESHOLD) -> MarginalFamily:
         quantile=_quantile.bind(*links),
         coordinates=(
             Coordinate("body_index", uniform(0, 1)),
-            Coordinate("xi_lower", uniform(0, 0.5)),
-            Coordinate("xi_upper", uniform(0, 0.5)),
+            Coordinate("xi_lower", uniform(0, 0.5), heavier=1),
+            Coordinate("xi_upper", uniform(0, 0.5), heavier=1),
         ),
         form=_form,
         second_moment=lambda form: _second_moment(form, share),

@@ -164,7 +164,7 @@ STABLE = MarginalFamily(
     log_density=interpolated(_zolotarev.bind(_DENSITY), _FRAME),
     logit_cdf=interpolated(_EXACT_CDF, _FRAME),
     quantile=quantile_of(_EXACT_CDF, _FRAME),
-    coordinates=(Coordinate("alpha", uniform(1.05, 2)), Coordinate("beta", beta(2, 2, -1, 1))),
+    coordinates=(Coordinate("alpha", uniform(1.05, 2), heavier=-1), Coordinate("beta", beta(2, 2, -1, 1))),
     form=form,
     second_moment=None,
 )

@@ -1,0 +1,111 @@
+"""The functions and classes that take users' data as it comes, and hand it to the layers below."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cotail.inference.analysis import Analysis, complete_analysis
+from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.comparison.estimators import Estimators
+from cotail.inference.comparison.search import compare_models
+from cotail.inference.fit import Fit
+from cotail.inference.posterior.posterior import fit_posterior
+from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
+from cotail.inference.posterior.storage import load_posterior
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
+from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.risk.portfolio import WeightsLike
+from cotail.models.joint import bind
+from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
+from cotail.models.specification import MarginalChoice, Specification
+from cotail.tables import read_returns
+
+
+class Model(Specification):
+    """Marginals, a copula, a volatility and a mean. It is immutable; `fit` gives a new object.
+
+    marginal: one family for every asset, or one each as a list or by name. By default skew-t, or for
+        uniforms, ranks.
+    copula: a family, with any rotation as in ``"gumbel-180"``, or a direct law such as ``"multivariate-t"``.
+    volatility: constant, ewma, garch or gjr. By default gjr, but constant for short or monthly series.
+    mean: constant or arma.
+    priors: replacements, such as ``{"tail_index": "uniform(0, 0.25)"}``. `Fit.priors` shows the names.
+    threshold: the probability in each tail of a gpd marginal.
+    """
+
+    def fit(
+        self,
+        returns: Any,
+        *,
+        method: str | None = None,
+        draws: int | None = None,
+        chains: int = DEFAULT_CHAINS,
+        seed: int = 0,
+    ) -> Fit:
+        """Fit the model to anything that `read_returns` takes.
+
+        method: joint, two-stage, ifm, mle or tau. By default joint, or two-stage beyond eight assets.
+        draws: per chain. By default 2,000 over all chains, and more if the chains mix poorly.
+        """
+        settings = Sampling(draws, chains, seed)
+        return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings))
+
+    def compare_estimators(
+        self, returns: Any, *, draws: int | None = None, chains: int = DEFAULT_CHAINS, seed: int = 0
+    ) -> Estimators:
+        """Fit the model by every method, to set the classical estimates beside the posteriors."""
+        return Estimators(bind(self, read_returns(returns)), Sampling(draws, chains, seed))
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` wrote."""
+    return Fit(load_posterior(path, Model))
+
+
+def compare(
+    returns: Any,
+    marginals: Sequence[MarginalChoice] | Mapping[str, str] | None = None,
+    copulas: Sequence[str] | None = None,
+    *,
+    volatility: str | None = None,
+    mean: str = "constant",
+    priors: Mapping[str, str] | None = None,
+    threshold: float = DEFAULT_THRESHOLD,
+    method: str | None = None,
+    draws: int | None = None,
+    chains: int = DEFAULT_CHAINS,
+    seed: int = 0,
+    leave_future_out: bool = False,
+) -> Comparison:
+    """Rank every combination of the marginals and the copulas.
+
+    Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t and skew-t. Without
+    ``copulas``, the usual ones are tried. The other arguments are those of `Model` and `Model.fit`.
+    """
+    base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
+    settings = Sampling(draws, chains, seed)
+    return compare_models(base, read_returns(returns), marginals, copulas, method, settings, leave_future_out)
+
+
+def analyze(
+    returns: Any,
+    weights: WeightsLike = None,
+    levels: float | Sequence[float] = DEFAULT_LEVELS,
+    *,
+    horizon: int | Sequence[int] = 1,
+    value: float | None = None,
+    interval: float = DEFAULT_INTERVAL,
+    simulations: int | None = None,
+    stack: bool = False,
+    **choices: Any,
+) -> Analysis:
+    """Describe the data, compare models, and forecast risk from the best and check it: all that a report shows.
+
+    The risk arguments are those of `Fit.risk`, and ``choices`` those of `compare`. With ``stack``, risk comes
+    from all the models, mixed by their stacking weights.
+    """
+    data = read_returns(returns)
+    request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
+    return complete_analysis(compare(data, **choices), request, stack)

@@ -1,0 +1,171 @@
+"""Every check of one fitted model, with a verdict in words."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.checking.goodness import copula_test, marginal_test
+from cotail.inference.checking.sensitivity import prior_sensitivity
+from cotail.inference.checking.tail_counts import tail_counts
+from cotail.inference.comparison.future import leave_future_out
+from cotail.inference.comparison.importance import LARGEST_K
+from cotail.inference.comparison.scores import row_scores, total_error
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.result import Result, records
+from cotail.inference.risk.forecast import RiskRequest
+from cotail.inference.settings import derived_seed, progress, whole_number
+from cotail.inference.threads import using_cores
+
+DEFAULT_REPLICATIONS = 199
+SIGNIFICANCE = 0.01
+_LARGE_CHANGE = 0.05
+
+
+class Checks(Result):
+    """``marginals``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one that does not
+    apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
+    """
+
+    def __init__(self, posterior: Posterior, request: RiskRequest, replications: int, future: bool) -> None:
+        self._label, self.notes, self.warnings = posterior.model.label, posterior.notes, posterior.warnings
+        self.diagnostics = posterior.diagnostics
+        replications = whole_number("replications", replications, round(1 / SIGNIFICANCE) - 1, 100_000)
+        self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
+        with using_cores():
+            self.marginals = _marginal_tests(posterior, replications)
+            if len(posterior.model.assets) > 1:
+                progress.info("Testing the copula")
+                seed, logits = derived_seed(posterior.seed, "copula test"), posterior.central.logits()
+                test = copula_test(posterior.model, logits, replications, seed)
+                self.copula = pd.DataFrame([{"copula": posterior.model.copula.name} | test])
+                self.tail_counts = tail_counts(posterior, derived_seed(posterior.seed, "tail counts"))
+            if posterior.bayesian and future:
+                self.future = self._score_future(posterior)
+            if posterior.bayesian and not posterior.model.ranked:
+                progress.info("Trying other priors")
+                self.priors = prior_sensitivity(posterior, request, posterior.seed)
+        self.findings = (*self._misfits(), *self._cautions())
+        if len(self.priors) and (self.priors["pareto_k"] > LARGEST_K).any():
+            self.notes += (
+                f"Where Pareto k is above {LARGEST_K}, another prior's effect is only a rough guide.",
+            )
+        for name, table in (("marginal", self.marginals), ("copula", self.copula)):
+            if len(table) and (lost := replications - table["replications"].min()):
+                self.notes += (
+                    f"Up to {lost} bootstrap fits of a {name} test did not converge and were left out.",
+                )
+
+    def _score_future(self, posterior: Posterior) -> pd.DataFrame:
+        settings = Sampling(chains=len(posterior.points), seed=posterior.seed)
+        ahead = leave_future_out(posterior.model, posterior.method, settings)
+        self.diagnostics = replace(self.diagnostics, problems=self.diagnostics.problems + ahead.problems)
+        loo = row_scores(posterior, slice(-ahead.terms.size, None)).loo
+        gap = ahead.terms - loo
+        row = {
+            "rows": loo.size,
+            "elpd_lfo": ahead.terms.sum(),
+            "elpd_loo": loo.sum(),
+            "difference": gap.sum(),
+        }
+        return pd.DataFrame(
+            [row | {"se": total_error(gap) if np.isfinite(gap).all() else np.nan, "fits": ahead.fits}]
+        )
+
+    def _misfits(self) -> list[str]:
+        found = [
+            f"The {row.marginal} marginal fits {row.asset} badly (Anderson-Darling p = {row.p_value:.3f})."
+            for row in _rejected(self.marginals)
+        ]
+        found += [
+            f"The {row.copula} copula does not match how the assets move together (Cramér-von Mises "
+            f"p = {row.p_value:.3f})."
+            for row in _rejected(self.copula)
+        ]
+        for row in _rejected(self.tail_counts):
+            moved, view = (
+                "fell" if row.tail == "lower" else "rose",
+                "under" if row.observed > row.expected else "over",
+            )
+            found.append(
+                f"The model {view}states joint {'losses' if row.tail == 'lower' else 'gains'}: pairs of assets "
+                f"{moved} into their {'worst' if row.tail == 'lower' else 'best'} {row.share:.0%} together "
+                f"{row.observed:.3g} times, where it expects {row.expected_lower:.3g} to {row.expected_upper:.3g}."
+            )
+        if len(self.future) and self.future["elpd_lfo"].item() == -np.inf:
+            found.append("Fitted to earlier rows only, the model called a later return impossible.")
+        return found
+
+    def _cautions(self) -> list[str]:
+        found = []
+        for row in self.future.itertuples():
+            if row.difference < -max(3 * row.se, 4):
+                found.append(
+                    f"The last {row.rows} rows are predicted worse from their past alone than LOO suggests (by "
+                    f"{-row.difference:.1f} ± {row.se:.1f}), so the parameters may be drifting."
+                )
+        if len(self.priors) and (change := self.priors["var_change"].abs().max()) > _LARGE_CHANGE:
+            found.append(
+                f"VaR moves by up to {change:.0%} under other priors, so the data alone do not settle it."
+            )
+        untested = sum(
+            int(table["p_value"].isna().sum()) for table in (self.marginals, self.copula) if len(table)
+        )
+        if untested:
+            found.append(
+                f"{untested} test(s) could not be run, because the likelihood's maximum was not found."
+            )
+        return found
+
+    @property
+    def fits_badly(self) -> bool:
+        return bool(self._misfits())
+
+    @property
+    def verdict(self) -> str:
+        if self.fits_badly:
+            return "This model fits the data badly in some respects, and its intervals do not allow for that."
+        return (
+            "No check rejects this model."
+            if not self.findings
+            else "No test rejects this model, but take care."
+        )
+
+    @property
+    def _title(self) -> str:
+        return f"Checks of {self._label}"
+
+    def _remarks(self) -> list[str]:
+        return [self.verdict, *self.findings, *super()._remarks()]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Every test, with its p-value."""
+        rows = [("Anderson-Darling", r.asset, r.statistic, r.p_value) for r in self.marginals.itertuples()]
+        rows += [("Cramér-von Mises", r.copula, r.statistic, r.p_value) for r in self.copula.itertuples()]
+        rows += [
+            ("joint tail count", f"{r.tail} {r.share:.0%}", r.observed, r.p_value)
+            for r in self.tail_counts.itertuples()
+        ]
+        return pd.DataFrame(rows, columns=["test", "of", "statistic", "p_value"])
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = ("marginals", "copula", "tail_counts", "future", "priors")
+        summary = {"verdict": self.verdict, "fits_badly": self.fits_badly, "findings": list(self.findings)}
+        return summary | {name: records(getattr(self, name)) for name in tables} | self._caveats()
+
+
+def _rejected(table: pd.DataFrame) -> list[Any]:
+    return [row for row in table.itertuples() if row.p_value <= SIGNIFICANCE]
+
+
+def _marginal_tests(posterior: Posterior, replications: int) -> pd.DataFrame:
+    rows, model = [], posterior.model
+    for i, family in enumerate(model.families):
+        progress.info("Testing the marginal of %s", model.assets[i])
+        test = marginal_test(model, i, replications, derived_seed(posterior.seed, "marginal test", i))
+        rows.append({"asset": model.assets[i], "marginal": family.name} | test)
+    return pd.DataFrame(rows)

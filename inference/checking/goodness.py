@@ -1,0 +1,134 @@
+"""Goodness-of-fit tests whose p-values allow for fitted parameters, by the parametric bootstrap.
+
+Each bootstrap sample is drawn at the maximum-likelihood estimate and fitted anew, just as the data were.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from cotail.inference.posterior.optimum import maximise, whiten
+from cotail.inference.posterior.point_estimates import restart_position, settled_point
+from cotail.inference.settings import generator
+from cotail.inference.threads import thread_map
+from cotail.models.joint import JointModel
+from cotail.models.problem import Problem
+from cotail.models.special.kernel import Array, as_buffer, entry_point
+from cotail.models.state import AssetState, random_noise
+
+
+def anderson_darling(logits: Array) -> float:
+    """A² = -n - Σ (2i - 1)/n · [log u₍ᵢ₎ + log(1 - u₍ₙ₊₁₋ᵢ₎)]."""
+    ordered, n = np.sort(logits), logits.size
+    return float(
+        -n - np.arange(1, 2 * n, 2) @ (special.log_expit(ordered) + special.log_expit(-ordered[::-1])) / n
+    )
+
+
+@entry_point
+def _overlap(rests: Array) -> float:
+    """Σᵢ Σⱼ Πₖ min(rests[k, i], rests[k, j])."""
+    total, products = 0.0, np.empty(rests.shape[1])
+    sums = np.zeros(rests.shape[1])
+    for i in range(rests.shape[1]):
+        products[: i + 1] = 2.0
+        products[i] = 1.0
+        for k in range(rests.shape[0]):
+            own = rests[k, i]
+            for j in range(i + 1):
+                other = rests[k, j]
+                products[j] *= own if own < other else other
+        for j in range(i + 1):
+            sums[j] += products[j]
+    for value in sums:
+        total += value
+    return total
+
+
+def cramer_von_mises(uniforms: Array) -> float:
+    """n ∫ (empirical copula - independence)², the statistic Sₙ⁽ᴮ⁾ of Genest, Rémillard and Beaudoin (2009)."""
+    size, n = uniforms.shape
+    cross = (1 - uniforms**2).prod(axis=0).sum() / 2.0 ** (size - 1)
+    return float(n / 3.0**size - cross + _overlap(as_buffer(1 - uniforms)) / n)
+
+
+def _bootstrap(
+    problem: Problem,
+    statistic: Callable[[Array, Array], float],
+    simulate: Callable[[Array, np.random.Generator], Array],
+    replications: int,
+    seed: int,
+) -> dict[str, float]:
+    """``statistic`` takes the slots and the data; ``simulate`` makes data from the slots."""
+    target = whiten(problem).likelihood() if problem.coordinates else None
+    best = maximise(target) if target else None
+
+    def fitted_slots(data: Array) -> tuple[Array, bool]:
+        if target is None or best is None:
+            return problem.fixed, True
+        found = (
+            best
+            if data is problem.data
+            else maximise(target.on(data=data), restart_position(target, best.position), 1e-2)
+        )
+        return problem.slots(settled_point(target, found.position)), found.converged
+
+    slots, converged = fitted_slots(problem.data)
+    observed = statistic(slots, problem.data)
+
+    def replicate(k: int) -> float:
+        data = as_buffer(simulate(slots, generator(seed, k)))
+        refitted, found = fitted_slots(data)
+        return statistic(refitted, data) if found else np.nan
+
+    values = np.array(thread_map(replicate, range(replications if converged else 0)))
+    values = values[np.isfinite(values)]
+    p_value = (1 + (values >= observed).sum()) / (1 + values.size) if values.size else np.nan
+    return {"statistic": observed, "p_value": p_value, "replications": values.size}
+
+
+def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> dict[str, float]:
+    """Anderson-Darling for one asset's marginal, together with its mean and volatility."""
+    if model.shares_coordinates:
+        model = replace(model, specification=replace(model.specification, copula="t"))
+    family, observed = model.families[i], model.data[i]
+
+    def statistic(slots: Array, data: Array) -> float:
+        state, paths = AssetState.of(family, slots, data[0])
+        return anderson_darling(state.logits(paths[2]))
+
+    def simulate(slots: Array, rng: np.random.Generator) -> Array:
+        state = AssetState.of(family, slots, observed)[0]
+        return state.paths(rng.logistic(size=(observed.size, 1)), afresh=True).T
+
+    return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed)
+
+
+def mid_ranks(values: Array) -> Array:
+    """Each row's mid-ranks over n + 1."""
+    from scipy import stats
+
+    return stats.rankdata(values, axis=1) / (values.shape[1] + 1)
+
+
+def with_ranks_of(observed: Array, simulated: Array) -> Array:
+    """The observed values, ties and all, put in the order of the simulated ones."""
+    arranged = np.empty_like(observed)
+    np.put_along_axis(arranged, np.argsort(simulated, axis=1), np.sort(observed, axis=1), axis=1)
+    return arranged
+
+
+def copula_test(model: JointModel, logits: Array, replications: int, seed: int) -> dict[str, float]:
+    """Cramér-von Mises on the Rosenblatt transform of the ranks of ``logits``, so that marginals play no part."""
+    ranked = special.logit(mid_ranks(logits))
+
+    def statistic(slots: Array, data: Array) -> float:
+        return cramer_von_mises(model.copula.rosenblatt(model.copula_parameters(slots), data))
+
+    def simulate(slots: Array, rng: np.random.Generator) -> Array:
+        noise = random_noise(rng, *ranked.shape)
+        return with_ranks_of(ranked, model.copula.simulate(model.copula_parameters(slots), noise))
+
+    return _bootstrap(model.copula_problem(ranked), statistic, simulate, replications, seed)

@@ -1,0 +1,43 @@
+"""How far VaR and ES move under other priors, by reweighting the same scenarios."""
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.comparison.importance import smoothed_weights
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.forecast import RiskRequest, predictive_losses
+from cotail.inference.risk.measures import var_es
+from cotail.inference.risk.scenarios import Forecaster
+from cotail.models.joint import JointModel
+from cotail.models.special.kernel import Array
+
+
+def _log_ratios(model: JointModel, points: Array) -> dict[str, Array]:
+    """Each other prior's log density over the present one's, at each point."""
+    log_prior = sum(c.prior.log_density(points[:, k]) for k, c in enumerate(model.coordinates))
+    ratios = {"weaker (square root)": -log_prior / 2, "stronger (squared)": log_prior}
+    heaviness = [
+        0.5 + c.heavier * ((points[:, k] - c.prior.lower) / (c.prior.upper - c.prior.lower) - 0.5)
+        for k, c in enumerate(model.coordinates)
+        if c.heavier
+    ]
+    if heaviness:
+        # A flat prior is blind to powers, so the tails' priors are tilted too: uniform becomes beta(3, 1).
+        ratios["lighter tails"] = 2 * np.log1p(-np.array(heaviness)).sum(axis=0)
+        ratios["heavier tails"] = 2 * np.log(heaviness).sum(axis=0)
+    return ratios
+
+
+def prior_sensitivity(posterior: Posterior, request: RiskRequest, seed: int) -> pd.DataFrame:
+    """At the highest level and the first horizon asked for."""
+    pooled = predictive_losses(Forecaster(((1.0, posterior),), request.horizons[:1]), request, seed)
+    losses, level = pooled.losses[0], request.levels[-1]
+    base = var_es(losses, level)[:, 0]
+    rows = [("as fitted", *base, 0.0, 0.0, np.nan)]
+    for name, log_ratios in _log_ratios(posterior.model, np.array([s.point for s in pooled.states])).items():
+        log_weights, k = smoothed_weights(log_ratios)
+        moved = var_es(losses, level, np.repeat(np.exp(log_weights), losses.size // log_weights.size))[:, 0]
+        rows.append((name, *moved, *(moved / base - 1), k))
+    table = pd.DataFrame(rows, columns=["prior", "var", "es", "var_change", "es_change", "pareto_k"])
+    table.insert(1, "level", level)
+    return table

@@ -1,0 +1,151 @@
+"""Models of the same returns, ranked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import pandas as pd
+
+from cotail.inference.comparison.candidates import Candidate, Failure, table_rows
+from cotail.inference.comparison.future import rows_ahead
+from cotail.inference.comparison.importance import LARGEST_K
+from cotail.inference.fit import Fit
+from cotail.inference.posterior.diagnostics import combine
+from cotail.inference.result import Result, records
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, forecast_risk
+from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.risk.portfolio import WeightsLike
+from cotail.inference.risk.result import Risk
+from cotail.models.errors import InputError
+
+# A model with less stacking weight than this would get none of a simulation's draws.
+_LEAST_WEIGHT = 0.001
+
+
+class Comparison(Result):
+    """``to_frame()`` ranks the models, best first, and ``fits`` holds them in that order.
+
+    ``marginals`` ranks each asset's marginals when those were chosen first. ``failed`` lists the candidates
+    that could not be fitted, with the reason.
+    """
+
+    def __init__(
+        self,
+        candidates: Sequence[Candidate],
+        failures: Sequence[Failure],
+        by_asset: dict[str, list[Candidate]],
+    ) -> None:
+        self._candidates = tuple(candidates)
+        self._table = pd.DataFrame(table_rows(candidates))
+        self.fits = tuple(Fit(candidate.posterior) for candidate in candidates)
+        self.failed = pd.DataFrame(map(asdict, failures), columns=["marginal", "copula", "reason"])
+        self.marginals = pd.DataFrame(
+            [{"asset": asset} | row for asset, ranked in by_asset.items() for row in table_rows(ranked)]
+        ).drop(columns="copula", errors="ignore")
+        judged = {c.posterior.model.label: c for c in candidates}
+        judged |= {
+            f"{asset} alone, {c.posterior.model.label}": c for asset, cs in by_asset.items() for c in cs
+        }
+        self.diagnostics = combine({label: _diagnostics(c) for label, c in judged.items()})
+        self.notes = tuple(dict.fromkeys([*self.best.notes, *self._method_notes()]))
+        self.warnings = tuple(
+            dict.fromkeys(
+                [
+                    *(warning for fit in self.fits for warning in fit.warnings),
+                    *(
+                        f"Left out: {f.marginal} marginals with the {f.copula} copula. {f.reason}"
+                        for f in failures
+                    ),
+                    *(warning for label, c in judged.items() for warning in _score_warnings(label, c)),
+                ]
+            )
+        )
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[0]
+
+    @property
+    def _title(self) -> str:
+        return f"{len(self.fits)} model(s) of {len(self.best.returns):,} rows, best first"
+
+    def _method_notes(self) -> list[str]:
+        best, models = self._candidates[0], [c.posterior.model for c in self._candidates]
+        if not best.scores:
+            return ["Point estimates have no LOO or WAIC, so the models are ranked by AIC."]
+        notes = []
+        if models[0].ranked:
+            notes.append(
+                "These scores are of the copula alone, and cannot be compared with full models' scores."
+            )
+        if any(
+            m.specification.volatility != "constant" or m.specification.mean != "constant" for m in models
+        ):
+            notes.append(
+                "Under a volatility or mean filter LOO is approximate, because a row that is left out still "
+                "drives the later rows' filter. Leave-future-out (--leave-future-out) has no such leak."
+            )
+        if best.posterior.method == "two-stage":
+            notes.append("LOO and WAIC assume a joint posterior, and are approximate for the two-stage one.")
+        if any(family.bounded for model in models for family in model.families):
+            notes.append("LOO flatters a bounded law, whose support still covers the row that is left out.")
+        if best.future:
+            notes.append(f"Leave-future-out scores the last {rows_ahead(len(models[0].returns))} rows.")
+        return notes
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "models": records(self._table),
+            "marginals": records(self.marginals),
+            "failed": records(self.failed),
+            "method": self.best.method,
+            "rows": len(self.best.returns),
+            "seed": self.best.seed,
+            **self._caveats(),
+        }
+
+    def risk(
+        self,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        horizon: int | Sequence[int] = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Risk:
+        """Like `Fit.risk`, but from all the models, mixed by their stacking weights."""
+        request = RiskRequest.of(
+            self.best.returns.assets, weights, levels, horizon, value, interval, simulations
+        )
+        return self._stacked_risk(request, seed)
+
+    def _stacked_risk(self, request: RiskRequest, seed: int | None = None) -> Risk:
+        if not self._candidates[0].scores:
+            raise InputError("Stacking needs posteriors. Use --method joint or two-stage.")
+        shares = self._table["weight"].where(self._table["weight"] >= _LEAST_WEIGHT, 0)
+        members = zip(shares / shares.sum(), self._candidates, strict=True)
+        return forecast_risk([(share, c.posterior) for share, c in members if share], request, seed)
+
+
+def _diagnostics(candidate: Candidate) -> Any:
+    own = candidate.posterior.diagnostics
+    return replace(own, problems=own.problems + candidate.future.problems) if candidate.future else own
+
+
+def _score_warnings(label: str, candidate: Candidate) -> list[str]:
+    found = []
+    if candidate.scores and candidate.scores.doubtful.size:
+        found.append(
+            f"{label}: {candidate.scores.doubtful.size} row(s) have Pareto k above {LARGEST_K}, so its LOO and "
+            "WAIC are probably too kind. Such rows surprise the model."
+        )
+    if not candidate.maximised:
+        found.append(f"{label}: the likelihood's maximum was not found, so its AIC and BIC are too harsh.")
+    return found

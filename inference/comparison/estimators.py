@@ -1,0 +1,52 @@
+"""One model fitted by every method, in one table."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from cotail.inference.fit import Fit
+from cotail.inference.posterior.diagnostics import combine
+from cotail.inference.posterior.posterior import METHODS, fit_posterior
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.result import Result, records
+from cotail.models.errors import FitError
+from cotail.models.joint import JointModel
+
+
+class Estimators(Result):
+    """``to_frame()`` has one row per parameter, and each method's estimate and error side by side.
+
+    A posterior's are its mean and standard deviation; the others' errors are by the jackknife.
+    ``fits`` holds each method's fit.
+    """
+
+    def __init__(self, model: JointModel, settings: Sampling) -> None:
+        self.fits: dict[str, Fit] = {}
+        refusals = []
+        for method in METHODS:
+            try:
+                self.fits[method] = Fit(fit_posterior(model, method, settings))
+            except FitError as error:
+                refusals.append(f"{method} is left out. {error}")
+        if not self.fits:
+            raise FitError(" ".join(refusals))
+        self._label = model.label
+        self.diagnostics = combine({method: fit.diagnostics for method, fit in self.fits.items()})
+        self.notes = (*dict.fromkeys(note for fit in self.fits.values() for note in fit.notes), *refusals)
+        self.warnings = next(iter(self.fits.values())).warnings
+
+    @property
+    def _title(self) -> str:
+        return f"{self._label}, by each method"
+
+    def to_frame(self) -> pd.DataFrame:
+        tables = [
+            fit.to_frame()[["mean", "sd"]].set_axis([method, f"{method}_se"], axis=1)
+            for method, fit in self.fits.items()
+        ]
+        return pd.concat(tables, axis=1)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"estimators": records(self.to_frame().reset_index()), **self._caveats()}

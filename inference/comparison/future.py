@@ -1,0 +1,77 @@
+"""Leave-future-out scoring: each of the last rows is predicted from the rows before it, and nothing else.
+
+The posterior follows the data by importance sampling, and is fitted anew whenever Pareto's k says it must be
+(Bürkner, Gabry and Vehtari, 2020).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from cotail.inference.comparison.importance import LARGEST_K, smoothed_weights
+from cotail.inference.posterior.posterior import Posterior, fit_posterior
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.settings import progress
+from cotail.models.joint import JointModel
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+MOST_ROWS_AHEAD = 250
+
+
+@dataclass(frozen=True, eq=False)
+class FutureScores:
+    """The log predictive density of each of the last rows."""
+
+    terms: Array
+    fits: int
+    problems: tuple[str, ...]
+
+
+def rows_ahead(rows: int) -> int:
+    return min(MOST_ROWS_AHEAD, rows // 4)
+
+
+def later_log_likelihood(earlier: Posterior, whole: JointModel) -> Array:
+    """Draws × rows: the rows of ``whole`` that come after those the posterior has seen."""
+    extended, seen = replace(whole, units=earlier.model.units), len(earlier.model.returns)
+    spare = [k for k, c in enumerate(extended.coordinates) if c.name.endswith(".spare_level")]
+    bounded = [i for i, family in enumerate(extended.families) if family.bounded]
+    points = earlier.flat.copy()
+    for point in points if spare else ():
+        # A bounded law's support must not stretch to cover rows that it has not seen.
+        before, after = State(earlier.model, point).assets, State(extended, point).assets
+        point[spare] -= [after[i].level - before[i].level for i in bounded]
+    terms = np.array([extended.row_log_likelihood(point)[seen:] for point in points])
+    return np.where(np.isnan(terms), -np.inf, terms) if spare else terms
+
+
+def leave_future_out(model: JointModel, method: str, settings: Sampling) -> FutureScores:
+    rows = len(model.returns)
+    first = rows - rows_ahead(rows)
+    terms: list[float] = []
+    fits, problems = 0, []
+    while (seen := first + len(terms)) < rows:
+        progress.info("Leave-future-out: %s, from row %d of %d", model.label, seen + 1, rows)
+        past = model.returns.select(rows=slice(seen))
+        earlier = fit_posterior(
+            replace(model, returns=past, units=past.values.std(axis=0)),
+            method,
+            settings.branch("future", seen),
+        )
+        fits += 1
+        problems += earlier.diagnostics.problems[:1]
+        log_ratios = np.zeros(len(earlier.flat))
+        for column in later_log_likelihood(earlier, model).T:
+            log_weights, k = smoothed_weights(log_ratios)
+            if k > LARGEST_K:
+                break
+            terms.append(float(special.logsumexp(log_weights + column)))
+            log_ratios += column
+            if terms[-1] == -np.inf:
+                # The total is settled, and a bounded law would need a refit at almost every row.
+                return FutureScores(np.r_[terms, np.full(rows - first - len(terms), -np.inf)], fits, ())
+    return FutureScores(
+        np.array(terms), fits, tuple(f"In a leave-future-out fit: {text}" for text in problems[:1])
+    )
