@@ -161,16 +161,23 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
     if shared.empty:
         raise InputError(_why_no_overlap(series))
     columns, openings = {}, set()
+    steps = np.diff(_union([log.index for log in logs]).get_indexer(shared))
     for one, log in zip(series, logs, strict=True):
         at, values = log.index.get_indexer(shared), log.to_numpy()
         if at[0]:
             openings.add(log.index[at[0] - 1])
         if one.kind == "prices":
             columns[one.name] = np.diff(values[at], prepend=values[at[0] - 1] if at[0] else np.nan)
+        elif one.kind == "uniforms":
+            columns[one.name] = values[at]
         else:  # another market's holiday makes one return of two
             columns[one.name] = np.add.reduceat(values[: at[-1] + 1], np.append(at[0], at[:-1] + 1))
+            if one.may_skip:  # no telling what its return spans after an absent date
+                columns[one.name][1:][np.diff(at) < steps] = np.nan
     frame = pd.DataFrame(columns, index=shared)
-    if len(openings) > 1:  # the first returns would start from different dates
+    if (
+        len(openings) > 1 and series[0].kind != "uniforms"
+    ):  # the first returns would start from different dates
         frame.iloc[0] = np.nan
     return frame
 
@@ -288,7 +295,11 @@ def _count_left_out(
         text += f", and without it {alone[worst]:,} would come back (see --columns)." if alone[worst] else "."
     (warnings if lost > len(rows) / 3 else notes).append(text)
     if len({one.calendar for one in series}) > 1 and any(one.kind in ("simple", "log") for one in series):
-        notes.append("Where one file has no row for a date, the others' returns were compounded across it.")
+        notes.append(
+            "Returns that follow an absent date were left out too, since what they span is unknown."
+            if any(one.may_skip for one in series)
+            else "Where one file has no row for a date, the others' returns were compounded across it."
+        )
 
 
 def _why_no_overlap(series: list[AssetSeries]) -> str:

@@ -186,7 +186,10 @@ class _Reading:
             )
         self.notes += returns.notes
         self.warnings += returns.warnings
-        return [AssetSeries(name, returns.kind, v, "data", id(returns)) for name, v in returns.frame.items()]
+        return [
+            AssetSeries(name, returns.kind, v, "data", id(returns), may_skip=True)
+            for name, v in returns.frame.items()
+        ]
 
     def _open(self, source: Any, options: Options) -> list[list[Pick]]:
         """The picks of each table in a source, passing over sheets of notes and the like."""

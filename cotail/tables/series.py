@@ -28,6 +28,7 @@ class AssetSeries:
     """One series, oldest first, NaN where missing. ``kind`` is prices, simple, log or uniforms.
 
     Returns are decimal fractions. Series with the same ``calendar`` come from the same rows of one table.
+    With ``may_skip``, an absent date may be a return that was left out, and need not be a holiday.
     """
 
     name: str
@@ -35,6 +36,7 @@ class AssetSeries:
     values: pd.Series = field(repr=False)
     source: str
     calendar: int = field(default=0, repr=False)
+    may_skip: bool = field(default=False, repr=False)
 
     @property
     def dated(self) -> bool:

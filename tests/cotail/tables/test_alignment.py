@@ -47,6 +47,20 @@ def test_a_missing_return_costs_its_row_and_no_other(simple):
         assert said(returns.notes, "Left out 2 of 59 rows", "A costs the most")
 
 
+def test_returns_read_before_are_not_compounded_across_rows_that_they_lost(prices, simple):
+    lost = simple.index[[3, 4]]
+    for b in (simple.B.mask(simple.index == lost[0]), prices.B.drop(lost[0])):
+        returns = read_returns([read_returns(simple.A), read_returns(b)])
+        np.testing.assert_allclose(returns.values, np.log1p(simple.drop(lost)), atol=1e-5)
+
+
+def test_uniforms_on_different_dates_are_never_compounded(simple):
+    uniforms = simple.rank() / 60
+    lost = uniforms.index[[1, 3]]
+    returns = read_returns([uniforms.A.drop(lost[0]), uniforms.B.drop(lost[1])])
+    np.testing.assert_array_equal(returns.values, uniforms.drop(lost))
+
+
 def test_start_end_and_last_choose_returns(prices, check):
     check(read_returns(prices, start="2023-02", end="2023-02"), prices["2023-01-31":"2023-02-28"])
     check(read_returns(prices, end=pd.Timestamp("2023-03-01"), last=5), prices[:"2023-03-01"][-6:])
