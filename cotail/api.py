@@ -14,7 +14,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
 from cotail.inference.posterior.storage import load_posterior
-from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, check_interval
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.models.joint import bind
@@ -43,14 +43,16 @@ class Model(Specification):
         draws: int | None = None,
         chains: int = DEFAULT_CHAINS,
         seed: int = 0,
+        interval: float = DEFAULT_INTERVAL,
     ) -> Fit:
         """Fit the model to anything that `read_returns` takes.
 
         method: joint, two-stage, ifm, mle or tau. By default joint, or two-stage beyond eight assets.
         draws: per chain. By default 2,000 over all chains, and more if the chains mix poorly.
+        interval: the probability of the parameters' intervals.
         """
-        settings = Sampling(draws, chains, seed)
-        return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings))
+        settings, probability = Sampling(draws, chains, seed), check_interval(interval)
+        return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings), probability)
 
     def compare_estimators(
         self, returns: Any, *, draws: int | None = None, chains: int = DEFAULT_CHAINS, seed: int = 0
@@ -61,7 +63,7 @@ class Model(Specification):
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` wrote."""
-    return Fit(load_posterior(path, Model))
+    return Fit(*load_posterior(path, Model))
 
 
 def compare(

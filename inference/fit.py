@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,7 @@ from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, foreca
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.risk.result import Risk
-from cotail.models.parameters import Parameter
+from cotail.inference.settings import check_seed
 from cotail.models.reported import reported_parameters
 from cotail.models.special.kernel import Array
 
@@ -36,8 +37,8 @@ class Fit(Result):
     ``model`` is the model with every open choice settled. Look at ``diagnostics.ok`` before trusting it.
     """
 
-    def __init__(self, posterior: Posterior) -> None:
-        self._posterior = posterior
+    def __init__(self, posterior: Posterior, interval: float = DEFAULT_INTERVAL) -> None:
+        self._posterior, self.interval = posterior, interval
         self.model, self.returns = posterior.model.specification, posterior.model.returns
         self.method, self.seed, self.seconds = posterior.method, posterior.seed, dict(posterior.seconds)
         self.diagnostics, self.notes, self.warnings = (
@@ -69,9 +70,9 @@ class Fit(Result):
         """The PyMC model, with the rows as its one observed variable, ``returns``."""
         return pymc_model(self._posterior.model)
 
-    def to_frame(self, interval: float = DEFAULT_INTERVAL) -> pd.DataFrame:
+    def to_frame(self) -> pd.DataFrame:
         """One row per parameter. For a point estimate, ``mean`` and ``sd`` are it and its standard error."""
-        probability = Parameter("interval", 0, 1).check_scalar(interval)
+        probability = self.interval
         names = ["mean", "sd", "median", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
         index = pd.Index(list(self._parameters), name="name", dtype=str)
         if not self._parameters:
@@ -89,16 +90,16 @@ class Fit(Result):
             columns = [flat[0], jackknife_error(replicates), flat[0], *ends, blank, blank, blank]
         return pd.DataFrame(dict(zip(names, columns, strict=True)), index)
 
-    def to_dict(self, interval: float = DEFAULT_INTERVAL) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Any]:
         return {
-            "parameters": records(self.to_frame(interval).reset_index()),
+            "parameters": records(self.to_frame().reset_index()),
             "divergences": self.diagnostics.divergences,
             "seconds": self.seconds,
             "model": self.model.to_dict(),
             "method": self.method,
             "rows": len(self.returns),
             "data_sha256": self.returns.sha256,
-            "interval": interval,
+            "interval": self.interval,
             "priors": self.priors,
             "seed": self.seed,
             **self._caveats(),
@@ -130,15 +131,17 @@ class Fit(Result):
         *,
         replications: int = DEFAULT_REPLICATIONS,
         leave_future_out: bool = True,
+        seed: int | None = None,
     ) -> Checks:
         """Test the marginals, the copula and the joint tails, and see how far the prior moves VaR.
 
         ``weights`` and ``level`` say which VaR. ``replications`` is the size of each bootstrap.
         """
         request = RiskRequest.of(self.returns.assets, weights, level)
-        return Checks(self._posterior, request, replications, leave_future_out)
+        posterior = self._posterior if seed is None else replace(self._posterior, seed=check_seed(seed))
+        return Checks(posterior, request, replications, leave_future_out)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data included, as netCDF. `load` reads it back, and so does ArviZ."""
         idata = inference_data(self._posterior, self._parameters, log_likelihood=False)
-        save_posterior(self._posterior, idata, path)
+        save_posterior(self._posterior, self.interval, idata, path)

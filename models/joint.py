@@ -146,6 +146,7 @@ class JointModel:
     def _asset_slots(self, i: int) -> list[Slot]:
         family = self.families[i]
         slots: dict[str, Slot] = {"drift": _DRIFT, "level": _SPARE_LEVEL if family.bounded else _LEVEL}
+        slots["anchor"] = float(not family.bounded)
         for recursion in (MEANS[self.specification.mean], VOLATILITIES[str(self.specification.volatility)]):
             slots |= recursion.fixed | {c.name: c for c in recursion.coordinates}
         shapes: list[Slot] = ["copula.tail_index"] if self.shares_coordinates else list(family.coordinates)

@@ -137,7 +137,7 @@ def _finish_asset(
     level, spread = slots[LEVEL] + least.value, load(form, SPREAD)
     gain = spread.value / level
     log_gain = math.log(gain)
-    if slots[REACTION] != 0:
+    if slots[REACTION] != 0 or variance[0] != 1:
         for t in range(returns.size):
             out[t] -= 0.5 * log_value(variance[t])
     for t in range(returns.size):

@@ -23,6 +23,7 @@ class AssetState:
     family: MarginalFamily
     slots: Array
     form: Array
+    first_variance: float
     level: float
     next_mean: float
     next_variance: float
@@ -32,7 +33,7 @@ class AssetState:
         """The state after ``returns``, and their paths: residual, relative variance and shock."""
         paths, form, slots = np.empty((3, returns.size)), np.empty(FORM_SIZE), as_buffer(slots)
         ending = filter_asset(family.form.address, slots, as_buffer(returns), paths, form)
-        return cls(family, slots, form, *ending), paths
+        return cls(family, slots, form, paths[1, 0], *ending), paths
 
     @property
     def shape(self) -> Array:
@@ -53,7 +54,9 @@ class AssetState:
     def paths(self, logits: Array, *, afresh: bool = False) -> Array:
         """Returns (periods × paths) that follow the data; or ``afresh``, that start as the data did."""
         shocks = as_buffer((self.family.quantile(logits, self.shape) - self.form[CENTRE]) * self.scale)
-        mean, variance = (self.slots[DRIFT], 1.0) if afresh else (self.next_mean, self.next_variance)
+        mean, variance = (
+            (self.slots[DRIFT], self.first_variance) if afresh else (self.next_mean, self.next_variance)
+        )
         advance(self.slots, np.full(shocks.shape[1], mean), np.full(shocks.shape[1], variance), shocks)
         return shocks
 

@@ -1,18 +1,32 @@
 """The command line. Commands import the numerical libraries only when they run, so that help is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
-from cotail.cli.data import data
+from cotail.cli import compare, data, fit, report, risk
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(data)
+for command in (report.demo, report.report, data.data, fit.fit, fit.check, compare.compare, risk.risk):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"cotail {version('cotail')}")
+        raise typer.Exit
 
 
 @app.callback()
-def cotail() -> None:
+def cotail(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Bayesian copula models of market risk."""
 
 

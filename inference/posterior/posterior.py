@@ -100,7 +100,6 @@ def fit_posterior(model: JointModel, method: str | None, settings: Sampling) -> 
         return Posterior(
             model, method, settings.seed, points, Diagnostics(), replicates=points[0], seconds=seconds
         )
-    progress.info("Preparing %s (a first run compiles)", model.label)
     started = time.perf_counter()
     Target(model.problem)
     compiled = time.perf_counter()

@@ -52,7 +52,9 @@ def _checksum(description: str, arrays: dict[str, Array]) -> str:
     return digest.hexdigest()
 
 
-def save_posterior(posterior: Posterior, idata: xr.DataTree, path: str | os.PathLike[str]) -> None:
+def save_posterior(
+    posterior: Posterior, interval: float, idata: xr.DataTree, path: str | os.PathLike[str]
+) -> None:
     import xarray as xr
 
     model, index = posterior.model, posterior.model.returns.frame.index
@@ -67,6 +69,7 @@ def save_posterior(posterior: Posterior, idata: xr.DataTree, path: str | os.Path
             "priors": {c.name: str(c.prior) for c in model.coordinates},
             "model_notes": model.notes,
             "model_warnings": model.warnings,
+            "interval": interval,
             "assets": model.assets,
             "index": {
                 "name": index.name,
@@ -112,7 +115,10 @@ def _read(file: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     return json.loads(description), arrays
 
 
-def load_posterior(path: str | os.PathLike[str], kind: type[Specification] = Specification) -> Posterior:
+def load_posterior(
+    path: str | os.PathLike[str], kind: type[Specification] = Specification
+) -> tuple[Posterior, float]:
+    """The posterior, and the probability of its intervals."""
     file = Path(path).expanduser()
     if not file.is_file():
         raise InputError(f"There is no file {file}. Check the name, or make it with cotail fit --save.")
@@ -133,7 +139,7 @@ def load_posterior(path: str | os.PathLike[str], kind: type[Specification] = Spe
     for name in statistics.keys() & {"diverging", "maxdepth_reached"}:
         statistics[name] = statistics[name].astype(bool)
     diagnostics = Diagnostics(**saved["diagnostics"] | {"problems": tuple(saved["diagnostics"]["problems"])})
-    return Posterior(
+    posterior = Posterior(
         model,
         saved["method"],
         saved["seed"],
@@ -144,3 +150,4 @@ def load_posterior(path: str | os.PathLike[str], kind: type[Specification] = Spe
         saved["seconds"],
         tuple(saved["own_notes"]),
     )
+    return posterior, saved["interval"]

@@ -66,14 +66,18 @@ class RiskRequest:
                 f"The level {checked.max()} is beyond what simulation can reach. Use at most 0.99999."
             )
         if simulations is None:
-            simulations = max(2**20 if len(assets) * horizons[-1] <= 8 else 2**18, _power_of_two(needed))
+            simulations = max(2**20 if len(assets) * horizons[-1] <= 20 else 2**18, _power_of_two(needed))
         simulations = whole_number("simulations", simulations, 1000, MAX_SIMULATIONS // len(horizons))
         if simulations * (1 - checked.max()) < BATCHES:
             raise InputError(
                 f"{simulations:,} simulations cannot reach the level {checked.max()}. Use {needed:,}."
             )
-        probability = Parameter("interval, a probability such as 0.9,", 0, 1).check_scalar(interval)
+        probability = check_interval(interval)
         return cls(make_portfolio(assets, weights, value), checked, tuple(horizons), probability, simulations)
+
+
+def check_interval(probability: float) -> float:
+    return Parameter("interval, a probability such as 0.9,", 0, 1).check_scalar(probability)
 
 
 def _power_of_two(least: float) -> int:
@@ -85,7 +89,7 @@ def predictive_losses(
 ) -> PooledLosses:
     """Over the posterior, or at one state. Sobol points are balanced in runs whose length is a power of two."""
     if only is not None:
-        paths = _power_of_two(max(request.simulations / 4, 1000) / BATCHES)
+        paths = _power_of_two(min(request.simulations, max(request.simulations / 4, 2**18)) / BATCHES)
         return pooled_losses(forecaster, request.portfolio, [only] * BATCHES, paths, seed)
     paths = _power_of_two(request.simulations / _MOST_STATES)
     count = BATCHES * math.ceil(request.simulations / paths / BATCHES)

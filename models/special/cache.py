@@ -6,6 +6,7 @@ Here each compiled function is one checksummed file, named after every source fi
 
 import hashlib
 import itertools
+import logging
 import os
 import pickle
 import re
@@ -78,6 +79,7 @@ class CodeCache(NullCache):
         try:
             stored = self._path(signature, target_context.codegen()).read_bytes()
         except OSError:
+            _announce_compiling()
             return None
         digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
         if hashlib.sha256(payload).digest() != digest:
@@ -95,6 +97,11 @@ class CodeCache(NullCache):
                 scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
         except (OSError, InputError):
             _warn_unwritable(path.parent)
+
+
+@cache
+def _announce_compiling() -> None:
+    logging.getLogger("cotail").info("Compiling. This happens once; later runs reuse the code.")
 
 
 @cache

@@ -1,0 +1,79 @@
+"""``cotail fit`` and ``cotail check``: one model."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.groups import expand_groups
+from cotail.cli.model_options import FitOptions, ModelOptions, given
+from cotail.cli.progress import showing_progress
+from cotail.cli.results import ResultOutput
+from cotail.cli.risk_options import Weights, weights_argument
+from cotail.cli.sources import read_data_files, saved_fit
+from cotail.models.errors import InputError
+
+
+@expand_groups
+def fit(
+    files: Files,
+    data: DataOptions,
+    model: ModelOptions,
+    fitting: FitOptions,
+    output: ResultOutput,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the fit as netCDF.", rich_help_panel="Output")
+    ] = None,
+    interval: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.9,
+    estimators: Annotated[
+        bool, typer.Option("--estimators", help="Fit by every method, and set the estimates side by side.")
+    ] = False,
+) -> None:
+    """Fit one model, and show its parameters."""
+    from cotail.reports import summaries
+    from cotail.reports.terminal import print_notes
+
+    output.check(files, save)
+    returns, chosen = read_data_files(files, data), model.one()
+    if estimators:
+        if save or fitting.method:
+            raise InputError("--estimators fits by every method, so it takes neither --method nor --save.")
+        with showing_progress():
+            table = chosen.compare_estimators(returns, **fitting.arguments())
+        output.deliver(table, lambda: summaries.print_estimators(table))
+        return
+    with showing_progress():
+        result = chosen.fit(returns, **fitting.arguments(), interval=interval)
+    if save:
+        result.save(save)
+        print_notes([f"Wrote {save}"], stderr=True)
+    output.deliver(result, lambda: summaries.print_fit(result))
+
+
+@expand_groups
+def check(
+    files: Files,
+    data: DataOptions,
+    model: ModelOptions,
+    fitting: FitOptions,
+    output: ResultOutput,
+    weights: Weights = None,
+    replications: Annotated[
+        int | None, typer.Option(metavar="N", help="Bootstrap size; 199 by default.")
+    ] = None,
+) -> None:
+    """Test whether one model, or a saved fit, describes the data."""
+    from cotail.inference.risk.portfolio import make_portfolio
+    from cotail.reports import summaries
+
+    output.check([*files, weights])
+    shares = weights_argument(weights).get("weights")
+    with showing_progress():
+        fitted = saved_fit(files, data, model, fitting)
+        if fitted is None:
+            returns = read_data_files(files, data)
+            make_portfolio(returns.assets, shares)
+            fitted = model.one().fit(returns, **fitting.arguments())
+        checks = fitted.check(shares, **given(replications=replications, seed=fitting.seed))
+    output.deliver(checks, lambda: summaries.print_checks(checks), [fitted, checks])

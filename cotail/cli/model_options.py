@@ -1,0 +1,108 @@
+"""The flags that choose models and say how to fit them."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cotail.models.errors import InputError
+
+if TYPE_CHECKING:
+    from cotail.api import Model
+
+MARGINAL_NAMES = "normal t skew-t nct logistic lognormal triangular beta gev gpd stable gh ranks"
+COPULA_NAMES = "independence gaussian t skew-t clayton gumbel frank a12 joe bb1 bb7"
+
+
+def _option(metavar: str, text: str, *names: str, panel: str = "Model") -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def split(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",") if part.strip()]
+
+
+def _by_asset(text: str) -> dict[str, str]:
+    pairs = [part.rpartition("=") for part in split(text)]
+    if not all(name for name, _, _ in pairs):
+        raise InputError(
+            f"Cannot read --marginal {text}. Name every asset, as in A=t,B=normal, or name none."
+        )
+    return {name.strip(): family.strip().lower() for name, _, family in pairs}
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    marginal: Annotated[
+        str | None, _option("NAME", f"One of: {MARGINAL_NAMES}. By asset: A=t,B=normal. A list, to compare.")
+    ] = None
+    copula: Annotated[
+        str | None,
+        _option(
+            "NAME",
+            f"One of: {COPULA_NAMES}; rotated as in gumbel-180; or multivariate-normal, -t or -logistic. "
+            "A list, to compare.",
+        ),
+    ] = None
+    volatility: Annotated[
+        str | None, _option("NAME", "constant, ewma, garch or gjr (the default for 250 or more daily rows).")
+    ] = None
+    mean: Annotated[str | None, _option("NAME", "constant (the default) or arma.")] = None
+    prior: Annotated[
+        list[str] | None, _option("NAME=LAW", "Replace a prior: 'tail_index=uniform(0, 0.25)'. Repeatable.")
+    ] = None
+    threshold: Annotated[float | None, _option("P", "The probability in each gpd tail; 0.1 by default.")] = (
+        None
+    )
+
+    def _shared(self) -> dict[str, Any]:
+        pairs = [text.rpartition("=") for text in self.prior or ()]
+        if not all(name for name, _, _ in pairs):
+            raise InputError("Write each --prior as NAME=LAW, such as 'tail_index=uniform(0, 0.25)'.")
+        priors = {name.strip(): law for name, _, law in pairs}
+        return given(
+            volatility=self.volatility, mean=self.mean, priors=priors or None, threshold=self.threshold
+        )
+
+    def one(self) -> "Model":
+        """The single model that the flags name."""
+        from cotail.api import Model
+
+        marginal: Any = self.marginal
+        if marginal is not None:
+            names = split(marginal.lower())
+            marginal = _by_asset(marginal) if "=" in marginal else names[0] if len(names) == 1 else names
+        if self.copula is not None and len(split(self.copula)) > 1:
+            raise InputError(
+                "This fits one copula. To rank several use compare, or to mix them risk --stack."
+            )
+        return Model(**given(marginal=marginal, copula=self.copula and self.copula.lower()), **self._shared())
+
+    def several(self) -> dict[str, Any]:
+        """The flags as arguments of ``compare``."""
+        marginals: Any = self.marginal
+        if marginals is not None:
+            marginals = [_by_asset(marginals)] if "=" in marginals else split(marginals.lower())
+        copulas = None if self.copula is None else split(self.copula.lower())
+        return given(marginals=marginals, copulas=copulas) | self._shared()
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    method: Annotated[
+        str | None,
+        _option("NAME", "joint, two-stage, ifm, mle or tau. Joint up to 8 assets.", panel="Fitting"),
+    ] = None
+    draws: Annotated[int | None, _option("N", "Draws a chain; by default 500 or more.", panel="Fitting")] = (
+        None
+    )
+    chains: Annotated[int | None, _option("N", "Chains; 4 by default.", panel="Fitting")] = None
+    seed: Annotated[int | None, _option("N", "The random seed; 0 by default.", panel="Fitting")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        return given(**asdict(self))
+
+
+def given(**arguments: Any) -> dict[str, Any]:
+    """Those arguments that have a value, so that the library's defaults hold for the rest."""
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -1,0 +1,66 @@
+"""``cotail report`` and ``cotail demo``: the whole job, in one HTML file."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cotail.cli.compare import LeaveFutureOut
+from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.groups import expand_groups
+from cotail.cli.model_options import FitOptions, ModelOptions
+from cotail.cli.progress import showing_progress
+from cotail.cli.results import ResultOutput
+from cotail.cli.risk import Stack
+from cotail.cli.risk_options import RiskOptions
+from cotail.cli.sources import read_data_files
+
+if TYPE_CHECKING:
+    from cotail.models.returns import Returns
+
+_DEMO_ROWS = 1500
+
+
+def _with_page(output: ResultOutput, stem: str) -> ResultOutput:
+    """With no --report the page gets a name that no file has yet, so that an earlier report is not lost."""
+    if output.report is not None:
+        return output
+    names = (Path(f"{stem}-{k}.html" if k > 1 else f"{stem}.html") for k in range(1, 10_000))
+    return replace(output, report=next(name for name in names if not name.exists()))
+
+
+def _run(returns: "Returns", output: ResultOutput, **arguments: Any) -> None:
+    from cotail import api
+    from cotail.reports import summaries
+
+    with showing_progress():
+        result = api.analyze(returns, **arguments)
+    output.deliver(result, lambda: summaries.print_analysis(result))
+
+
+@expand_groups
+def report(
+    files: Files,
+    data: DataOptions,
+    portfolio: RiskOptions,
+    model: ModelOptions,
+    fitting: FitOptions,
+    output: ResultOutput,
+    stack: Stack = False,
+    leave_future_out: LeaveFutureOut = False,
+) -> None:
+    """Describe the data, compare models, check the best and forecast risk: one HTML file."""
+    output = _with_page(output, "cotail-report")
+    output.check([*files, portfolio.weights])
+    arguments = portfolio.arguments() | model.several() | fitting.arguments()
+    _run(read_data_files(files, data), output, **arguments, stack=stack, leave_future_out=leave_future_out)
+
+
+@expand_groups
+def demo(portfolio: RiskOptions, model: ModelOptions, fitting: FitOptions, output: ResultOutput) -> None:
+    """The full report on real S&P 500 and NASDAQ prices, 2013 to 2018."""
+    from cotail.demo import demo_returns
+
+    output = _with_page(output, "cotail-demo")
+    output.check([portfolio.weights])
+    arguments = {"weights": [0.6, 0.4], "value": 1_000_000} | portfolio.arguments()
+    _run(demo_returns(_DEMO_ROWS), output, **arguments, **model.several(), **fitting.arguments())

@@ -1,0 +1,49 @@
+"""Where a model's result goes, and the exit status that says whether to trust it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cotail.cli.output import Output
+from cotail.models.errors import InputError
+from cotail.models.files import check_writable
+
+DIAGNOSTICS_FAILED = 3
+
+
+@dataclass(frozen=True)
+class ResultOutput(Output):
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an HTML report.", rich_help_panel="Output")
+    ] = None
+
+    def check(self, inputs: Sequence[str | None], *others: Path | None) -> None:
+        """Refuse, before any long work, a destination that cannot be written or that would destroy a file."""
+        taken = {Path(name).expanduser().resolve() for name in inputs if name and len(name) < 255}
+        for path in filter(None, (self.report, self.export, *others)):
+            if (target := check_writable(path).resolve()) in taken:
+                raise InputError(
+                    f"{path} is already an input or an output of this command. Choose another name."
+                )
+            taken.add(target)
+
+    def deliver(self, result: Any, show: Callable[[], None], page: Any = None) -> None:
+        """Print and write the result; ``page`` is what the report shows, if that is more."""
+        from cotail.reports.terminal import print_notes, print_warnings
+
+        def show_with_notes() -> None:
+            show()
+            print_notes(result.notes)
+
+        self.emit(result, show_with_notes)
+        print_warnings([*result.warnings, *result.diagnostics.problems])
+        if self.report is not None:
+            from cotail.reports.page import write_report
+
+            write_report(page or result, self.report)
+            print_notes([f"Wrote {self.report}"], stderr=True)
+        if not result.diagnostics.ok:
+            raise typer.Exit(DIAGNOSTICS_FAILED)

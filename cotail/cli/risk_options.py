@@ -1,0 +1,58 @@
+"""The flags that describe a portfolio and the risk figures wanted for it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from cotail.cli.model_options import given, split
+from cotail.models.errors import InputError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Risk", show_default=False)
+
+
+def _numbers[T](flag: str, text: str | None, kind: Callable[[str], T], example: str) -> list[T] | None:
+    try:
+        return None if text is None else [kind(part) for part in split(text)]
+    except ValueError:
+        raise InputError(f"Cannot read {flag} {text}. Write it like {flag} {example}.") from None
+
+
+Weights = Annotated[
+    str | None, _option("W", "0.6,0.4 or A=0.6,B=0.4 or a file; negative if short. Equal by default.")
+]
+
+
+def weights_argument(text: str | None) -> dict[str, Any]:
+    """The weights that --weights gives, and the portfolio's value too if they are in money."""
+    from cotail.reports.terminal import print_notes
+    from cotail.tables import read_weights
+
+    if text is None:
+        return {}
+    holdings = read_weights(text)
+    print_notes(holdings.notes, stderr=True)
+    return given(weights=holdings.weights, value=holdings.value)
+
+
+@dataclass(frozen=True)
+class RiskOptions:
+    weights: Weights = None
+    levels: Annotated[str | None, _option("P,P", "By default 0.95,0.975,0.99.")] = None
+    horizon: Annotated[str | None, _option("N,N", "Periods ahead; 1 by default.")] = None
+    value: Annotated[float | None, _option("MONEY", "The portfolio's worth, for losses in money.")] = None
+    interval: Annotated[float | None, _option("P", "The intervals' probability; 0.9 by default.")] = None
+    simulations: Annotated[int | None, _option("N", "Scenarios; by default up to about a million.")] = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The flags as arguments of ``Fit.risk``."""
+        return weights_argument(self.weights) | given(
+            levels=_numbers("--levels", self.levels, float, "0.95,0.99"),
+            horizon=_numbers("--horizon", self.horizon, int, "1,10"),
+            value=self.value,
+            interval=self.interval,
+            simulations=self.simulations,
+        )
