@@ -60,7 +60,7 @@ def _standardise(slots: Array, returns: Array, work: Array) -> tuple[float, floa
 
 @entry_point
 def filter_asset(form_kernel: int, slots: Array, returns: Array, work: Array, form_values: Array) -> tuple:
-    """One asset's paths and form; gives the level that covers these returns and the next mean and variance."""
+    """An asset's paths and form; gives the level that covers the returns, and the next mean and variance."""
     mean, variance = _standardise(slots, returns, work)
     form = _form(form_kernel, slots)
     for k in range(FORM_SIZE):

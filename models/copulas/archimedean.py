@@ -14,6 +14,7 @@ from scipy import special
 from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.priors import Coordinate, uniform
 from cotail.models.special.dual import argument, load, store
+from cotail.models.special.elementary import exp_value, log_value
 from cotail.models.special.frame import centred
 from cotail.models.special.integration import integrated
 from cotail.models.special.inversion import quantile_of
@@ -33,17 +34,17 @@ def _log_density(
     shape = vector(theta[0], theta[-1], 1.0)
     phi = evaluate(link(self, 0), s.reshape(s.size), shape)
     slope = evaluate(link(self, 1), phi[0], shape)
-    log_sum, share = np.empty(count), np.empty(s.size)
+    log_phi, share = phi[0].reshape(s.shape), np.empty(s.shape)
+    log_sum, total = np.full(count, -math.inf), np.zeros(count)
+    for i in range(size):
+        for t in range(count):
+            log_sum[t] = max(log_sum[t], log_phi[i, t])
+    for i in range(size):
+        for t in range(count):
+            share[i, t] = exp_value(log_phi[i, t] - log_sum[t])
+            total[t] += share[i, t]
     for t in range(count):
-        largest, total = -math.inf, 0.0
-        for k in range(t, s.size, count):
-            largest = max(largest, phi[0, k])
-        for k in range(t, s.size, count):
-            share[k] = math.exp(phi[0, k] - largest)
-            total += share[k]
-        for k in range(t, s.size, count):
-            share[k] /= total
-        log_sum[t] = largest + math.log(total)
+        log_sum[t] += log_value(total[t])
     shape[2] = size
     top = evaluate(link(self, 1), log_sum, shape)
     first, second = 0.0, 0.0
@@ -53,7 +54,7 @@ def _log_density(
         for i in range(size):
             k = i * count + t
             out[t] -= slope[0, k]
-            d_phi = weights[t] * (top[1, t] * share[k] - slope[1, k])
+            d_phi = weights[t] * (top[1, t] * share[i, t] / total[t] - slope[1, k])
             d_s[i, t] = d_phi * phi[1, k]
             first += d_phi * phi[2, k] - weights[t] * slope[2, k]
             second += d_phi * phi[3, k] - weights[t] * slope[3, k]

@@ -15,7 +15,7 @@ from cotail.models.copulas.rotation import reflected
 from cotail.models.errors import InputError
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import Dual, argument, chain, constant, parameter, store
+from cotail.models.special.dual import Dual, argument, chain, constant, load, parameter, store
 from cotail.models.special.functions import (
     LOG_2,
     cloglog,
@@ -27,7 +27,7 @@ from cotail.models.special.functions import (
     softplus,
 )
 from cotail.models.special.kernel import TABLE_ROWS, Array, call_rows, compiled, curve, link, rows, vector
-from cotail.models.special.polynomial import log_polynomial
+from cotail.models.special.polynomial import add_log_polynomial
 
 # θ = 0 is a removable singularity. The density at this θ differs from it by less than the tolerance.
 _NEAR_ZERO = 1e-8
@@ -40,14 +40,15 @@ _TAU_SERIES = np.array(
 def generator(self: int, s: Array, shape: Array, out: Array) -> None:
     theta = parameter(shape, 0)
     log_theta, log_mass = log(theta), log1m_exp(-theta)
+    ratios = np.empty(out.shape)
     for i in range(s.size):
         log_u = -softplus(-argument(s[i]))
-        log_ratio = inverse_cloglog(log_theta + log_u) - log_mass
-        if log_ratio.value < -LOG_2:
-            store(out, i, log(-log_ratio))
-        else:
-            log_rest = log_u - argument(s[i])
-            store(out, i, cloglog(inverse_cloglog(log_theta + log_rest) - theta * exp(log_u) - log_mass))
+        store(out, i, log_u)
+        store(ratios, i, inverse_cloglog(log_theta + log_u) - log_mass)
+    for i in range(s.size):
+        log_u, log_ratio = load(out, i), load(ratios, i)
+        log_rest = inverse_cloglog(log_theta + log_u - argument(s[i])) - theta * exp(log_u) - log_mass
+        store(out, i, log(-log_ratio) if log_ratio.value < -LOG_2 else cloglog(log_rest))
 
 
 @curve
@@ -59,14 +60,20 @@ def inverse(self: int, log_t: Array, shape: Array, out: Array) -> None:
     for n in range(2, order):
         for m in range(n - 1, 0, -1):
             eulerian[0, m] = (m + 1) * eulerian[0, m] + (n - m) * eulerian[0, m - 1]
+    powers = np.empty(out.shape)
     for i in range(log_t.size):
         depth = logaddexp(argument(log_t[i]), log_offset)
-        log_z, log_rest = -exp(depth), inverse_cloglog(depth)
-        if order == 0:
-            value = cloglog(log_z) if log_z.value < -LOG_2 else log(-log_rest)
-        else:
-            value = log_z + log_polynomial(eulerian, max(order - 1, 1), log_z) - order * log_rest
-        store(out, i, value - log_theta)
+        store(powers, i, -exp(depth))
+        store(out, i, inverse_cloglog(depth))
+    if order == 0:
+        for i in range(log_t.size):
+            log_z = load(powers, i)
+            store(out, i, (cloglog(log_z) if log_z.value < -LOG_2 else log(-load(out, i))) - log_theta)
+        return
+    for i in range(log_t.size):
+        store(out, i, load(powers, i) - order * load(out, i) - log_theta)
+    if order > 2:
+        add_log_polynomial(eulerian, order - 1, powers, out)
 
 
 @compiled

@@ -7,13 +7,14 @@ from cotail.models.parameters import Parameter
 from cotail.models.special.dual import argument, load, parameter, store
 from cotail.models.special.functions import exp, log, log_softplus
 from cotail.models.special.kernel import TABLE_ROWS, Array, curve
-from cotail.models.special.polynomial import log_polynomial
+from cotail.models.special.polynomial import add_log_polynomial
 
 
 @curve
 def generator(self: int, s: Array, shape: Array, out: Array) -> None:
+    theta = parameter(shape, 0)
     for i in range(s.size):
-        store(out, i, parameter(shape, 0) * log_softplus(-argument(s[i])))
+        store(out, i, theta * log_softplus(-argument(s[i])))
 
 
 @curve
@@ -26,12 +27,13 @@ def inverse(self: int, log_t: Array, shape: Array, out: Array) -> None:
         for j in range(k, -1, -1):
             kept = (k - (j + 1) * alpha) * load(a, j)
             store(a, j, kept + alpha * load(a, j - 1) if j > 0 else kept)
+    powers = np.empty(out.shape)
     for i in range(log_t.size):
         log_y = alpha * argument(log_t[i])
-        value = -exp(log_y)
-        if order > 0:
-            value += log_alpha + log_y - order * argument(log_t[i]) + log_polynomial(a, order, log_y)
-        store(out, i, value)
+        store(powers, i, log_y)
+        store(out, i, (log_alpha + log_y) * min(order, 1) - order * argument(log_t[i]) - exp(log_y))
+    if order > 1:
+        add_log_polynomial(a, order, powers, out)
 
 
 @curve

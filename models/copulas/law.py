@@ -64,9 +64,12 @@ class Copula:
 
     def logpdf(self, u: ArrayLike) -> Array:
         points = _INSIDE.check(u)
-        return self._copula.log_density.rows(self._theta, self._logits(points))[0].reshape(points.shape[:-1])[
-            ()
-        ]
+        result = self._copula.log_density.rows(self._theta, self._logits(points))[0]
+        if np.isnan(result).any():
+            raise ArithmeticError(
+                "Some uniforms lie too near 0 or 1 for this copula: their quantiles overflow."
+            )
+        return result.reshape(points.shape[:-1])[()]
 
     def pdf(self, u: ArrayLike) -> Array:
         return np.exp(self.logpdf(u))
@@ -101,7 +104,7 @@ class Copula:
         return result.reshape(points.shape[:-1])[()]
 
     def conditional_ppf(self, u: ArrayLike, given: int = 0) -> Array:
-        """The inverse of `conditional_cdf`: each point holds the given uniform and, beside it, a probability."""
+        """The inverse of `conditional_cdf`: each point holds the given uniform and a probability."""
         self._require_pair("The conditional distribution")
         points = _INSIDE.check(u)
         logits, given = self._logits(points), _check_given(given)

@@ -12,12 +12,13 @@ from scipy import integrate, special
 
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import RHO
-from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance, running_radius
+from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance, pull_in, running_radius
 from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, normal
 from cotail.models.special.bessel import log_bessel_k_scaled
 from cotail.models.special.dual import Dual, argument, chain, parameter, store
+from cotail.models.special.elementary import log_value
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_2, exp, lgamma, log, log1p, log1p_square, sqrt
 from cotail.models.special.integration import integrated
@@ -26,8 +27,8 @@ from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.special.matrices import precision, product, store_correlation_gradient
 
-# Below this z², the Bessel factor's logarithm is -z² / (4(λ - 1)) to rounding.
-_TINY = 1e-11
+# Below this z, the Bessel factor's logarithm is -z² / (4(λ - 1)) to rounding.
+_TINY = 3e-6
 
 
 @compiled
@@ -53,7 +54,7 @@ def _marginal_log_density(self: int, x: Array, shape: Array, out: Array) -> None
         point = argument(x[i])
         log_stretch = log1p_square(point / root)
         z, drift = size * root * exp(log_stretch / 2), gamma * point
-        if z.value * z.value < _TINY:
+        if z.value < _TINY:
             skew = drift - z * z / (4 * (order - 1))
         else:
             # γx - z, without the cancellation on the heavy side.
@@ -88,40 +89,41 @@ def _log_density(
             out[t] -= marginal[0, t]
             for k in range(3):
                 tables[i, k, t], tables[i, 3 + k, t] = quantile[1 + k, t], marginal[1 + k, t]
+    factors, log_factors = pull_in(x, count)
     y = product(inverse, x)
     distance, drift, log_z = np.zeros(count + 1), np.zeros(count + 1), np.empty(count)
     for i in range(size):
         for t in range(count + 1):
             distance[t] += x[i, t] * y[i, t]
             drift[t] += x[i, t] * y[i, count]
-    # Lanes: the row's distance, ν, and γ's own distance.
-    shape = vector(theta[first_gamma - 1], distance[count])
+    # Lanes: the row's distance, ν, and γ's own length.
+    shape = vector(theta[first_gamma - 1], math.sqrt(distance[count]))
     nu, skewness = parameter(shape, 0), parameter(shape, 1)
     order, front = (nu + size) / 2, joint_log_peak(nu, size) - log_determinant / 2
     for t in range(count):
-        log_z[t] = 0.5 * math.log(max((nu.value + distance[t]) * skewness.value, _TINY))
+        log_z[t] = log_value(max(math.sqrt(nu.value + distance[t]) * factors[t] * shape[1], _TINY))
     factor = evaluate(link(self, 2), log_z, vector(order.value))
     pull, along = np.zeros(count + 1), np.zeros(size)
-    weight, d_nu = 0.0, 0.0
+    weight, d_nu, d_skewness = 0.0, 0.0, 0.0
     for i in range(size):
         d_theta[first_gamma + i] = 0.0
     for t in range(count):
-        square = (nu + argument(distance[t])) * skewness
-        if square.value < _TINY:
-            skew = -square / (4 * (order - 1))
+        z = sqrt(nu + argument(distance[t])) * skewness * factors[t]
+        if z.value < _TINY:
+            skew = -z * z / (4 * (order - 1))
         else:
-            skew = chain(square, factor[0, t], factor[1, t] / (2 * square.value)) - sqrt(square)
-            skew += chain(order, 0.0, factor[2, t])
-        row = front - order * log1p(argument(distance[t]) / nu) + skew
-        out[t] += row.value + drift[t]
-        pull[t], pull[count] = weights[t] * row.d0, pull[count] + weights[t] * row.d2
+            skew = chain(z, factor[0, t], factor[1, t] / z.value) - z + chain(order, 0.0, factor[2, t])
+        row = front - order * (log1p(argument(distance[t]) / nu) + 2 * log_factors[t]) + skew
+        out[t] += row.value + drift[t] * factors[t]
+        pull[t], d_skewness = weights[t] * row.d0, d_skewness + weights[t] * row.d2
         weight, d_nu = weight + weights[t], d_nu + weights[t] * row.d1
         for i in range(size):
-            d_x = 2 * pull[t] * y[i, t] + weights[t] * (y[i, count] - tables[i, 3, t])
+            d_x = 2 * pull[t] * (y[i, t] / factors[t]) + weights[t] * (y[i, count] - tables[i, 3, t])
             d_s[i, t] = d_x * tables[i, 0, t]
             d_nu += d_x * tables[i, 1, t] - weights[t] * tables[i, 4, t]
             d_theta[first_gamma + i] += d_x * tables[i, 2, t] - weights[t] * tables[i, 5, t]
-            along[i] += weights[t] * y[i, t]
+            along[i] += weights[t] * y[i, t] * factors[t]
+    pull[count] = d_skewness / (2 * shape[1]) if shape[1] > 0 else 0.0
     store_correlation_gradient(inverse, y, pull, weight, d_theta)
     d_theta[first_gamma - 1], position = d_nu, 0
     for i in range(size):
@@ -131,7 +133,8 @@ def _log_density(
             position += 1
 
 
-_EXACT_CDF = integrated(_marginal_log_density, _frame)
+_LOG_DENSITY = interpolated(_marginal_log_density, _frame)
+_EXACT_CDF = integrated(_LOG_DENSITY, _frame)
 _LOGIT_CDF, _QUANTILE = interpolated(_EXACT_CDF, _frame), quantile_of(_EXACT_CDF, _frame)
 
 
@@ -165,9 +168,7 @@ class SkewT(StudentT):
     name = "skew-t"
     tau_sets_first_parameter = False
     parameters = (RHO, Parameter("nu", 2, ends="[)"), Parameter("gamma"))
-    log_density = _log_density.bind(
-        _QUANTILE, interpolated(_marginal_log_density, _frame), interpolated(_log_factor_curve, centred(3))
-    )
+    log_density = _log_density.bind(_QUANTILE, _LOG_DENSITY, interpolated(_log_factor_curve, centred(3)))
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         return (*super().coordinates(assets), *(Coordinate(f"gamma[{a}]", normal(0, 0.5)) for a in assets))

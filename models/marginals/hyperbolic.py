@@ -63,11 +63,12 @@ def _check(p: float, a: float, b: float) -> None:
         raise InputError(f"gh needs |b| < a, but a is {a:g} and b is {b:g}.")
 
 
-_EXACT_CDF = integrated(log_density, frame)
+_LOG_DENSITY = interpolated(log_density, frame)
+_EXACT_CDF = integrated(_LOG_DENSITY, frame)
 HYPERBOLIC = MarginalFamily(
     name="gh",
     parameters=(Parameter("p"), Parameter("a", 0), Parameter("b")),
-    log_density=interpolated(log_density, frame),
+    log_density=_LOG_DENSITY,
     logit_cdf=interpolated(_EXACT_CDF, frame),
     quantile=quantile_of(_EXACT_CDF, frame),
     coordinates=(

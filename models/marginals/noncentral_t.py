@@ -76,11 +76,12 @@ def _second_moment(form: Array) -> Array:
     return (nu * (1 + delta**2) / (nu - 2) - form[CENTRE] ** 2) / form[SPREAD] ** 2
 
 
-_EXACT_CDF = integrated(log_density, frame)
+_LOG_DENSITY = interpolated(log_density, frame)
+_EXACT_CDF = integrated(_LOG_DENSITY, frame)
 NONCENTRAL_T = MarginalFamily(
     name="nct",
     parameters=(Parameter("nu", 0), Parameter("delta")),
-    log_density=interpolated(log_density, frame),
+    log_density=_LOG_DENSITY,
     logit_cdf=interpolated(_EXACT_CDF, frame),
     quantile=quantile_of(_EXACT_CDF, frame),
     coordinates=(TAIL_INDEX, Coordinate("delta", normal(0, 1))),

@@ -15,18 +15,20 @@ import numpy as np
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta, uniform
-from cotail.models.special.dual import Dual, argument, constant, load, parameter, store
+from cotail.models.special.dual import Dual, argument, chain, constant, dual, load, parameter, store
+from cotail.models.special.elementary import exp_value
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_PI, atan2, cos, exp, lgamma, log, log1p, logit_from_log, sin
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import TABLE_ROWS, Array, compiled, curve, link
+from cotail.models.special.kernel import TABLE_ROWS, Array, compiled, curve, link, summing
 
 _DENSITY, _CDF = 0, 1
 _SERIES_RADIUS = 0.25
 _SERIES_TERMS = 22
 _NEGLIGIBLE = 1e-12
 _ASYMPTOTIC = 1e15
+_STRIDE = 32
 
 
 @compiled
@@ -75,6 +77,20 @@ def _weights_from(t: float, step: float) -> float:
     return step * (total + odds / (1 - decay))
 
 
+@summing
+def _trapezoid(
+    log_v: Array, d_alpha: Array, d_beta: Array, weights: Array, log_y: Dual, floor: float, wanted: int
+) -> Dual:
+    total, slope, along_alpha, along_beta = 0.0, 0.0, 0.0, 0.0
+    for j in range(log_v.size):
+        g = exp_value(log_v[j] + log_y.value)
+        term = exp_value(floor - g) * weights[j] * (g if wanted == _DENSITY else 1.0)
+        rise = term * (1 - g if wanted == _DENSITY else -g)
+        total, slope = total + term, slope + rise
+        along_alpha, along_beta = along_alpha + rise * d_alpha[j], along_beta + rise * d_beta[j]
+    return chain(log_y, total, slope) + dual(0.0, 0.0, along_alpha, along_beta, 0.0)
+
+
 @compiled
 def _integrals(log_v: Array, weights: Array, rest: Array, log_y: Dual, wanted: int) -> Dual:
     """log ∫ g e⁻ᵍ or log ∫ e⁻ᵍ, over dθ/span."""
@@ -87,14 +103,16 @@ def _integrals(log_v: Array, weights: Array, rest: Array, log_y: Dual, wanted: i
         middle = (first + high) // 2
         first, high = (middle + 1, high) if log_v[0, middle] > cut else (first, middle)
     total = constant(0.0)
-    for j in range(first, last + 1):
-        g = exp(load(log_v, j) + log_y)
-        term = exp(floor - g) * weights[j]
-        total += g * term if wanted == _DENSITY else term
-        if floor < 1 and g.value * rest[j] < _NEGLIGIBLE * total.value:
+    for start in range(first, last + 1, _STRIDE):
+        part = slice(start, min(start + _STRIDE, last + 1))
+        total += _trapezoid(
+            log_v[0][part], log_v[2][part], log_v[3][part], weights[part], log_y, floor, wanted
+        )
+        g = exp(load(log_v, part.stop - 1) + log_y)
+        if floor < 1 and g.value * rest[part.stop - 1] < _NEGLIGIBLE * total.value:
             break
     if wanted == _CDF:
-        total += exp(floor - g) * rest[j]
+        total += exp(floor - g) * rest[part.stop - 1]
     return log(total) - floor
 
 
@@ -157,12 +175,14 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
 
 
 _FRAME = centred(2)
+# Every try builds a grid anew, which costs more than many extra nodes.
+_DETAIL = 2.0
 _EXACT_CDF = _zolotarev.bind(_CDF)
 STABLE = MarginalFamily(
     name="stable",
     parameters=(Parameter("alpha", 1.001, 2, "[]"), Parameter("beta", -1, 1, "[]")),
-    log_density=interpolated(_zolotarev.bind(_DENSITY), _FRAME),
-    logit_cdf=interpolated(_EXACT_CDF, _FRAME),
+    log_density=interpolated(_zolotarev.bind(_DENSITY), _FRAME, _DETAIL),
+    logit_cdf=interpolated(_EXACT_CDF, _FRAME, _DETAIL),
     quantile=quantile_of(_EXACT_CDF, _FRAME),
     coordinates=(Coordinate("alpha", uniform(1.05, 2)), Coordinate("beta", beta(2, 2, -1, 1))),
     form=form,

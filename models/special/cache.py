@@ -100,6 +100,6 @@ class CodeCache(NullCache):
 @cache
 def _warn_unwritable(directory: Path) -> None:
     warnings.warn(
-        f"Cannot write to {directory}, so every run compiles anew. Set COTAIL_CACHE_DIR to a writable folder.",
+        f"Cannot write to {directory}, so every run compiles anew. Set COTAIL_CACHE_DIR to another folder.",
         stacklevel=2,
     )

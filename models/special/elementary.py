@@ -1,6 +1,6 @@
 """exp and log of floats, to two or three units in the last place, as arithmetic that the compiler can see.
 
-A call into the C library stops a loop from being vectorised. These do not, and are several times faster there.
+A call into the C library stops a loop from being vectorised. These do not, and are faster there.
 """
 
 import math

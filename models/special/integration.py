@@ -1,4 +1,4 @@
-"""The CDF of a unimodal law from its density alone, with derivatives and full relative precision in each tail.
+"""The CDF of a unimodal law from its density alone, with derivatives, relatively precise in each tail.
 
 Each tail is summed from its far end inwards, so that neighbouring points share the work.
 """

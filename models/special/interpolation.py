@@ -20,18 +20,20 @@ from cotail.models.special.kernel import (
     curve,
     evaluate,
     link,
+    setting,
 )
 from cotail.models.special.reductions import extent
 
 VALUE_TOLERANCE = 1e-8
 SLOPE_TOLERANCE = 1e-6
 _BLOCK = 512
-_MOST_NODES = 64
+_MOST_NODES = 96
 _SHORTEST = 1e-6
 
 
-def interpolated(exact: Kernel, frame: Kernel) -> Kernel:
-    return _interpolate.bind(exact, frame)
+def interpolated(exact: Kernel, frame: Kernel, detail: float = 1.0) -> Kernel:
+    """``detail`` multiplies the nodes of the first try. It changes the cost, never the tolerance."""
+    return _interpolate.bind(exact, frame, float(detail))
 
 
 @compiled
@@ -72,7 +74,7 @@ def _terms_needed(coefficients: Array, values: Array, row: int) -> int:
 
 @compiled
 def _sum_series(coefficients: Array, terms: int, twice_t: Array, even: Array, odd: Array) -> None:
-    """Clenshaw's recurrence into ``even``, four terms at a time across the points, which the CPU vectorises."""
+    """Clenshaw's recurrence into ``even``, four terms at a time, vectorised across the points."""
     for i in range(even.size):
         even[i] = 0.0
     if terms == 0:
@@ -110,10 +112,10 @@ def _try_series(nodes: Array, values: Array, w: Array, middle: float, half: floa
 
 
 @compiled
-def _node_count(low: float, high: float) -> int:
+def _node_count(low: float, high: float, detail: float) -> int:
     """Laws bend most at their centre, so a stretch that reaches well to both sides of it needs more nodes."""
     inside = max(min(-low, high), 0.0)
-    return 4 * int(min(3.9 + 1.1 * (high - low) + 1.2 * inside, _MOST_NODES / 4))
+    return 4 * int(min(detail * (3.9 + 1.1 * (high - low) + 1.2 * inside), _MOST_NODES / 4))
 
 
 @compiled
@@ -144,7 +146,7 @@ def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
         out.fill(math.nan)
         _evaluate_between(self, x, shape, w, -1e3, 1e3, out)
         return
-    size = _node_count(low, high)
+    size = _node_count(low, high, setting(self, 2))
     if x.size <= size:
         call_curve(exact, x, shape, out)
         return

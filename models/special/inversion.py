@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from cotail.models.special.dual import constant, store
 from cotail.models.special.elementary import asinh_value
 from cotail.models.special.frame import centred, locate
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link
 
 _MOST_ROUNDS = 200
-_LARGEST_W = 690.0
+_LOG_LARGEST = 709.0
 _LOGIT_WIDTH = 3.0
 
 
@@ -46,7 +47,7 @@ def _next_guess(target: float, below: Array, above: Array, halve: bool) -> float
 @curve
 def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
     centre, width = locate(link(self, 1), shape)
-    size = target.size
+    size, farthest = target.size, _LOG_LARGEST - math.log(max(width, 1.0))
     w, waiting = np.empty(size), np.empty(size, np.int64)
     below, above = np.empty((size, 3)), np.empty((size, 3))
     for i in range(size):
@@ -74,8 +75,8 @@ def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
                 continue
             if math.isnan(miss):
                 continue
-            if abs(tried[k]) >= _LARGEST_W and miss * tried[k] > 0:
-                out[0, i] = math.copysign(math.inf, miss)
+            if abs(tried[k]) >= farthest and miss * tried[k] > 0:
+                store(out, i, constant(math.copysign(math.inf, miss)))
                 continue
             # Every point tried in this round narrows every bracket.
             for j in range(x.size):
@@ -84,7 +85,7 @@ def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
                 elif table[0, j] > target[i] and tried[j] < above[i, 0]:
                     above[i, 0], above[i, 1], above[i, 2] = tried[j], table[0, j], slopes[j]
             guess = _next_guess(target[i], below[i], above[i], attempt > 6 and attempt % 2 == 1)
-            w[i], waiting[count] = min(max(guess, -_LARGEST_W), _LARGEST_W), i
+            w[i], waiting[count] = min(max(guess, -farthest), farthest), i
             count += 1
         if count == 0:
             return

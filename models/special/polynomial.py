@@ -1,17 +1,26 @@
 """Polynomials with positive dual coefficients, on the log scale."""
 
-from cotail.models.special.dual import Dual, constant, load
+import numpy as np
+
+from cotail.models.special.dual import constant, load, store
 from cotail.models.special.functions import exp, log
 from cotail.models.special.kernel import Array, compiled
 
 
 @compiled
-def log_polynomial(coefficients: Array, terms: int, log_y: Dual) -> Dual:
-    """log Σ cⱼ yʲ. Horner's rule runs in 1/y when y > 1, so that nothing overflows."""
-    if terms == 1 and coefficients[0, 0] == 1:
-        return load(coefficients, 0) - 1
-    large = log_y.value > 0
-    step, total = exp(-log_y if large else log_y), constant(0.0)
+def add_log_polynomial(coefficients: Array, terms: int, log_y: Array, out: Array) -> None:
+    """Add log Σ cⱼ yʲ to a table. Horner's rule runs in 1/y when y > 1, so that nothing overflows."""
+    step, total = np.empty(out.shape), np.empty(out.shape)
+    for i in range(out.shape[1]):
+        store(step, i, exp(load(log_y, i) * (-1.0 if log_y[0, i] > 0 else 1.0)))
+        store(total, i, constant(0.0))
     for j in range(terms):
-        total = total * step + load(coefficients, j if large else terms - 1 - j)
-    return log(total) + (terms - 1) * log_y if large else log(total)
+        rising, falling = load(coefficients, j), load(coefficients, terms - 1 - j)
+        for i in range(out.shape[1]):
+            store(total, i, load(total, i) * load(step, i) + (rising if log_y[0, i] > 0 else falling))
+    for i in range(out.shape[1]):
+        store(
+            out,
+            i,
+            load(out, i) + log(load(total, i)) + load(log_y, i) * (terms - 1 if log_y[0, i] > 0 else 0),
+        )
