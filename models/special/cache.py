@@ -107,6 +107,6 @@ def _announce_compiling() -> None:
 @cache
 def _warn_unwritable(directory: Path) -> None:
     warnings.warn(
-        f"Cannot write to {directory}, so every run compiles anew. Set COTAIL_CACHE_DIR to a writable folder.",
+        f"Cannot write to {directory}, so every run compiles anew. Set COTAIL_CACHE_DIR to another folder.",
         stacklevel=2,
     )
