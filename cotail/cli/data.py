@@ -23,6 +23,7 @@ def data(files: Files, options: DataOptions, output: Output) -> None:
     from cotail.inference.describe import describe
     from cotail.tables import read_data
 
+    output.check(files)
     market = read_data(files, **asdict(options))
     summary = _Summary(market, None if market.returns is None else describe(market.returns))
     output.emit(summary, summary.show)

@@ -2,13 +2,17 @@
 
 import json
 import math
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from cotail.models.errors import InputError
+from cotail.models.files import check_writable
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,19 @@ class Output:
         ),
     ] = None
 
-    def __post_init__(self) -> None:
-        # A bad destination is refused before the work that it would waste.
+    def check(self, inputs: Sequence[str | None], *others: Path | None) -> None:
+        """Refuse, before any long work, a destination that cannot be written or that would destroy a file."""
         if self.export is not None:
             from cotail.reports.exports import check_destination
 
             check_destination(self.export)
+        taken = {os.path.realpath(Path(name).expanduser()) for name in inputs if name}
+        for path in filter(None, (self.export, *others)):
+            if (target := os.path.realpath(check_writable(path))) in taken:
+                raise InputError(
+                    f"{path} is already an input or an output of this command. Choose another name."
+                )
+            taken.add(target)
 
     def emit(self, result: Any, show: Callable[[], None]) -> None:
         """Export ``result.to_frame()`` if asked, then print ``result.to_dict()`` as JSON or call ``show``."""

@@ -8,8 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from cotail.cli.output import Output
-from cotail.models.errors import InputError
-from cotail.models.files import check_writable
 
 DIAGNOSTICS_FAILED = 3
 
@@ -21,14 +19,7 @@ class ResultOutput(Output):
     ] = None
 
     def check(self, inputs: Sequence[str | None], *others: Path | None) -> None:
-        """Refuse, before any long work, a destination that cannot be written or that would destroy a file."""
-        taken = {Path(name).expanduser().resolve() for name in inputs if name and len(name) < 255}
-        for path in filter(None, (self.report, self.export, *others)):
-            if (target := check_writable(path).resolve()) in taken:
-                raise InputError(
-                    f"{path} is already an input or an output of this command. Choose another name."
-                )
-            taken.add(target)
+        super().check(inputs, self.report, *others)
 
     def deliver(self, result: Any, show: Callable[[], None], page: Any = None) -> None:
         """Print and write the result; ``page`` is what the report shows, if that is more."""

@@ -96,13 +96,15 @@ def predictive_losses(
     return pooled_losses(forecaster, request.portfolio, forecaster.states(count), paths, seed)
 
 
-def _by_draw(forecaster: Forecaster, request: RiskRequest, seed: int) -> Array:
+def figures_by_draw(
+    forecaster: Forecaster, request: RiskRequest, seed: int, most: int = _MOST_STATES
+) -> Array:
     """VaR and ES at single draws, or at the jackknife's replicates."""
     leader, levels = forecaster.leader, request.levels
     paths = _power_of_two(max(4096, _DRAW_TAIL / (1 - levels.max())))
     if leader.bayesian:
         affordable = _INTERVAL_BUDGET // (paths * len(request.portfolio.assets) * request.horizons[-1])
-        states = forecaster.states(min(max(affordable, _FEWEST_DRAWS), _MOST_STATES))
+        states = forecaster.states(min(max(affordable, _FEWEST_DRAWS), most))
     else:
         # The jackknife magnifies differences sevenfold, and with them what noise the common numbers leave.
         states, paths = [State(leader.model, point) for point in np.asarray(leader.replicates)], 4 * paths
@@ -172,7 +174,7 @@ def forecast_risk(
         pooled = predictive_losses(forecaster, request, seed)
         headline, errors = pooled.figures(request.levels), pooled.errors(request.levels)
         progress.info("Finding the intervals and the baselines")
-        by_draw = _by_draw(forecaster, request, seed)
+        by_draw = figures_by_draw(forecaster, request, seed)
         baselines, notes = _baselines(forecaster, request, seed)
     if leader.bayesian:
         lower, upper = np.quantile(by_draw, [(1 - request.interval) / 2, (1 + request.interval) / 2], axis=0)

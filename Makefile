@@ -1,0 +1,39 @@
+# Every target sets up its own environment from requirements.lock. PYTHON=... picks the interpreter.
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: demo test lint wheel-check calibrate benchmark lock clean
+
+demo: $(READY)
+	$(BIN)/cotail demo --report cotail-demo.html
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	scripts/check-source $(BIN)
+
+wheel-check: $(READY)
+	scripts/check-wheel $(BIN)
+
+calibrate: $(READY)
+	$(BIN)/python benchmarks/calibrate.py $(ARGS)
+
+benchmark: $(READY)
+	$(BIN)/python benchmarks/run.py $(ARGS)
+
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.12 --no-header --no-annotate \
+		--quiet --output-file requirements.lock
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+
+$(READY): requirements.lock pyproject.toml
+	python="$$(scripts/find-python)" && "$$python" -m venv --clear $(VENV)
+	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@

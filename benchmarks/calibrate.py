@@ -1,0 +1,190 @@
+"""Simulation-based calibration: draw parameters from the prior, simulate data, fit, and rank the truth.
+
+If the likelihood, the simulator and the sampler agree, the truth's rank among the posterior draws is uniform
+(Talts and others, 2018), and 90% intervals hold the true VaR and ES 90% of the time. The control cases fit
+a deliberately wrong likelihood, and the run fails unless they are caught.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.posterior.posterior import Posterior, fit_posterior
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.risk.forecast import RiskRequest, figures_by_draw, predictive_losses
+from cotail.inference.risk.scenarios import Forecaster
+from cotail.inference.settings import derived_seed, generator
+from cotail.models.copulas import COPULAS
+from cotail.models.joint import JointModel
+from cotail.models.marginals import MARGINALS
+from cotail.models.returns import Returns
+from cotail.models.specification import Specification
+from cotail.models.state import State
+from cotail.models.volatility.recursion import LEVEL as LEVEL_SLOT
+
+# The chance that a whole run of right posteriors fails, shared out over its cases and their quantities.
+FALSE_ALARM = 0.01
+KEPT_DRAWS, BINS = 99, 10
+LEVEL, INTERVAL = 0.99, 0.9
+UNIT = 0.01
+# Fits scale the data to a standard deviation of 1, so only levels and drifts near those of such data occur.
+REALISTIC = {"level": "lognormal(-0.2, 0.2)", "drift": "normal(0, 0.2)"}
+
+
+@dataclass(frozen=True)
+class Case:
+    model: Specification
+    assets: int = 1
+    rows: int = 100
+    method: str = "joint"
+    risk: bool = False
+    truth: Specification | None = None
+    """For a control, the model that the data really come from. It has the same coordinates."""
+
+
+def _filtered(marginal: str, copula: str, volatility: str, **more: Any) -> Specification:
+    return Specification(marginal, copula, volatility, priors=REALISTIC, **more)
+
+
+def cases() -> dict[str, Case]:
+    found = {f"marginal {name}": Case(Specification(name, "independence", "constant")) for name in MARGINALS}
+    for name, family in COPULAS.items():
+        if family.parameters:
+            found[f"copula {name}"] = Case(Specification("ranks", name, "constant"), 2, 50)
+    for name in ("t", "gumbel-180"):
+        found[f"copula {name}, 4 assets"] = Case(Specification("ranks", name, "constant"), 4, 50)
+    found["ewma"] = Case(_filtered("normal", "independence", "ewma"), rows=250)
+    found["garch with arma"] = Case(_filtered("normal", "independence", "garch", mean="arma"), rows=250)
+    for method in ("joint", "two-stage"):
+        found[f"default model, {method}"] = Case(_filtered("skew-t", "t", "gjr"), 2, 250, method, risk=True)
+    gumbel = Specification("ranks", "gumbel", "constant")
+    found["control: gumbel for gumbel-180"] = Case(gumbel, 2, 50, truth=replace(gumbel, copula="gumbel-180"))
+    found["control: normal for logistic"] = replace(
+        found["marginal normal"], truth=found["marginal logistic"].model
+    )
+    return found
+
+
+def _model(specification: Specification, values: np.ndarray) -> JointModel:
+    """With fixed units: the priors must not look at the data here."""
+    frame = pd.DataFrame(values, columns=list("ABCD")[: values.shape[1]])
+    returns = Returns(frame, "uniforms" if specification.marginal == "ranks" else "log")
+    return JointModel(specification, returns, np.full(values.shape[1], UNIT))
+
+
+def _simulate(case: Case, rng: np.random.Generator) -> State:
+    """Parameters from the prior, with data from those parameters."""
+    blank = _model(
+        case.truth or case.model, np.full((1, case.assets), 0.5 * (case.model.marginal == "ranks"))
+    )
+    point = np.array([coordinate.prior.draw(rng) for coordinate in blank.coordinates])
+    source, bounded = State(blank, point), any(family.bounded for family in blank.families)
+    if bounded:
+        source.assets[0] = replace(source.assets[0], level=point[LEVEL_SLOT])
+    model = _model(case.model, source.replicate(rng, case.rows))
+    if bounded:
+        # What was drawn is the whole level; the coordinate is the part of it that the data leave spare.
+        point[LEVEL_SLOT] -= State(model, point).assets[0].level - point[LEVEL_SLOT]
+    return State(model, point)
+
+
+def _quantities(state: State) -> dict[str, float]:
+    """The coordinates, and the log likelihood, which catches errors that they all miss."""
+    values = {c.name: value for c, value in zip(state.model.coordinates, state.point, strict=True)}
+    if "A.spare_level" in values:
+        values["A.spare_level"] = state.assets[0].level
+    return values | {"log likelihood": state.model.row_log_likelihood(state.point).sum()}
+
+
+def _covered(posterior: Posterior, truth: State, seed: int) -> list[bool]:
+    request = RiskRequest.of(posterior.model.assets, levels=LEVEL, simulations=2**15)
+    forecaster = Forecaster(((1.0, posterior),), (1,))
+    by_draw = figures_by_draw(forecaster, request, seed, most=200)[:, :, 0, 0]
+    lower, upper = np.quantile(by_draw, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
+    true = predictive_losses(forecaster, replace(request, simulations=2**17), seed + 1, truth).figures(
+        request.levels
+    )
+    return ((lower <= true.ravel()) & (true.ravel() <= upper)).tolist()
+
+
+def replicate(task: tuple[str, int, int]) -> dict[str, Any]:
+    name, number, seed = task
+    case = cases()[name]
+    truth = _simulate(case, generator(seed, name, number))
+    fit_seed = derived_seed(seed, name, number, "fit")
+    posterior = fit_posterior(truth.model, case.method, Sampling(draws=300, chains=1, seed=fit_seed))
+    draws = pd.DataFrame([_quantities(state) for state in posterior.states(KEPT_DRAWS)])
+    result = {
+        "ranks": (draws < pd.Series(_quantities(truth))).sum().to_dict(),
+        "divergences": posterior.diagnostics.divergences,
+    }
+    return result | ({"covered": _covered(posterior, truth, fit_seed)} if case.risk else {})
+
+
+def uniformity(ranks: np.ndarray) -> float:
+    """A p-value from the ranks' histogram, mean and spread; the last two are keener to bias and to width."""
+    u = (ranks + 0.5) / (KEPT_DRAWS + 1)
+    histogram = stats.chisquare(np.bincount((u * BINS).astype(int), minlength=BINS)).pvalue
+    scores = [
+        (u - 0.5).mean() * np.sqrt(12 * u.size),
+        (((u - 0.5) ** 2).mean() - 1 / 12) * np.sqrt(180 * u.size),
+    ]
+    return min(1.0, 3 * min(histogram, *(2 * stats.norm.sf(np.abs(scores)))))
+
+
+def judge(name: str, outcomes: list[Any], threshold: float) -> dict[str, Any]:
+    case, done = cases()[name], [o for o in outcomes if not isinstance(o, TaskFailure)]
+    p_values = pd.DataFrame([o["ranks"] for o in done]).apply(lambda ranks: uniformity(ranks.to_numpy()))
+    if case.method == "two-stage":
+        # A cut posterior is not Bayes' posterior: only its marginals' ranks must be uniform.
+        p_values = p_values[p_values.index.str.match(r"[AB]\.")]
+    p_value = min(1.0, p_values.min() * len(p_values))
+    row = {"case": name, "fits": len(done), "with divergences": sum(o["divergences"] > 0 for o in done)}
+    row |= {"p": f"{p_value:.2g}", "worst quantity": p_values.idxmin(), "VaR covered": "", "ES covered": ""}
+    agrees = p_value > threshold and len(done) == len(outcomes)
+    for k, column in enumerate(("VaR covered", "ES covered") if case.risk else ()):
+        hits = sum(o["covered"][k] for o in done)
+        row[column] = f"{hits / len(done):.1%}"
+        agrees &= stats.binomtest(hits, len(done), INTERVAL).pvalue > threshold
+    if case.truth:
+        return row | {"verdict": "caught" if p_value <= threshold else "FAILED: not caught"}
+    return row | {"verdict": "passed" if agrees else "FAILED"}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*", help="run the cases whose names start with these words")
+    parser.add_argument("--replications", type=int, default=200)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--scheduler")
+    parser.add_argument("--checkpoint")
+    options = parser.parse_args()
+    names = [name for name in cases() if name.startswith(tuple(options.only) or "")]
+    rows = []
+    for name in names:
+        tasks = [(name, number, options.seed) for number in range(options.replications)]
+        checkpoint = options.checkpoint and f"{options.checkpoint}/{name}"
+        execution = Execution(options.jobs, options.scheduler, checkpoint)
+        outcomes = run_tasks(
+            replicate, tasks, execution, label=name, identity={"case": name, "seed": options.seed}
+        )
+        for failure in [o for o in outcomes if isinstance(o, TaskFailure)][:3]:
+            print(f"{name}: {failure}", file=sys.stderr)
+        rows.append(judge(name, outcomes, FALSE_ALARM / len(cases())))
+        if len(rows) == 1:
+            print("| " + " | ".join(rows[0]) + " |\n" + "|---" * len(rows[0]) + "|")
+        print("| " + " | ".join(map(str, rows[-1].values())) + " |", flush=True)
+    return int(any(row["verdict"].startswith("FAILED") for row in rows))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
