@@ -149,14 +149,20 @@ def _mixture_cdf(x: Array, drift: float, order: float, chi: Array, psi: float) -
     """P(drift·W + √W Z ≤ x), where log W has the log density -order·log W - (chi²/W + psi²W)/2."""
     radius = np.hypot(order, chi * psi)
     root_mode = chi / np.sqrt(radius + order)
+    offset = x / root_mode - drift * root_mode
 
     def integrand(step: float) -> Array:
+        # Written so that nothing cancels when W is all but known, as it is far out in a heavy tail.
         t = step / np.sqrt(radius)
-        weight = np.exp(-(radius - order) / 2 * (np.expm1(t) - t) - (radius + order) / 2 * (np.expm1(-t) + t))
-        root = root_mode * np.exp(t / 2)
-        return np.array([weight * special.ndtr(x / root - drift * root), weight])
+        half = np.sinh(t / 2)
+        weight = np.exp(order * (np.sinh(t) - t) - 2 * radius * half * half)
+        return np.array(
+            [weight * special.ndtr(offset * np.exp(-t / 2) - 2 * drift * root_mode * half), weight]
+        )
 
-    (below, total), error = integrate.quad_vec(integrand, -9, 25, epsabs=1e-11, norm="max", points=[0])
+    (below, total), error = integrate.quad_vec(
+        integrand, -9, 25, epsabs=1e-10, norm="max", limit=400, points=[0]
+    )
     if not error < 1e-7:
         raise ArithmeticError(
             "The skew-t copula's conditional distribution did not converge at these points."

@@ -50,7 +50,9 @@ def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
     for i in range(x.size):
         z = argument(x[i])
         log_stretch = 0.5 * log1p_square(z * shrink)
-        tilt = delta * z * exp(-log_stretch)
+        # The slope of y/√(1 + y²) is given whole, because the chain rule's terms underflow far out.
+        y, cosine = z * shrink, math.exp(-log_stretch.value)
+        tilt = delta / shrink * chain(y, y.value * cosine, cosine**3)
         value, d_nu, d_tilt = _log_integral(nu.value, tilt.value)
         store(out, i, front - (nu + 1) * log_stretch + chain(nu, value, d_nu) + chain(tilt, 0.0, d_tilt))
 

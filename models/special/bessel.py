@@ -13,7 +13,7 @@ def log_bessel_k_scaled(order: Dual, z: Dual) -> Dual:
     nu = abs(order.value)
     radius = math.hypot(nu, z.value)
     if not radius < 1e12 * (1 + nu * nu):
-        return 0.5 * log(math.pi / 2 / z) + (4 * order * order - 1) / (8 * z)
+        return 0.5 * (math.log(math.pi / 2) - log(z)) + (4 * order * order - 1) / (8 * z)
     rising = (radius + nu) / 2
     falling = z.value * z.value / (4 * rising)
     excess = nu * nu / (radius + z.value)

@@ -45,15 +45,29 @@ def _source(path: Path) -> str:
 
 
 @cache
-def source_hash(path: Path) -> str:
-    """A hash of a source file, of the model files that it imports, and of the compilers."""
+def read_sources(path: Path) -> tuple[str, ...]:
+    """A source file and the model files that it imports.
+
+    Call this on import: a file that is edited later would give old code the name of the new.
+    """
     found, waiting = {}, [path]
     while waiting:
         file = waiting.pop()
         if file not in found and file.is_file():
             found[file] = _source(file)
-            waiting += [_MODELS / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(found[file])]
-    return hashlib.sha256("".join([*sorted(found.values()), _compilers()]).encode()).hexdigest()
+            waiting += _imports(file)
+    return tuple(sorted(found.values()))
+
+
+@cache
+def _imports(path: Path) -> list[Path]:
+    return [_MODELS / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(_source(path))]
+
+
+@cache
+def source_hash(path: Path) -> str:
+    """A hash of a source file, of the model files that it imports, and of the compilers."""
+    return hashlib.sha256("".join([*read_sources(path), _compilers()]).encode()).hexdigest()
 
 
 @cache
@@ -66,6 +80,7 @@ class CodeCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        read_sources(Path(function.__code__.co_filename))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         source = source_hash(Path(self.function.__code__.co_filename))

@@ -23,6 +23,7 @@ _ROUGHNESS = np.ascontiguousarray((legendre.legvander(_ROOTS, 7)[:, 6:] * [6.5, 
 _SMOOTH, _STEEPNESS, _BEYOND, _PANEL_ROWS = range(5, 9)
 _NEGLIGIBLE = 1e-13
 _PANELS_AT_ONCE = 6
+_LONGEST = 20.0
 _MOST_ROUNDS = 2000
 # A tail that has not died out by this w is a power law, to rounding.
 _FAR = 200.0
@@ -104,7 +105,7 @@ def _outward_mass(
     steepness: float,
 ) -> Dual:
     """∫ f dx / exp(log_peak) from w = start to stop. A negative width turns the direction round."""
-    total, length = constant(0.0), min(1.0, 6 / (steepness + 1e-9))
+    total, length = constant(0.0), min(1 + 0.4 * abs(start), 6 / (steepness + 1e-9), _LONGEST)
     edges, log_peaks = np.empty(_PANELS_AT_ONCE + 1), np.empty(_PANELS_AT_ONCE)
     for _ in range(_MOST_ROUNDS):
         if start >= _FAR and stop == math.inf:
@@ -124,7 +125,7 @@ def _outward_mass(
             if panels[_BEYOND, k] < _NEGLIGIBLE * total.value:
                 return total
         else:
-            length = min(2 * length, 6 / (panels[_STEEPNESS, count - 1] + 1e-9), 1 + abs(start), 20.0)
+            length = min(2 * length, 6 / (panels[_STEEPNESS, count - 1] + 1e-9), 1 + abs(start), _LONGEST)
     return constant(math.nan)
 
 

@@ -11,7 +11,8 @@ from cotail.models.special.interpolation import interpolated
 from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link
 
 _MOST_ROUNDS = 200
-_LOG_LARGEST = 709.0
+# A quantile beyond e⁷⁰³ is infinite. The gap to the largest float is room for a law to rescale its argument.
+_LOG_LARGEST = 703.0
 _LOGIT_WIDTH = 3.0
 
 

@@ -19,6 +19,7 @@ import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -29,7 +30,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
-from cotail.models.special.cache import CodeCache
+from cotail.models.special.cache import CodeCache, read_sources
 from cotail.models.special.helpers import HelperCompiler
 
 type Array = np.ndarray
@@ -131,7 +132,8 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
 
 @cache
 def _record(kernel: Kernel) -> Array:
-    importlib.import_module(kernel.module)
+    if (kernel.module, kernel.name) not in _FUNCTIONS:
+        importlib.import_module(kernel.module)
     words = [c_function(*_FUNCTIONS[kernel.module, kernel.name]).address]
     for item in kernel.links:
         if isinstance(item, Kernel):
@@ -142,6 +144,7 @@ def _record(kernel: Kernel) -> Array:
 
 
 def _register(function: Callable[..., None], arguments: tuple[Any, ...]) -> Kernel:
+    read_sources(Path(function.__code__.co_filename))
     _FUNCTIONS[function.__module__, function.__name__] = function, arguments
     return Kernel(function.__module__, function.__name__)
 
