@@ -1,0 +1,105 @@
+"""The store of machine code, through fresh processes as users meet it."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from cotail.models.special import cache
+from cotail.models.special.kernel import entry_point
+
+SCRIPT = """
+import os
+from pathlib import Path
+
+from cotail.models.special import cache
+from cotail.models.special.kernel import entry_point
+
+cache._MODELS = Path(__file__).parent
+from factor import FACTOR
+
+USES = '''
+from cotail.models.middle import anything
+'''
+
+
+@entry_point
+def scaled(x):
+    return FACTOR * x
+
+
+if edit := os.environ.get("EDIT"):
+    Path(__file__).with_name("factor.py").write_text(edit)
+print(scaled(2.0), "loaded" if scaled.stats.cache_hits else "compiled")
+"""
+
+
+class Project:
+    """A script whose compiled function holds a constant from a model file two imports away."""
+
+    def __init__(self, folder):
+        self.folder, self.store = folder, folder / "store"
+        (folder / "script.py").write_text(SCRIPT)
+        (folder / "middle.py").write_text("from cotail.models.factor import FACTOR\n")
+        (folder / "factor.py").write_text("FACTOR = 3\n")
+
+    def start(self):
+        return subprocess.Popen(
+            [sys.executable, "-B", str(self.folder / "script.py")],
+            env=os.environ | {"COTAIL_CACHE_DIR": str(self.store)},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+
+    def run(self):
+        return self.start().communicate()[0].strip()
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+def test_code_is_reused_until_a_dependency_is_edited(project):
+    assert [project.run(), project.run()] == ["6.0 compiled", "6.0 loaded"]
+    (project.folder / "factor.py").write_text("FACTOR = 4\n")
+    assert project.run() == "8.0 compiled"
+
+
+def test_an_edit_during_a_run_does_not_store_old_code_as_new(project, monkeypatch):
+    monkeypatch.setenv("EDIT", "FACTOR = 4\n")
+    assert [project.run(), project.run()] == ["6.0 compiled", "8.0 compiled"]
+
+
+def test_a_damaged_file_is_replaced(project):
+    project.run()
+    (file,) = project.store.iterdir()
+    stored = bytearray(file.read_bytes())
+    stored[len(stored) // 2] ^= 1
+    file.write_bytes(stored)
+    assert [project.run(), project.run()] == ["6.0 compiled", "6.0 loaded"]
+
+
+def test_two_processes_fill_the_store_at_once(project):
+    for process in [project.start(), project.start()]:
+        assert process.communicate()[0].startswith("6.0")
+    assert len(list(project.store.iterdir())) == 1
+    assert project.run() == "6.0 loaded"
+
+
+def test_a_folder_that_cannot_be_made_only_warns(project):
+    project.store.write_text("a file stands in the way")
+    output = project.run()
+    assert "6.0 compiled" in output
+    assert "COTAIL_CACHE_DIR" in output
+
+
+def test_a_read_only_folder_only_warns(tmp_path, monkeypatch):
+    monkeypatch.setenv("COTAIL_CACHE_DIR", str(tmp_path))
+    # File modes do not bind the superuser, who often runs the tests in containers.
+    monkeypatch.setattr(os, "access", lambda path, mode: False)
+    with pytest.warns(UserWarning, match="COTAIL_CACHE_DIR"):
+        assert entry_point(lambda x: x + 1)(1) == 2
+    assert not list(cache.cache_directory().iterdir())

@@ -1,0 +1,107 @@
+"""The joint log likelihood: its value from independent pieces, and its gradient from differences."""
+
+import numpy as np
+import pytest
+from arch.univariate import GARCH, SkewStudent
+from numpy.testing import assert_allclose
+from scipy import signal, stats
+
+from cotail.models.copulas.law import rotated_family
+from cotail.models.likelihood import ASSET_SLOTS, copula_rows, filter_asset, joint_rows
+from cotail.models.marginals import MARGINALS
+from cotail.models.marginals.family import FORM_SIZE, SHAPES, SPREAD
+from cotail.models.volatility import MEANS, VOLATILITIES
+from cotail.models.volatility.recursion import FIRST_SHAPE, SLOT_NAMES, advance
+
+RETURNS = np.array([[0.7, 0], [0.5, 0.5]]) @ np.random.default_rng(0).standard_t(5, (2, 300))
+
+
+def kernel(marginals, copula=None):
+    links, joint = [], 0
+    for name in marginals:
+        links += [MARGINALS[name].form, MARGINALS[name].log_density, MARGINALS[name].logit_cdf]
+    if copula:
+        rotated = rotated_family(copula, 0, len(marginals))
+        joint = copula_rows.bind(rotated.log_density, rotated.family.link, len(rotated.family.labels("ab")))
+    return joint_rows.bind(joint, *links)
+
+
+def slots(marginal, volatility="gjr", mean="arma"):
+    values = {"drift": 0.05, "level": 0.9, "ar": 0.3, "ma": -0.15, "memory": 0.85, "reaction": 0.7}
+    values |= {"asymmetry": 0.8} | VOLATILITIES[volatility].fixed | MEANS[mean].fixed
+    shapes = [c.prior.centre - 0.06 for c in MARGINALS[marginal].coordinates]
+    return np.r_[[values[name] for name in SLOT_NAMES], shapes, np.zeros(SHAPES - len(shapes))]
+
+
+def assert_gradient(model, parameters):
+    weights = np.random.default_rng(1).uniform(0, 2, RETURNS.shape[1]) * (np.arange(RETURNS.shape[1]) % 7 > 0)
+    values, gradient, _ = model.rows(parameters, RETURNS, weights)
+    steps = 1e-6 * np.eye(parameters.size)
+    rises = [model.rows(parameters + h, RETURNS)[0] - model.rows(parameters - h, RETURNS)[0] for h in steps]
+    assert np.isfinite(values).all()
+    assert_allclose(gradient, np.array(rises) @ weights / 2e-6, rtol=1e-4, atol=2e-3)
+
+
+@pytest.mark.parametrize("copula", [None, "t"])
+@pytest.mark.parametrize("marginal", MARGINALS)
+def test_gradient_for_every_marginal(marginal, copula):
+    parameters = np.r_[slots(marginal), slots("t"), [0.5, 0.2] if copula else []]
+    assert_gradient(kernel([marginal, "t"], copula), parameters)
+
+
+@pytest.mark.parametrize("mean", MEANS)
+@pytest.mark.parametrize("volatility", VOLATILITIES)
+def test_gradient_for_every_recursion(volatility, mean):
+    parameters = np.r_[slots("skew-t", volatility, mean), slots("beta", volatility, mean), 0.4]
+    assert_gradient(kernel(["skew-t", "beta"], "gumbel-180"), parameters)
+
+
+def test_rows_are_archs_gjr_with_skew_t_innovations():
+    own, returns = slots("skew-t"), RETURNS[0]
+    drift, level, ar, ma, memory, reaction, asymmetry, tail_index, skew, _ = own
+    scale = level / MARGINALS["skew-t"].form.table(np.zeros(FORM_SIZE), own[FIRST_SHAPE:])[0, SPREAD]
+    residuals = signal.lfilter([1, -ar], [1, ma], returns - drift)
+    news = 2 * (1 - memory) * reaction * scale**2
+    omega, alpha, gamma = (
+        (1 - memory) * (1 - reaction) * scale**2,
+        news * (1 - asymmetry),
+        news * (2 * asymmetry - 1),
+    )
+    backcast = (scale**2 - omega) / (alpha + gamma / 2 + memory)
+    variance, bounds = np.zeros(returns.size), np.tile([0.0, 1e9], (returns.size, 1))
+    GARCH(1, 1, 1).compute_variance(
+        np.array([omega, alpha, gamma, memory]), residuals, variance, backcast, bounds
+    )
+    expected = SkewStudent().loglikelihood([1 / tail_index, skew], residuals, variance, individual=True)
+    assert_allclose(kernel(["skew-t"]).rows(own, RETURNS[:1])[0], expected, atol=1e-10)
+
+
+def test_t_marginals_with_the_same_t_copula_are_the_multivariate_t():
+    own = slots("t", "constant", "constant")
+    drift, level, tail_index = own[0], own[1], own[FIRST_SHAPE]
+    shape = (level / np.exp(tail_index)) ** 2 * np.array([[1, 0.5], [0.5, 1]])
+    expected = stats.multivariate_t([drift, drift], shape, 1 / tail_index).logpdf(RETURNS.T)
+    assert_allclose(
+        kernel(["t", "t"], "t").rows(np.r_[own, own, 1 / 3, tail_index], RETURNS)[0], expected, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize("marginal", [name for name, family in MARGINALS.items() if family.bounded])
+def test_a_bounded_law_covers_a_crash_at_any_level(marginal):
+    own, returns = slots(marginal), np.r_[RETURNS[0], -25, 25][None]
+    own[SLOT_NAMES.index("level")] = 1e-3
+    values, gradient, _ = kernel([marginal]).rows(own, returns)
+    assert np.isfinite(values).all()
+    assert np.isfinite(gradient).all()
+
+
+def test_simulation_continues_the_filter():
+    own, count = slots("t"), RETURNS.shape[1]
+    whole, start, form = np.zeros((3, count)), np.zeros((3, 200)), np.zeros(FORM_SIZE)
+    assert own.size == ASSET_SLOTS
+    _, *end = filter_asset(MARGINALS["t"].form.address, own, RETURNS[0], whole, form)
+    _, *state = filter_asset(MARGINALS["t"].form.address, own, RETURNS[0, :200], start, form)
+    mean, variance, path = np.array(state[:1]), np.array(state[1:]), whole[2, 200:, None].copy()
+    advance(own, mean, variance, path)
+    assert_allclose(path[:, 0], RETURNS[0, 200:], atol=1e-12)
+    assert_allclose(np.r_[mean, variance], end)
