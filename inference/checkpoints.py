@@ -1,0 +1,112 @@
+"""Finished tasks on disk, so that a long run can resume.
+
+Format 1. Each run has a folder named after its label. ``run.json`` holds the format and what the run is of,
+and each finished task is one ``.npz`` file: its arrays, and the rest of its result as JSON. Files appear
+whole or not at all, carry checksums, and hold no pickles.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import re
+import zipfile
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cotail.inference.settings import progress
+from cotail.models.errors import InputError
+from cotail.models.files import replacing
+
+FORMAT = 1
+_ARRAY = "__array__"
+
+
+def encode(result: Any) -> bytes:
+    """JSON values and numeric arrays, nested in lists and dictionaries, as bytes. Tuples become lists."""
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray) or value.dtype.hasobject:
+            raise TypeError(f"A task must return JSON values and numeric arrays, not {type(value).__name__}.")
+        arrays[name := f"array_{len(arrays)}"] = value
+        return {_ARRAY: name}
+
+    text = json.dumps(result, default=set_aside)
+    np.savez(stream := io.BytesIO(), json=np.frombuffer(text.encode(), np.uint8), **arrays)
+    return stream.getvalue()
+
+
+def decode(content: bytes) -> Any:
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        return json.loads(
+            stored["json"].tobytes(),
+            object_hook=lambda item: stored[item[_ARRAY]] if _ARRAY in item else item,
+        )
+
+
+class Checkpoint:
+    """One run's folder. Opening it refuses a folder that holds a run of anything else."""
+
+    def __init__(self, directory: str | os.PathLike[str], label: str, identity: Mapping[str, Any]) -> None:
+        self.folder = Path(directory).expanduser() / re.sub(r"\W+", "-", label.lower()).strip("-")
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"Cannot keep a checkpoint in {directory}: {error.strerror}. Name a folder that can be written."
+            ) from error
+        record = self.folder / "run.json"
+        wanted = {"cotail version": version("cotail"), **identity}
+        if record.exists() or any(self.folder.glob("task-*.npz")):
+            self._check(record, wanted)
+        else:
+            with replacing(record) as scratch:
+                scratch.write_text(json.dumps({"format": FORMAT, "identity": wanted}, indent=1), "utf-8")
+
+    def _check(self, record: Path, wanted: Mapping[str, Any]) -> None:
+        fix = "Name another folder with --checkpoint, or delete this one to start again."
+        try:
+            saved = json.loads(record.read_text("utf-8"))
+            found = saved["format"]
+            identity = dict(saved["identity"]) if found == FORMAT else {}
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"The checkpoint {self.folder} has no readable {record.name}. {fix}") from error
+        if found != FORMAT:
+            raise InputError(f"The checkpoint {self.folder} has format {found}, not {FORMAT}. {fix}")
+        changed = [
+            name
+            for name in {**wanted, **identity}
+            if json.dumps(wanted.get(name), sort_keys=True) != json.dumps(identity.get(name), sort_keys=True)
+        ]
+        if changed:
+            raise InputError(
+                f"The checkpoint {self.folder} is from a run with other data or settings "
+                f"({', '.join(changed)}). {fix}"
+            )
+
+    def _path(self, index: int) -> Path:
+        return self.folder / f"task-{index:06d}.npz"
+
+    def finished(self, count: int) -> dict[int, Any]:
+        """The stored results, by the position of their task."""
+        results = {}
+        for index in range(count):
+            try:
+                results[index] = decode(self._path(index).read_bytes())
+            except FileNotFoundError:
+                continue
+            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+                progress.warning("%s is damaged, so its task runs again.", self._path(index))
+        return results
+
+    def store(self, index: int, content: bytes) -> None:
+        with replacing(self._path(index)) as scratch:
+            scratch.write_bytes(content)

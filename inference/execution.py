@@ -1,0 +1,100 @@
+"""The one way to run many independent tasks: on the local cores or a cluster, resumable if asked."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+from cotail.inference.checkpoints import Checkpoint, decode
+from cotail.inference.cluster import on_cluster
+from cotail.inference.settings import progress, whole_number
+from cotail.inference.threads import cores
+from cotail.inference.workers import Outcomes, TaskFailure, in_processes, in_threads
+from cotail.models.errors import InputError
+
+__all__ = ["Execution", "TaskFailure", "run_tasks"]
+
+_SECONDS_BETWEEN_REPORTS = 3
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where tasks run. No choice here changes a result.
+
+    jobs: how many tasks run at once. By default one for each core, or as many as the cluster takes.
+    scheduler: the address of a Dask scheduler, such as ``"tcp://head:8786"``.
+    checkpoint: a folder that keeps finished tasks, so that the same call resumes where it stopped.
+    """
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None:
+            whole_number("jobs", self.jobs, 1, 10_000)
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+            raise InputError(f"scheduler must be an address such as tcp://head:8786, not {self.scheduler!r}.")
+
+    @property
+    def local_cores(self) -> int:
+        """More jobs than cores would only compete for them."""
+        return min(self.jobs or cores(), cores())
+
+
+def run_tasks[T](
+    function: Callable[[T], Any],
+    tasks: Iterable[T],
+    execution: Execution,
+    *,
+    label: str,
+    identity: Mapping[str, Any],
+    threads: bool = False,
+) -> list[Any]:
+    """``function`` of each task, in order, with a `TaskFailure` for each that failed.
+
+    A result is made of JSON values and numeric arrays, and must depend on its task alone: put a seed in the
+    task. ``label`` names the run, in progress messages and in a checkpoint, which can hold several runs.
+    ``identity`` holds, as JSON values, everything that the results depend on; a checkpoint made with another
+    is refused. Failures are not kept, so resuming tries them again. ``threads`` saves the start of local
+    worker processes, and suits tasks that spend their time in compiled code.
+    """
+    work = list(tasks)
+    checkpoint, results = None, {}
+    if execution.checkpoint is not None:
+        checkpoint = Checkpoint(execution.checkpoint, label, {**identity, "number of tasks": len(work)})
+        if results := checkpoint.finished(len(work)):
+            progress.info("%s: %d of %d found in the checkpoint", label, len(results), len(work))
+    waiting = {index: task for index, task in enumerate(work) if index not in results}
+    if waiting:
+        started = reported = time.monotonic()
+        with closing(_start(function, waiting, execution, threads)) as outcomes:
+            for done, (index, outcome) in enumerate(outcomes, 1):
+                if isinstance(outcome, TaskFailure):
+                    progress.info("%s: task %d failed. %s", label, index + 1, outcome)
+                elif checkpoint:
+                    checkpoint.store(index, outcome)
+                results[index] = outcome if isinstance(outcome, TaskFailure) else decode(outcome)
+                if (now := time.monotonic()) - reported >= _SECONDS_BETWEEN_REPORTS and done < len(waiting):
+                    reported, left = now, _duration((now - started) / done * (len(waiting) - done))
+                    progress.info("%s: %d of %d done, about %s left", label, len(results), len(work), left)
+    return [results[index] for index in range(len(work))]
+
+
+def _start(
+    function: Callable[[Any], Any], tasks: Mapping[int, Any], execution: Execution, threads: bool
+) -> Outcomes:
+    if execution.scheduler is not None:
+        return on_cluster(function, tasks, execution.scheduler, execution.jobs)
+    jobs = execution.local_cores
+    return (in_threads if threads or jobs == 1 or len(tasks) == 1 else in_processes)(function, tasks, jobs)
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
