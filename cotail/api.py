@@ -10,6 +10,7 @@ from cotail.inference.analysis import Analysis, complete_analysis
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.search import compare_models
+from cotail.inference.execution import Execution
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
@@ -17,6 +18,7 @@ from cotail.inference.posterior.storage import load_posterior
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, check_interval
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
+from cotail.inference.threads import using_cores
 from cotail.models.joint import bind
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.specification import MarginalChoice, Specification
@@ -80,15 +82,29 @@ def compare(
     chains: int = DEFAULT_CHAINS,
     seed: int = 0,
     leave_future_out: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Comparison:
     """Rank every combination of the marginals and the copulas.
 
     Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t and skew-t. Without
-    ``copulas``, the usual ones are tried. The other arguments are those of `Model` and `Model.fit`.
+    ``copulas``, the usual ones are tried.
+
+    jobs: how many models are fitted at once; by default, one for each core.
+    scheduler: the address of a Dask scheduler, to fit them on a cluster.
+    checkpoint: a folder that keeps finished fits, so that the same call resumes where it stopped.
+
+    The other arguments are those of `Model` and `Model.fit`.
     """
     base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
-    settings = Sampling(draws, chains, seed)
-    return compare_models(base, read_returns(returns), marginals, copulas, method, settings, leave_future_out)
+    data, settings, execution = (
+        read_returns(returns),
+        Sampling(draws, chains, seed),
+        Execution(jobs, scheduler, checkpoint),
+    )
+    with using_cores(execution.local_cores):
+        return compare_models(base, data, marginals, copulas, method, settings, leave_future_out, execution)
 
 
 def analyze(
@@ -105,8 +121,8 @@ def analyze(
 ) -> Analysis:
     """Describe the data, compare models, and forecast risk from the best and check it: all that a report shows.
 
-    The risk arguments are those of `Fit.risk`, and ``choices`` those of `compare`. With ``stack``, risk comes
-    from all the models, mixed by their stacking weights.
+    The risk arguments are those of `Fit.risk`, and ``choices`` those of `compare`. With ``stack``, risk
+    comes from all the models, mixed by their stacking weights.
     """
     data = read_returns(returns)
     request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)

@@ -64,7 +64,10 @@ class Checkpoint:
                 f"Cannot keep a checkpoint in {directory}: {error.strerror}. Name a folder that can be written."
             ) from error
         record = self.folder / "run.json"
-        wanted = {"cotail version": version("cotail"), **identity}
+        # NumPy's numbers pass for Python's everywhere else, so they must here too.
+        wanted = json.loads(
+            json.dumps({"cotail version": version("cotail"), **identity}, default=np.generic.item)
+        )
         if record.exists() or any(self.folder.glob("task-*.npz")):
             self._check(record, wanted)
         else:

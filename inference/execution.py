@@ -16,7 +16,7 @@ from cotail.inference.threads import cores
 from cotail.inference.workers import Outcomes, TaskFailure, in_processes, in_threads
 from cotail.models.errors import InputError
 
-__all__ = ["Execution", "TaskFailure", "run_tasks"]
+__all__ = ["LOCAL", "Execution", "TaskFailure", "run_tasks"]
 
 _SECONDS_BETWEEN_REPORTS = 3
 
@@ -44,6 +44,9 @@ class Execution:
     def local_cores(self) -> int:
         """More jobs than cores would only compete for them."""
         return min(self.jobs or cores(), cores())
+
+
+LOCAL = Execution()
 
 
 def run_tasks[T](

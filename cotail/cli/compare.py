@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.groups import expand_groups
 from cotail.cli.model_options import FitOptions, ModelOptions
 from cotail.cli.progress import showing_progress
@@ -22,6 +23,7 @@ def compare(
     data: DataOptions,
     model: ModelOptions,
     fitting: FitOptions,
+    running: ExecutionOptions,
     output: ResultOutput,
     leave_future_out: LeaveFutureOut = False,
 ) -> None:
@@ -33,6 +35,10 @@ def compare(
     returns = read_data_files(files, data)
     with showing_progress():
         result = api.compare(
-            returns, **model.several(), **fitting.arguments(), leave_future_out=leave_future_out
+            returns,
+            **model.several(),
+            **fitting.arguments(),
+            **running.arguments(),
+            leave_future_out=leave_future_out,
         )
     output.deliver(result, lambda: summaries.print_comparison(result))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cotail.cli.compare import LeaveFutureOut
 from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.groups import expand_groups
 from cotail.cli.model_options import FitOptions, ModelOptions
 from cotail.cli.progress import showing_progress
@@ -44,6 +45,7 @@ def report(
     portfolio: RiskOptions,
     model: ModelOptions,
     fitting: FitOptions,
+    running: ExecutionOptions,
     output: ResultOutput,
     stack: Stack = False,
     leave_future_out: LeaveFutureOut = False,
@@ -51,7 +53,7 @@ def report(
     """Describe the data, compare models, check the best and forecast risk: one HTML file."""
     output = _with_page(output, "cotail-report")
     output.check([*files, portfolio.weights])
-    arguments = portfolio.arguments() | model.several() | fitting.arguments()
+    arguments = portfolio.arguments() | model.several() | fitting.arguments() | running.arguments()
     _run(read_data_files(files, data), output, **arguments, stack=stack, leave_future_out=leave_future_out)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,10 @@ from cotail.inference.comparison.scores import (
     stacking_weights,
     total_error,
 )
-from cotail.inference.posterior.posterior import Posterior, fit_posterior
+from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.posterior.posterior import Posterior, choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress
-from cotail.inference.threads import thread_map
 from cotail.models.errors import FitError
 from cotail.models.joint import JointModel, bind, known_priors, settle
 from cotail.models.returns import Returns
@@ -65,28 +65,76 @@ def bind_with_own_priors(specification: Specification, returns: Returns) -> Join
     )
 
 
-def rank(
-    jobs: Sequence[tuple[Specification, Returns]],
+type Job = tuple[Specification, Returns]
+
+
+def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> dict[str, Any]:
+    job, method, settings, future = task
+    model = bind_with_own_priors(*job)
+    posterior = fit_posterior(model, method, settings)
+    progress.info("Scoring %s", model.label)
+    scored = posterior.bayesian
+    return {
+        "posterior": posterior.to_plain(),
+        "scores": asdict(row_scores(posterior)) if scored else None,
+        "maximum": maximum_likelihood(posterior),
+        "future": asdict(leave_future_out(model, posterior.method, settings)) if scored and future else None,
+    }
+
+
+def _candidate(model: JointModel, result: dict[str, Any]) -> Candidate:
+    scores, future, (log_likelihood, maximised) = result["scores"], result["future"], result["maximum"]
+    return Candidate(
+        Posterior.from_plain(model, result["posterior"]),
+        scores and RowScores(**scores),
+        log_likelihood,
+        maximised,
+        future and FutureScores(future["terms"], future["fits"], tuple(future["problems"])),
+    )
+
+
+def fit_candidates(
+    jobs: Sequence[Job],
     method: str | None,
     settings: Sampling,
+    execution: Execution,
+    label: str,
     future: bool = False,
+) -> list[Candidate | Failure]:
+    """Each job's candidate, or why it could not be fitted."""
+
+    def failure(job: Job, reason: object) -> Failure:
+        return Failure(settle(*job)[0].marginal_label, job[0].copula, str(reason))
+
+    models: dict[int, JointModel] = {}
+    outcomes: dict[int, Candidate | Failure] = {}
+    # Binding here lets a mistake in the request stop the whole comparison, before any work is done.
+    for k, job in enumerate(jobs):
+        try:
+            models[k] = bind_with_own_priors(*job)
+            choose_method(models[k], method)
+        except FitError as error:
+            outcomes[k] = failure(job, error)
+    identity = {
+        "data": list(dict.fromkeys(returns.sha256 for _, returns in jobs)),
+        "models": [model.specification.to_dict() for model in models.values()],
+        "method": method,
+        "leave-future-out": future,
+        **asdict(settings),
+    }
+    tasks = [(jobs[k], method, settings, future) for k in models]
+    results = run_tasks(_fit_and_score, tasks, execution, label=label, identity=identity, threads=True)
+    for (k, model), result in zip(models.items(), results, strict=True):
+        outcomes[k] = (
+            failure(jobs[k], result) if isinstance(result, TaskFailure) else _candidate(model, result)
+        )
+    return [outcomes[k] for k in range(len(jobs))]
+
+
+def rank(
+    outcomes: Sequence[Candidate | Failure], settings: Sampling
 ) -> tuple[list[Candidate], list[Failure]]:
     """The candidates that could be fitted, best first, and why the others could not."""
-
-    def attempt(numbered: tuple[int, tuple[Specification, Returns]]) -> Candidate | Failure:
-        number, (specification, returns) = numbered
-        try:
-            model = bind_with_own_priors(specification, returns)
-            posterior = fit_posterior(model, method, settings)
-            progress.info("Scoring model %d of %d: %s", number + 1, len(jobs), model.label)
-            if not posterior.bayesian:
-                return Candidate(posterior, None, *maximum_likelihood(posterior))
-            ahead = leave_future_out(model, posterior.method, settings) if future else None
-            return Candidate(posterior, row_scores(posterior), *maximum_likelihood(posterior), ahead)
-        except (FitError, ArithmeticError, np.linalg.LinAlgError) as error:
-            return Failure(settle(specification, returns)[0].marginal_label, specification.copula, str(error))
-
-    outcomes = thread_map(attempt, enumerate(jobs))
     fitted = sorted((o for o in outcomes if isinstance(o, Candidate)), key=lambda c: -c.merit)
     for k, candidate in enumerate(fitted if len(fitted) > 1 else []):
         if candidate.scores and fitted[0].scores:

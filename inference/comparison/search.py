@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import batched, product
 
 import numpy as np
 
-from cotail.inference.comparison.candidates import Candidate, Failure, rank
+from cotail.inference.comparison.candidates import Candidate, Failure, fit_candidates, rank
 from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.execution import LOCAL, Execution
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import bind, check_prior_names, settle
@@ -83,6 +84,7 @@ def compare_models(
     method: str | None,
     settings: Sampling,
     future: bool = False,
+    execution: Execution = LOCAL,
 ) -> Comparison:
     """``base`` gives what all candidates share: volatility, mean, priors and threshold."""
     check_returns(returns)
@@ -97,14 +99,20 @@ def compare_models(
     by_asset: dict[str, list[Candidate]] = {}
     failures: list[Failure] = []
     if marginals is None and len(returns.assets) > 1 and not set(named_copulas) <= set(DIRECT_LAWS):
-        for asset in returns.assets:
-            alone = returns.select([asset])
-            jobs = [(specification, alone) for specification in _grid(base, alone, choices, [])]
-            by_asset[asset], failed = rank(jobs, None if method == "two-stage" else method, settings)
+        singles = [returns.select([asset]) for asset in returns.assets]
+        jobs = [
+            (specification, alone) for alone in singles for specification in _grid(base, alone, choices, [])
+        ]
+        outcomes = fit_candidates(
+            jobs, None if method == "two-stage" else method, settings, execution, "Marginals"
+        )
+        for asset, own in zip(returns.assets, batched(outcomes, len(choices)), strict=True):
+            by_asset[asset], failed = rank(own, settings)
             _require_some(by_asset[asset], failed)
             failures += [replace(failure, marginal=f"{asset}={failure.marginal}") for failure in failed]
         chosen = {asset: ranked[0].posterior.model.families[0].name for asset, ranked in by_asset.items()}
         grid = _grid(base, returns, [chosen], named_copulas)
-    candidates, failed = rank([(specification, returns) for specification in grid], method, settings, future)
+    jobs = [(specification, returns) for specification in grid]
+    candidates, failed = rank(fit_candidates(jobs, method, settings, execution, "Models", future), settings)
     _require_some(candidates, failed)
     return Comparison(candidates, failures + failed, by_asset)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,16 @@ class Posterior:
     @property
     def warnings(self) -> tuple[str, ...]:
         return (*self.model.returns.warnings, *self.model.warnings)
+
+    def to_plain(self) -> dict[str, Any]:
+        """All but the model, in the form that a task may return."""
+        parts = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "model"}
+        return parts | {"diagnostics": asdict(self.diagnostics)}
+
+    @classmethod
+    def from_plain(cls, model: JointModel, parts: dict[str, Any]) -> Posterior:
+        checks = Diagnostics(**parts["diagnostics"] | {"problems": tuple(parts["diagnostics"]["problems"])})
+        return cls(model, **parts | {"diagnostics": checks, "own_notes": tuple(parts["own_notes"])})
 
     def spread(self, count: int) -> Array:
         """Indices into ``flat`` of at most ``count`` draws, spaced evenly through every chain."""
