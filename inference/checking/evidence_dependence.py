@@ -1,0 +1,189 @@
+"""A fitted copula beside its data, one pair of assets at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cotail.inference.checking.evidence import BAND_ENDS
+from cotail.inference.checking.goodness import mid_ranks, with_ranks_of
+from cotail.inference.posterior.point_estimates import confidence_interval
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.settings import generator
+from cotail.models.copulas.rotated import RotatedCopula
+from cotail.models.marginals.family import CENTRE
+from cotail.models.special.kernel import Array
+from cotail.models.state import AssetState, State, random_noise
+
+CONTOUR_MASSES = (0.5, 0.8, 0.95, 0.99)
+_REPLICATES = 200
+_CONTOUR_POINTS = 40_000
+_COEFFICIENT_DRAWS = 1000
+
+type Pair = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Contours:
+    """A log density on a grid of normal scores. ``levels`` are its values that enclose `CONTOUR_MASSES`."""
+
+    x: Array
+    y: Array
+    log_density: Array
+    levels: Array
+    observed_inside: Array
+
+
+def joint_tail_shares(ranks: Array, shares: Array) -> Array:
+    """(lower, upper) × shares: how often the second asset is in that tail, given that the first is."""
+    found = []
+    for side in (ranks, 1 - ranks):
+        first, both = (np.searchsorted(np.sort(v), shares, side="right") for v in (side[0], side.max(axis=0)))
+        found.append(np.where(first > 0, both / np.maximum(first, 1), np.nan))
+    return np.array(found)
+
+
+@dataclass(frozen=True, eq=False)
+class DependenceEvidence:
+    posterior: Posterior
+
+    @cached_property
+    def ranks(self) -> Array:
+        """Of what the copula sees, so that a poor marginal does not count against it. Assets × rows."""
+        return mid_ranks(self.posterior.central.logits())
+
+    @cached_property
+    def _correlation(self) -> Array:
+        return np.corrcoef(self.ranks)
+
+    def pairs(self, most: int) -> list[Pair]:
+        """Every pair in order; or of too many, some evenly spaced from most to least dependent."""
+        pairs = [(int(i), int(j)) for i, j in zip(*np.triu_indices(len(self.ranks), 1), strict=True)]
+        if len(pairs) <= most:
+            return pairs
+        pairs.sort(key=lambda pair: -abs(self._correlation[pair]))
+        return [pairs[round(k)] for k in np.linspace(0, len(pairs) - 1, most)]
+
+    def opposed(self, pair: Pair) -> bool:
+        """Whether one tends to rise when the other falls."""
+        return bool(self._correlation[pair] < 0)
+
+    @property
+    def observed(self) -> Array:
+        """Log returns, or for a model of ranks, uniforms. Assets × rows."""
+        model = self.posterior.model
+        return special.expit(model.data) if model.ranked else model.returns.values.T
+
+    @cached_property
+    def simulated(self) -> Array:
+        """One draw for each row of `observed`, with the mean and volatility forecast for that row."""
+        model, state = self.posterior.model, self.posterior.central
+        noise = random_noise(generator(self.posterior.seed, "scatter"), *model.data.shape)
+        logits = model.copula.simulate(state.theta, noise)
+        if model.ranked:
+            return special.expit(logits)
+        rows = []
+        for asset, data, own, unit in zip(state.assets, model.data, logits, model.units, strict=True):
+            residual, variance, _ = AssetState.of(asset.family, asset.slots, data)[1]
+            shocks = (asset.family.quantile(own, asset.shape) - asset.form[CENTRE]) * asset.scale
+            rows.append(unit * (data - residual + np.sqrt(variance) * shocks))
+        return np.array(rows)
+
+    def normal_scores(self, pair: Pair) -> Array:
+        return special.ndtri(self.ranks[list(pair)])
+
+    @cached_property
+    def _bivariate(self) -> RotatedCopula:
+        copula = self.posterior.model.copula
+        return RotatedCopula(copula.family, copula.rotation, 2)
+
+    def _of_pair(self, theta: Array, pair: Pair) -> Array:
+        return self._bivariate.family.pair(theta, len(self.ranks), *pair)
+
+    def contours(self, pair: Pair) -> Contours:
+        """The copula with standard normal marginals, where its density is bounded and its shape shows."""
+        theta = self._of_pair(self.posterior.central.theta, pair)
+
+        def log_density(scores: Array) -> Array:
+            logits = special.log_ndtr(scores) - special.log_ndtr(-scores)
+            normal = -(scores**2).sum(axis=0) / 2 - np.log(2 * np.pi)
+            return self._bivariate.log_density.rows(theta, logits)[0] + normal
+
+        noise = random_noise(generator(self.posterior.seed, "contours"), 2, _CONTOUR_POINTS)
+        draws = special.ndtri_exp(special.log_expit(self._bivariate.simulate(theta, noise)))
+        levels = np.quantile(log_density(draws), 1 - np.array(CONTOUR_MASSES))
+        # Strong dependence makes a thin ridge along a diagonal, so the grid follows the diagonals.
+        turn = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
+        steps = np.sinh(np.linspace(-2, 2, 121)) / np.sinh(2)
+        reaches = 1.3 * np.quantile(np.abs(turn @ draws), 0.9995, axis=1)
+        grid = turn @ np.reshape(np.meshgrid(*np.outer(reaches, steps)), (2, -1))
+        x, y, values = np.reshape([*grid, log_density(grid)], (3, steps.size, steps.size))
+        inside = (log_density(self.normal_scores(pair)) >= levels[:, None]).mean(axis=1)
+        return Contours(x, y, values, levels, inside)
+
+    def _thetas(self, points: Array) -> list[Array]:
+        return [State(self.posterior.model, point).theta for point in points]
+
+    def tail_curves(self, pair: Pair) -> dict[str, pd.DataFrame]:
+        """For each tail of the first asset: `joint_tail_shares` of the data and of replicated data.
+
+        An `opposed` pair is extreme in opposite directions, so its second asset is turned over.
+        """
+        ranks, size = self.ranks[list(pair)], self.ranks.shape[1]
+        # Halfway between two ranks, so that rounding cannot move a row in or out.
+        counts = np.unique(np.geomspace(min(5, size // 4), size // 2, 30).round())
+        shares = (counts + 0.5) / (size + 1)
+
+        def measure(values: Array) -> Array:
+            return joint_tail_shares(
+                np.array([values[0], 1 - values[1]]) if self.opposed(pair) else values, shares
+            )
+
+        rng, replicated = generator(self.posterior.seed, "tail curves", *pair), []
+        for theta in self._thetas(
+            self.posterior.flat[np.resize(self.posterior.spread(_REPLICATES), _REPLICATES)]
+        ):
+            logits = self._bivariate.simulate(self._of_pair(theta, pair), random_noise(rng, 2, size))
+            replicated.append(measure(with_ranks_of(ranks, logits)))
+        lower, upper = np.quantile(replicated, BAND_ENDS, axis=0)
+        columns = {
+            "observed": measure(ranks),
+            "fitted": np.mean(replicated, axis=0),
+            "lower": lower,
+            "upper": upper,
+        }
+        return {
+            tail: pd.DataFrame({"share": shares} | {name: values[k] for name, values in columns.items()})
+            for k, tail in enumerate(("lower", "upper"))
+        }
+
+    def tail_coefficients(self, pairs: Sequence[Pair], interval: float) -> pd.DataFrame:
+        """The limits of `tail_curves`: posterior means, or point estimates, with their intervals."""
+        posterior, copula = self.posterior, self.posterior.model.copula
+        if posterior.bayesian:
+            thetas = self._thetas(posterior.flat[posterior.spread(_COEFFICIENT_DRAWS)])
+        else:
+            thetas = self._thetas(np.vstack([posterior.flat, np.asarray(posterior.replicates)]))
+        rows = []
+        for pair in pairs:
+            first, second = (
+                int(sign) for sign in copula.signs[list(pair)] * [1, -1 if self.opposed(pair) else 1]
+            )
+            for tail, side in (("lower", -1), ("upper", 1)):
+                values = np.array(
+                    [
+                        copula.family.corner(self._of_pair(t, pair), side * first, side * second)
+                        for t in thetas
+                    ]
+                )
+                if posterior.bayesian:
+                    found = values.mean(), *np.quantile(values, [(1 - interval) / 2, (1 + interval) / 2])
+                else:
+                    found = values[0], *confidence_interval(values[0], values[1:], interval)
+                rows.append((*pair, tail, *found))
+        return pd.DataFrame(rows, columns=["first", "second", "tail", "estimate", "lower", "upper"])

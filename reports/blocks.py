@@ -1,0 +1,123 @@
+"""What a page is made of. Sections return these, and the template alone turns them into HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from markupsafe import Markup
+
+
+@dataclass(frozen=True)
+class Cell:
+    """``aside`` is set in small print, such as an interval. ``flagged`` marks a value that fails its test."""
+
+    text: str
+    aside: str = ""
+    flagged: bool = False
+    strong: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    cells: Sequence[Cell]
+    numeric: bool = True
+
+
+def column(title: str, values: Iterable[Any], show: Callable[..., str | Cell]) -> Column:
+    return Column(title, [cell if isinstance(cell := show(value), Cell) else Cell(cell) for value in values])
+
+
+def labels(title: str, values: Iterable[Any]) -> Column:
+    return Column(title, [Cell(str(value)) for value in values], numeric=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[Column]
+    caption: str = ""
+
+    @property
+    def rows(self) -> list[tuple[Cell, ...]]:
+        return list(zip(*(column.cells for column in self.columns), strict=True))
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Correlations, shaded by size."""
+
+    title: str
+    names: Sequence[str]
+    values: Sequence[Sequence[float]]
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    entries: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Notice:
+    tone: Literal["failed", "caution", "passed"]
+    title: str
+    items: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Key:
+    """One entry of a legend."""
+
+    mark: Literal["line", "dashed", "dotted", "area", "dot"]
+    colour: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot. Its title and axis labels are set by the browser, which has fonts for any asset's name."""
+
+    svg: Markup
+    title: str
+    x_label: str
+    y_label: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    panels: Sequence[Panel]
+    keys: Sequence[Key]
+    caption: str
+
+
+type Block = Table | Matrix | Paragraph | Bullets | Facts | Notice | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    blocks: Sequence[Block] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The page's title and its answer: a sentence in pieces, of which every second one is set in bold."""
+
+    title: str
+    sentence: Sequence[str]

@@ -1,0 +1,161 @@
+"""How the assets move together, in the model and in the data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cotail.inference.checking.evidence import BAND as BAND_PROBABILITY
+from cotail.inference.checking.evidence_dependence import CONTOUR_MASSES, DependenceEvidence, Pair
+from cotail.reports import formats as fmt
+from cotail.reports.blocks import Block, Cell, Column, Figure, Key, Panel, Paragraph, Section, Table, labels
+from cotail.reports.drawing import ACCENT, BAND, INK, MODEL, SOFT, against_band, cloud, new_axes, to_svg
+from cotail.reports.subject import Subject
+
+_MOST_DRAWN, _MOST_LISTED = 3, 15
+_SPREAD = "from the most dependent to the least"
+
+
+def dependence_section(subject: Subject) -> Section | None:
+    if not subject.fit or len(subject.fit.returns.assets) < 2:
+        return None
+    evidence, model = DependenceEvidence(subject.fit._posterior), subject.fit._posterior.model
+    pairs, total = evidence.pairs(_MOST_DRAWN), len(model.assets) * (len(model.assets) - 1) // 2
+    intro = (
+        f"The copula, here {model.copula.name}, says how the assets move together, whatever each does alone."
+    )
+    if len(pairs) < total:
+        intro += f" Only {len(pairs)} of the {total:,} pairs are drawn, {_SPREAD}."
+    filtered = model.specification.volatility != "constant" or model.specification.mean != "constant"
+    ranked = "residuals" if filtered else "data"
+    masses = fmt.listed([fmt.share(mass) for mass in CONTOUR_MASSES])
+    blocks: list[Block] = [
+        Paragraph(intro),
+        Figure(
+            "Simulated against observed",
+            [panel for pair in pairs for panel in _scatters(evidence, pair)],
+            [Key("dot", INK, "observed"), Key("dot", MODEL, "simulated")],
+            "As many simulated rows as observed ones, on the same axes"
+            + ", each with the mean and volatility that the model forecast for that row" * filtered
+            + ". The two clouds should have the same shape, above all in the corners.",
+        ),
+        Figure(
+            "Copula contours",
+            [_contours(evidence, pair) for pair in pairs],
+            [Key("dot", SOFT, "observed"), Key("line", MODEL, "fitted copula")],
+            f"The ranks of the {ranked}, spread out to a normal scale. The contours enclose {masses} of the "
+            "copula's probability. Ellipses are a Gaussian copula; a pointed end means that extremes come "
+            "together.",
+        ),
+        _coefficients(evidence, subject.fit.interval, total),
+        Figure(
+            "Tail dependence at finite levels",
+            [panel for pair in pairs for panel in _tail_curves(evidence, pair)],
+            [
+                Key("dot", INK, "observed"),
+                Key("line", MODEL, "fitted"),
+                Key("area", BAND, f"{fmt.share(BAND_PROBABILITY)} of samples from the model"),
+                Key("dotted", ACCENT, "independence"),
+            ],
+            "When one asset is in its most extreme 5%, say, how often is the other too? From the ranks of "
+            f"the {ranked}; events grow rarer to the left. Points above the band are joint extremes that "
+            "the model understates. Neighbouring points share most of their rows, so they stray together.",
+        ),
+    ]
+    return Section("dependence", "Dependence", blocks)
+
+
+def _names(evidence: DependenceEvidence, pair: Pair) -> list[str]:
+    return [evidence.posterior.model.assets[i] for i in pair]
+
+
+def _scatters(evidence: DependenceEvidence, pair: Pair) -> list[Panel]:
+    observed, simulated = evidence.observed[list(pair)], evidence.simulated[list(pair)]
+    ranked, (first, second) = evidence.posterior.model.ranked, _names(evidence, pair)
+    # One wild simulated value must not shrink the data to a dot.
+    both, room = np.hstack([observed, simulated]), np.ptp(observed, axis=1)
+    low = np.maximum(both.min(axis=1), observed.min(axis=1) - room / 2) - room / 25
+    high = np.minimum(both.max(axis=1), observed.max(axis=1) + room / 2) + room / 25
+    panels = []
+    for title, points, colour in (("Observed", observed, INK), ("Simulated", simulated, MODEL)):
+        axes = new_axes(3, percent="" if ranked else "xy")
+        cloud(axes, *points, colour=colour)
+        axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+        outside = int(((low > points.T) | (high < points.T)).any(axis=1).sum())
+        note = f"Off the axes: {fmt.counted(outside, 'point')} of {points.shape[1]:,}." if outside else ""
+        panels.append(
+            Panel(to_svg(axes), f"{title} {'uniforms' if ranked else 'log returns'}", first, second, note)
+        )
+    return panels
+
+
+def _contours(evidence: DependenceEvidence, pair: Pair) -> Panel:
+    axes, contours, scores = new_axes(3.4), evidence.contours(pair), evidence.normal_scores(pair)
+    cloud(axes, *scores, colour=SOFT)
+    axes.contour(
+        contours.x, contours.y, contours.log_density, contours.levels[::-1], colors=MODEL, linewidths=1.1,
+        linestyles="solid",
+    )  # fmt: skip
+    reach = max(3.6, 1.05 * np.abs(scores).max())
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    first, second = _names(evidence, pair)
+    inside = fmt.listed([fmt.fixed(100 * share, 1, "%") for share in contours.observed_inside])
+    note = f"The contours hold {inside} of the observed points."
+    return Panel(
+        to_svg(axes), f"{first} and {second}", f"{first} (normal score)", f"{second} (normal score)", note
+    )
+
+
+def _event(evidence: DependenceEvidence, pair: Pair, tail: str) -> str:
+    (first, second), moves = _names(evidence, pair), ("fall", "rise") if tail == "lower" else ("rise", "fall")
+    if evidence.opposed(pair):
+        return f"{first} {moves[0]}s as {second} {moves[1]}s"
+    return f"{first} and {second} both {moves[0]}"
+
+
+def _tail_curves(evidence: DependenceEvidence, pair: Pair) -> list[Panel]:
+    panels = []
+    for tail, table in evidence.tail_curves(pair).items():
+        axes, shares = new_axes(2.1, percent="y"), table["share"]
+        axes.set_xscale("log")
+        against_band(axes, shares, table)
+        axes.plot(shares, shares, color=ACCENT, linestyle=":")
+        ticks = (
+            [0.5, 0.2, 0.1, 0.05, 0.02, 0.01, 0.005] if shares.min() > 0.002 else [0.5, 0.1, 0.01, 1e-3, 1e-4]
+        )
+        axes.set_xticks(ticks, [fmt.share(tick) for tick in ticks])
+        axes.minorticks_off()
+        axes.set(xlim=(shares.min() / 1.1, 0.55), ylim=(0, 1))
+        panels.append(
+            Panel(to_svg(axes), _event(evidence, pair, tail), "size of the tail", "chance of the other too")
+        )
+    return panels
+
+
+def _coefficients(evidence: DependenceEvidence, interval: float, total: int) -> Table:
+    pairs, posterior = evidence.pairs(_MOST_LISTED), evidence.posterior
+    table = evidence.tail_coefficients(pairs, interval)
+    turned = [evidence.opposed(pair) for pair in pairs]
+    columns = [labels("Pair", (" and ".join(_names(evidence, pair)) for pair in pairs))]
+    if any(turned):
+        columns.append(
+            labels("The second moves", ("the other way" if flag else "the same way" for flag in turned))
+        )
+    for tail, move in (("lower", "fall"), ("upper", "rise")):
+        rows = list(table[table["tail"] == tail].itertuples())
+        title = f"The first {move}s" if any(turned) else f"Both {move} ({tail} tail)"
+        columns += [
+            Column(title, [Cell(fmt.fixed(row.estimate), strong=True) for row in rows]),
+            Column(
+                f"{fmt.share(interval)} interval",
+                [Cell(fmt.between(r.lower, r.upper, fmt.fixed)) for r in rows],
+            ),
+        ]
+    caption = (
+        "The chance that one asset is extreme given that the other is, in the limit of ever rarer events. "
+        "No data reach that limit, so it rests on the copula's form: some families fix it at 0, and the "
+        "skew-t copula's is 0 or 1 by the signs of its skews. Each interval is a "
+        f"{fmt.interval_name(interval, posterior.method)}."
+    )
+    if len(pairs) < total:
+        caption += f" Only {len(pairs)} of the {total:,} pairs are listed, {_SPREAD}."
+    return Table("Tail dependence coefficients", columns, caption)

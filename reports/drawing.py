@@ -1,0 +1,116 @@
+"""Matplotlib plots as inline SVG.
+
+No user's text ever reaches Matplotlib, which would read dollar signs as mathematics and lacks most scripts.
+It draws marks and numbers; titles, axis labels and legends are HTML.
+"""
+
+from __future__ import annotations
+
+import io
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from zlib import crc32
+
+import matplotlib
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from cotail.inference.checking.evidence import Histogram
+from cotail.models.special.kernel import Array
+from cotail.reports import formats as fmt
+
+# Data are dark or grey and the model is blue, on every figure. They also differ in form, for a mono printer.
+INK, BARS, MODEL, BAND, ACCENT, SOFT = "#1c2430", "#c4cad3", "#1f5fa8", "#cfe0f3", "#c2571a", "#566070"
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "cotail",
+    "font.size": 8.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": SOFT,
+    "axes.linewidth": 0.6,
+    "axes.xmargin": 0.03,
+    "xtick.color": SOFT,
+    "ytick.color": SOFT,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "lines.linewidth": 1.4,
+}
+# Matplotlib's settings belong to the whole process, so two threads must not swap them at once.
+_SETTINGS = threading.Lock()
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw the same whatever the user's own settings are, and give those back afterwards."""
+    defaults = {name: value for name, value in matplotlib.rcParamsDefault.items() if name != "backend"}
+    with _SETTINGS, matplotlib.rc_context(defaults | _STYLE):
+        yield
+
+
+def new_axes(height: float = 2.5, *, percent: str = "") -> Axes:
+    """``percent`` names the axes, of x and y, that show fractions as percentages."""
+    axes = Figure(figsize=(4, height)).add_axes((0.11, 0.24 / height, 0.855, 1 - 0.32 / height))
+    for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+        axis.set_major_locator(MaxNLocator(6 if name == "x" else 5, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_percent_tick if name in percent else _tick))
+    return axes
+
+
+def _tick(value: float, _: int) -> str:
+    return f"{round(value, 12):z.5g}".replace("-", "−")
+
+
+def _percent_tick(value: float, position: int) -> str:
+    return _tick(100 * value, position) + "%"
+
+
+def bars(axes: Axes, histogram: Histogram, colour: str = BARS) -> None:
+    """A density's height has no meaning to a reader, so its axis has no numbers."""
+    axes.stairs(histogram.density, histogram.edges, fill=True, color=colour, linewidth=0)
+    axes.set_yticks([])
+
+
+def off_axis(histogram: Histogram, noun: str) -> str:
+    """What a histogram leaves out."""
+    sides = [
+        f"{count:,} to the {side}"
+        for count, side in ((histogram.below, "left"), (histogram.above, "right"))
+        if count
+    ]
+    return f"Off the axis, of {histogram.count:,} {noun}: {fmt.listed(sides)}." if sides else ""
+
+
+def cloud(axes: Axes, x: Array, y: Array, colour: str = INK, *, opacity: float | None = None) -> None:
+    """Every point, as one embedded image, so that the page's size does not grow with the rows."""
+    fading = opacity or min(0.7, max(0.12, 14 / len(x) ** 0.5))
+    size = 3.4 if len(x) < 300 else 2.6
+    axes.plot(x, y, "o", color=colour, markersize=size, markeredgewidth=0, alpha=fading, rasterized=True)
+
+
+def against_band(axes: Axes, x: Any, table: pd.DataFrame) -> None:
+    """A table's ``observed`` points over its ``fitted`` line and the band from ``lower`` to ``upper``."""
+    axes.fill_between(x, table["lower"], table["upper"], color=BAND, linewidth=0)
+    axes.plot(x, table["fitted"], color=MODEL)
+    axes.plot(x, table["observed"], "o", color=INK, markersize=2.8, markeredgewidth=0, clip_on=False)
+
+
+def to_svg(axes: Axes) -> Markup:
+    buffer = io.StringIO()
+    figure: Any = axes.figure
+    figure.savefig(buffer, format="svg", dpi=220, transparent=True)
+    text = buffer.getvalue()
+    text = text[text.index("<svg") :]
+    # Inside a page these would be global: the style sheet, and ids that every plot repeats.
+    text = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", text, flags=re.DOTALL)
+    text = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?', "", text)
+    text = re.sub(r"\s+", " ", text).replace("> <", "><")
+    # A hundredth of a point is finer than any printer. Scale factors, in a transform, keep their digits.
+    text = re.sub(r' (?:d|x|y)="[^"]*"', lambda found: re.sub(r"(\.\d\d)\d+", r"\1", found.group()), text)
+    return Markup(re.sub(r'( id="|href="#|url\(#)', rf"\1s{crc32(text.encode()):x}", text))

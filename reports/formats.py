@@ -1,0 +1,108 @@
+"""Numbers and phrases as a page shows them. Nothing is rounded anywhere else."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import pandas as pd
+
+from cotail.inference.posterior.point_estimates import POINT_METHODS
+
+BLANK = "–"
+METHOD_NAMES = {
+    "joint": "joint posterior",
+    "two-stage": "two-stage posterior",
+    "ifm": "inference functions for margins (IFM)",
+    "mle": "maximum likelihood",
+    "tau": "inversion of Kendall's tau",
+}
+
+type Format = Callable[[float], str]
+
+
+def fixed(value: float, decimals: int = 2, suffix: str = "") -> str:
+    if math.isnan(value):
+        return BLANK
+    text = f"{value:z,.{decimals}f}".replace("inf", "∞")
+    return text.replace("-", "−") + suffix
+
+
+def tenths(value: float) -> str:
+    return fixed(value, 1)
+
+
+def whole(value: float) -> str:
+    return fixed(value, 0)
+
+
+def _decimals(value: float, digits: int) -> int:
+    """How many decimals show this many significant digits."""
+    return digits - 1 - math.floor(math.log10(abs(value))) if value and math.isfinite(value) else 0
+
+
+def significant(value: float, digits: int = 3) -> str:
+    if value and math.isfinite(value) and not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits - 1}e}".replace("e-0", "e-").replace("-", "−")
+    return fixed(value, max(0, _decimals(value, digits)))
+
+
+def _typical(values: Iterable[float]) -> float:
+    return min((abs(value) for value in values if value and math.isfinite(value)), default=0.01)
+
+
+def percent_like(values: Iterable[float]) -> Format:
+    """Percent to two decimals, or to more where the least of ``values`` would keep under two digits."""
+    decimals = min(max(2, _decimals(100 * _typical(values), 2)), 8)
+    return lambda value: fixed(100 * value, decimals, "%")
+
+
+def money_like(values: Iterable[float]) -> Format:
+    """Whole units, unless the least of ``values`` would keep under three digits."""
+    needed = _decimals(_typical(values), 3)
+    return lambda value: fixed(value, min(max(2, needed), 8) if needed > 0 else 0)
+
+
+def to_precision(estimate: float, error: float) -> Format:
+    """As many decimals as give the error two digits, and the estimate at least two."""
+    decimals = max(_decimals(error, 2), _decimals(estimate, 2))
+    if not (error > 0 and 0 <= decimals <= 6):
+        return significant
+    return lambda value: fixed(value, decimals) if abs(value) < 1e6 else significant(value)
+
+
+def share(value: float) -> str:
+    """A level or weight as it was given: 97.5%, not 98%."""
+    return f"{100 * value:z.7g}%".replace("-", "−")
+
+
+def small_share(value: float) -> str:
+    return f"{significant(100 * value, 2)}%"
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else fixed(value, 3)
+
+
+def between(lower: float, upper: float, show: Format) -> str:
+    return f"{show(lower)} to {show(upper)}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    if len(names) > most:
+        return f"{', '.join(names[: most - 1])} and {len(names) - most + 1} others"
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def date(moment: str | pd.Timestamp) -> str:
+    return pd.Timestamp(moment).isoformat(" ").removesuffix(" 00:00:00")
+
+
+def interval_name(probability: float, method: str) -> str:
+    return (
+        f"{share(probability)} {'jackknife confidence' if method in POINT_METHODS else 'credible'} interval"
+    )
