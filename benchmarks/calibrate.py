@@ -28,7 +28,7 @@ from cotail.models.marginals import MARGINALS
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 from cotail.models.state import State
-from cotail.models.volatility.recursion import LEVEL as LEVEL_SLOT
+from cotail.models.volatility.recursion import DRIFT
 
 # The chance that a whole run of right posteriors fails, shared out over its cases and their quantities.
 FALSE_ALARM = 0.01
@@ -80,28 +80,22 @@ def _model(specification: Specification, values: np.ndarray) -> JointModel:
     return JointModel(specification, returns, np.full(values.shape[1], UNIT))
 
 
-def _simulate(case: Case, rng: np.random.Generator) -> State:
-    """Parameters from the prior, with data from those parameters."""
-    blank = _model(
-        case.truth or case.model, np.full((1, case.assets), 0.5 * (case.model.marginal == "ranks"))
-    )
+def _simulate(case: Case, rng: np.random.Generator) -> tuple[State, JointModel]:
+    """Parameters from the prior, and the model to fit with data from those parameters."""
+    blank = _model(case.truth or case.model, np.full((1, case.assets), 0.5))
     point = np.array([coordinate.prior.draw(rng) for coordinate in blank.coordinates])
-    source, bounded = State(blank, point), any(family.bounded for family in blank.families)
-    if bounded:
-        source.assets[0] = replace(source.assets[0], level=point[LEVEL_SLOT])
-    model = _model(case.model, source.replicate(rng, case.rows))
-    if bounded:
-        # What was drawn is the whole level; the coordinate is the part of it that the data leave spare.
-        point[LEVEL_SLOT] -= State(model, point).assets[0].level - point[LEVEL_SLOT]
-    return State(model, point)
+    if not blank.ranked:
+        # A single row at the mean leaves a bounded law's level as it was drawn.
+        blank = _model(blank.specification, UNIT * blank.split(point)[0][None, :, DRIFT])
+    truth = State(blank, point)
+    return truth, _model(case.model, truth.replicate(rng, case.rows))
 
 
-def _quantities(state: State) -> dict[str, float]:
+def _quantities(state: State, model: JointModel) -> dict[str, float]:
     """The coordinates, and the log likelihood, which catches errors that they all miss."""
-    values = {c.name: value for c, value in zip(state.model.coordinates, state.point, strict=True)}
-    if "A.spare_level" in values:
-        values["A.spare_level"] = state.assets[0].level
-    return values | {"log likelihood": state.model.row_log_likelihood(state.point).sum()}
+    values = {c.name: value for c, value in zip(model.coordinates, state.point, strict=True)}
+    values |= {f"{name}.level": asset.level for name, asset in zip(model.assets, state.assets, strict=False)}
+    return values | {"log likelihood": state.log_likelihood_of(model).sum()}
 
 
 def _covered(posterior: Posterior, truth: State, seed: int) -> list[bool]:
@@ -118,15 +112,17 @@ def _covered(posterior: Posterior, truth: State, seed: int) -> list[bool]:
 def replicate(task: tuple[str, int, int]) -> dict[str, Any]:
     name, number, seed = task
     case = cases()[name]
-    truth = _simulate(case, generator(seed, name, number))
+    truth, model = _simulate(case, generator(seed, name, number))
     fit_seed = derived_seed(seed, name, number, "fit")
-    posterior = fit_posterior(truth.model, case.method, Sampling(draws=300, chains=1, seed=fit_seed))
-    draws = pd.DataFrame([_quantities(state) for state in posterior.states(KEPT_DRAWS)])
+    posterior = fit_posterior(model, case.method, Sampling(draws=300, chains=1, seed=fit_seed))
+    draws = pd.DataFrame([_quantities(state, model) for state in posterior.states(KEPT_DRAWS)])
     result = {
-        "ranks": (draws < pd.Series(_quantities(truth))).sum().to_dict(),
+        "ranks": (draws < pd.Series(_quantities(truth, model))).sum().to_dict(),
         "divergences": posterior.diagnostics.divergences,
     }
-    return result | ({"covered": _covered(posterior, truth, fit_seed)} if case.risk else {})
+    return result | (
+        {"covered": _covered(posterior, State(model, truth.point), fit_seed)} if case.risk else {}
+    )
 
 
 def uniformity(ranks: np.ndarray) -> float:

@@ -14,7 +14,7 @@ from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.likelihood import ASSET_SLOTS, copula_rows, joint_rows
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import SHAPES, MarginalFamily
-from cotail.models.priors import Coordinate, gamma, lognormal, normal
+from cotail.models.priors import Coordinate, lognormal, normal
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
 from cotail.models.special.kernel import Array, Kernel, as_buffer
@@ -27,8 +27,6 @@ DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", "gjr"
 FEWEST_ROWS_TO_FILTER = 250
 _DRIFT = Coordinate("drift", normal(0, 2))
 _LEVEL = Coordinate("level", lognormal(0, 1.5))
-# For a bounded law: how far the level lies above the least one that covers the data.
-_SPARE_LEVEL = Coordinate("spare_level", gamma(1, 0.2))
 
 # A slot is a coordinate, a fixed number, or the name of a coordinate that it shares.
 type Slot = Coordinate | float | str
@@ -145,8 +143,7 @@ class JointModel:
 
     def _asset_slots(self, i: int) -> list[Slot]:
         family = self.families[i]
-        slots: dict[str, Slot] = {"drift": _DRIFT, "level": _SPARE_LEVEL if family.bounded else _LEVEL}
-        slots["anchor"] = float(not family.bounded)
+        slots: dict[str, Slot] = {"drift": _DRIFT, "level": _LEVEL, "cover": float(family.bounded)}
         for recursion in (MEANS[self.specification.mean], VOLATILITIES[str(self.specification.volatility)]):
             slots |= recursion.fixed | {c.name: c for c in recursion.coordinates}
         shapes: list[Slot] = ["copula.tail_index"] if self.shares_coordinates else list(family.coordinates)
@@ -215,7 +212,11 @@ class JointModel:
 
     def row_log_likelihood(self, point: Array) -> Array:
         """The log density of each row of log returns, Jacobians included; for ranks, the copula's alone."""
-        return self.problem.row_log_likelihood(point) - (0 if self.ranked else np.log(self.units).sum())
+        return self.problem.row_log_likelihood(point) - self.log_units
+
+    @cached_property
+    def log_units(self) -> float:
+        return 0.0 if self.ranked else float(np.log(self.units).sum())
 
 
 def _joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:

@@ -1,7 +1,9 @@
 """The log likelihood of each row and its gradient, compiled once for every model.
 
-An asset's standard innovation is Z = centre + gain · ε/√v, where gain = spread / level. For a law with
-bounded support, the level is the least one whose support covers the data plus the sampled coordinate.
+An asset's standard innovation is Z = centre + gain · ε/√v, where gain = spread / level.
+
+A law with bounded support needs some least level to cover the data. Where an asset's ``cover`` slot is set, a
+level near or below that floor is bent up to lie above it, so that a sampler never meets zero density.
 """
 
 import math
@@ -11,6 +13,7 @@ import numpy as np
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, LOWER, SHAPES, SPREAD, UPPER
 from cotail.models.special.dual import Dual, argument, constant, load
 from cotail.models.special.elementary import log_value
+from cotail.models.special.functions import softplus
 from cotail.models.special.kernel import (
     TABLE_ROWS,
     Array,
@@ -23,9 +26,18 @@ from cotail.models.special.kernel import (
     vector,
 )
 from cotail.models.special.reductions import dot, total_of
-from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, REACTION, run_backwards, run_forwards
+from cotail.models.volatility.recursion import (
+    COVER,
+    FIRST_SHAPE,
+    LEVEL,
+    REACTION,
+    run_backwards,
+    run_forwards,
+)
 
 ASSET_SLOTS = FIRST_SHAPE + SHAPES
+# The width of the bend, as a share of the floor. Five widths above the floor it is gone.
+_BEND = 0.02
 
 
 @compiled
@@ -36,16 +48,22 @@ def _form(kernel: int, slots: Array) -> Array:
 
 
 @compiled
-def _least_level(form: Array, shock: Array) -> tuple[Dual, int]:
-    """The level at which the support just covers the shocks, and the row that decides it (lane 0)."""
+def _level(slots: Array, form: Array, shock: Array) -> tuple[Dual, float, int]:
+    """The level in force, its slope in its slot, and the row whose shock (lane 0) sets the floor."""
     least, row = constant(0.0), 0
     for end in (LOWER, UPPER):
-        if abs(form[0, end]) < math.inf:
+        if slots[COVER] > 0.5 and abs(form[0, end]) < math.inf:
             reach = load(form, SPREAD) / (load(form, end) - load(form, CENTRE))
             for t in range(shock.size):
                 if shock[t] * reach.value > least.value:
                     least, row = argument(shock[t]) * reach, t
-    return least, row
+    if slots[LEVEL] > least.value * (1 + 40 * _BEND):
+        return constant(slots[LEVEL]), 1.0, row
+    height = (slots[LEVEL] / least - 1) / _BEND
+    if height.value < -20:
+        # So far below, the room left would be rounding error, and the density is as good as zero.
+        return constant(math.nan), 0.0, row
+    return least * (1 + _BEND * softplus(height)), 1 / (1 + math.exp(-height.value)), row
 
 
 @compiled
@@ -65,7 +83,7 @@ def filter_asset(form_kernel: int, slots: Array, returns: Array, work: Array, fo
     form = _form(form_kernel, slots)
     for k in range(FORM_SIZE):
         form_values[k] = form[0, k]
-    return slots[LEVEL] + _least_level(form, work[2])[0].value, mean, variance
+    return _level(slots, form, work[2])[0].value, mean, variance
 
 
 @rows
@@ -94,7 +112,7 @@ def joint_rows(
         form, z, shock = forms[i], work[i, 3], work[i, 2]
         _standardise(slots, returns[i], work[i])
         call_curve(link(self, 1 + 3 * i), slots, slots[FIRST_SHAPE:], form)
-        centre, gain = form[0, CENTRE], form[0, SPREAD] / (slots[LEVEL] + _least_level(form, shock)[0].value)
+        centre, gain = form[0, CENTRE], form[0, SPREAD] / _level(slots, form, shock)[0].value
         for t in range(count):
             z[t] = centre + gain * shock[t]
         shape = vector(form[0, 0], form[0, 1], form[0, 2])
@@ -133,9 +151,9 @@ def _finish_asset(
 ) -> None:
     """Add one asset's marginal terms to ``out``, and carry the gradients in ``table`` back to its slots."""
     residual, variance, shock = work[0], work[1], work[2]
-    least, binding = _least_level(form, shock)
-    level, spread = slots[LEVEL] + least.value, load(form, SPREAD)
-    gain = spread.value / level
+    level, level_slope, binding = _level(slots, form, shock)
+    spread = load(form, SPREAD)
+    gain = spread.value / level.value
     log_gain = math.log(gain)
     if slots[REACTION] != 0 or variance[0] != 1:
         for t in range(returns.size):
@@ -143,11 +161,11 @@ def _finish_asset(
     for t in range(returns.size):
         out[t] += table[0, t] + log_gain
     d_centre, d_log_gain = total_of(table[1]), gain * dot(table[1], shock) + total_of(weights)
-    d_level = -d_log_gain / level
-    total = d_centre * load(form, CENTRE) + d_log_gain / spread.value * spread + d_level * least
+    d_level = -d_log_gain / level.value
+    total = d_centre * load(form, CENTRE) + d_log_gain / spread.value * spread + d_level * level
     for k in range(SHAPES):
         total += total_of(table[2 + k]) * load(form, k)
-    gradient[LEVEL] = d_level
+    gradient[LEVEL], gradient[COVER] = d_level * level_slope, 0.0
     gradient[FIRST_SHAPE], gradient[FIRST_SHAPE + 1], gradient[FIRST_SHAPE + 2] = total.d1, total.d2, total.d3
     d_shock, d_variance = table[1], table[2]
     d_shock[binding] += total.d0 / gain

@@ -13,12 +13,12 @@ from cotail.models.joint import JointModel
 from cotail.models.likelihood import filter_asset
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD, MarginalFamily
 from cotail.models.special.kernel import Array, as_buffer
-from cotail.models.volatility.recursion import DRIFT, advance
+from cotail.models.volatility.recursion import COVER, DRIFT, LEVEL, advance
 
 
 @dataclass(frozen=True, eq=False)
 class AssetState:
-    """One asset in standard units. ``level`` is the one in force, whatever a bounded law added to its slot."""
+    """One asset in standard units. ``level`` is the one in force, after any bend for a bounded law."""
 
     family: MarginalFamily
     slots: Array
@@ -88,6 +88,17 @@ class State:
         if self.model.ranked:
             return self.model.data
         return np.array([asset.logits(paths[2]) for asset, paths in self._filter()])
+
+    def log_likelihood_of(self, model: JointModel) -> Array:
+        """Each row's log density under a model of other rows in the same units. No support stretches for them."""
+        asset_slots, copula_slots = model.split(self.point)
+        for slots, asset in zip(asset_slots, self.assets, strict=True):
+            slots[LEVEL], slots[COVER] = asset.level, 0
+        terms = model.problem.kernel.rows(np.r_[asset_slots.ravel(), copula_slots], model.data)[0]
+        if any(family.bounded for family in model.families):
+            # Outside a support the copula's term is undefined, and the density is zero.
+            terms[np.isnan(terms)] = -np.inf
+        return terms - model.log_units
 
     def simulate(self, noise: Noise, periods: int = 1, *, afresh: bool = False) -> Array:
         """Log returns, assets × periods × paths. The noise has a column for every period of every path."""

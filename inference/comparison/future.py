@@ -36,15 +36,9 @@ def rows_ahead(rows: int) -> int:
 def later_log_likelihood(earlier: Posterior, whole: JointModel) -> Array:
     """Draws × rows: the rows of ``whole`` that come after those the posterior has seen."""
     extended, seen = replace(whole, units=earlier.model.units), len(earlier.model.returns)
-    spare = [k for k, c in enumerate(extended.coordinates) if c.name.endswith(".spare_level")]
-    bounded = [i for i, family in enumerate(extended.families) if family.bounded]
-    points = earlier.flat.copy()
-    for point in points if spare else ():
-        # A bounded law's support must not stretch to cover rows that it has not seen.
-        before, after = State(earlier.model, point).assets, State(extended, point).assets
-        point[spare] -= [after[i].level - before[i].level for i in bounded]
-    terms = np.array([extended.row_log_likelihood(point)[seen:] for point in points])
-    return np.where(np.isnan(terms), -np.inf, terms) if spare else terms
+    return np.array(
+        [State(earlier.model, point).log_likelihood_of(extended)[seen:] for point in earlier.flat]
+    )
 
 
 def leave_future_out(model: JointModel, method: str, settings: Sampling) -> FutureScores:

@@ -55,10 +55,20 @@ def maximise(target: Target, start: Array | None = None, tolerance: float = 1e-5
     return Maximum(position, best, False)
 
 
+def _wide_start(problem: Problem) -> Array:
+    """The priors' centre, but with levels at which every law reaches the largest return with ease."""
+    start, reach = problem.prior_centre, np.abs(problem.data).max(axis=1)
+    levels = [k for k, c in enumerate(problem.coordinates) if c.name.endswith(".level")]
+    for k, largest in zip(levels, reach, strict=False):
+        if problem.coordinates[k].prior.upper == np.inf:
+            start[k] = max(start[k], largest / 2)
+    return start
+
+
 def whiten(problem: Problem, start: Array | None = None) -> Target:
     """The posterior, centred on its mode and scaled by its curvature there."""
     size = len(problem.coordinates)
-    centre = problem.unconstrain(problem.prior_centre if start is None else start)
+    centre = problem.unconstrain(_wide_start(problem) if start is None else start)
     step = 1 / np.sqrt(problem.weights.sum())
     rough = Target(problem, centre, step * np.eye(size))
     if rough(np.zeros(size))[0] == -np.inf:

@@ -18,7 +18,7 @@ import hashlib
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +71,18 @@ def entry_point(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-@cache
+def _kept_for_good[T](make: Callable[..., T]) -> Callable[..., T]:
+    """Like ``functools.cache``, but threads that race get one and the same result: its address must last."""
+    kept: dict[tuple[Any, ...], T] = {}
+
+    @wraps(make)
+    def look_up(*key: Any) -> T:
+        return kept[key] if key in kept else kept.setdefault(key, make(*key))
+
+    return look_up
+
+
+@_kept_for_good
 def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> CFunc:
     """Compile a function that is called by address, and keep its code on disk."""
     code = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
@@ -130,7 +141,7 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
-@cache
+@_kept_for_good
 def _record(kernel: Kernel) -> Array:
     if (kernel.module, kernel.name) not in _FUNCTIONS:
         importlib.import_module(kernel.module)

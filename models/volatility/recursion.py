@@ -5,8 +5,8 @@ import math
 from cotail.models.special.kernel import Array, compiled, entry_point
 
 # Each asset's slots in the parameter vector. Its marginal's coordinates follow them.
-SLOT_NAMES = ("drift", "level", "ar", "ma", "memory", "reaction", "asymmetry", "anchor")
-DRIFT, LEVEL, AR, MA, MEMORY, REACTION, ASYMMETRY, ANCHOR, FIRST_SHAPE = range(len(SLOT_NAMES) + 1)
+SLOT_NAMES = ("drift", "level", "ar", "ma", "memory", "reaction", "asymmetry", "cover")
+DRIFT, LEVEL, AR, MA, MEMORY, REACTION, ASYMMETRY, COVER, FIRST_SHAPE = range(len(SLOT_NAMES) + 1)
 
 
 @compiled
@@ -20,8 +20,8 @@ def _next_state(slots: Array, mean: float, variance: float, residual: float) -> 
 @compiled
 def run_forwards(slots: Array, returns: Array, residual: Array, variance: Array) -> tuple[float, float]:
     """Fill in each row's residual and relative variance, and give the mean and variance that come next."""
-    # With an anchor of 1, the period before the data has the sample's variance, as is the convention.
-    mean, current = slots[DRIFT], 1 + slots[ANCHOR] * slots[MEMORY] * (1 / slots[LEVEL] ** 2 - 1)
+    # The period before the data has the sample's variance, as is the convention.
+    mean, current = slots[DRIFT], 1 + slots[MEMORY] * (1 / slots[LEVEL] ** 2 - 1)
     if current == 1 and slots[REACTION] == 0 and slots[AR] == 0 and slots[MA] == 0:
         for t in range(returns.size):
             residual[t], variance[t] = returns[t] - mean, 1.0
@@ -59,9 +59,8 @@ def run_backwards(
         next_mean = -(d_residual[t] + d_news * reaction * 4 * share * e + next_mean * ma)
         next_variance = d_variance[t] + memory * next_variance
     presample = 1 / slots[LEVEL] ** 2
-    d_memory += next_variance * slots[ANCHOR] * (presample - 1)
-    out[LEVEL] -= next_variance * slots[ANCHOR] * memory * 2 * presample / slots[LEVEL]
-    out[ANCHOR] = next_variance * memory * (presample - 1)
+    d_memory += next_variance * (presample - 1)
+    out[LEVEL] -= next_variance * memory * 2 * presample / slots[LEVEL]
     out[DRIFT], out[AR], out[MA] = d_drift + next_mean, d_ar, d_ma
     out[MEMORY], out[REACTION], out[ASYMMETRY] = d_memory, d_reaction, d_asymmetry
 

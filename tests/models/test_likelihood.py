@@ -11,7 +11,7 @@ from cotail.models.likelihood import ASSET_SLOTS, copula_rows, filter_asset, joi
 from cotail.models.marginals import MARGINALS
 from cotail.models.marginals.family import FORM_SIZE, SHAPES, SPREAD
 from cotail.models.volatility import MEANS, VOLATILITIES
-from cotail.models.volatility.recursion import FIRST_SHAPE, SLOT_NAMES, advance
+from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, SLOT_NAMES, advance
 
 RETURNS = np.array([[0.7, 0], [0.5, 0.5]]) @ np.random.default_rng(0).standard_t(5, (2, 300))
 
@@ -26,11 +26,25 @@ def kernel(marginals, copula=None):
     return joint_rows.bind(joint, *links)
 
 
-def slots(marginal, volatility="gjr", mean="arma"):
+def slots(marginal, volatility="gjr", mean="arma", row=0):
     values = {"drift": 0.05, "level": 0.9, "ar": 0.3, "ma": -0.15, "memory": 0.85, "reaction": 0.7}
-    values |= {"asymmetry": 0.8} | VOLATILITIES[volatility].fixed | MEANS[mean].fixed
+    values |= {"asymmetry": 0.8, "cover": 1.0} | VOLATILITIES[volatility].fixed | MEANS[mean].fixed
     shapes = [c.prior.centre - 0.06 for c in MARGINALS[marginal].coordinates]
-    return np.r_[[values[name] for name in SLOT_NAMES], shapes, np.zeros(SHAPES - len(shapes))]
+    own = np.r_[[values[name] for name in SLOT_NAMES], shapes, np.zeros(SHAPES - len(shapes))]
+    if MARGINALS[marginal].bounded:
+        # Near the floor, where the bend takes part in the gradient.
+        own[LEVEL] = 0.99 * level_in_force(marginal, own, RETURNS[row])
+    return own
+
+
+def level_in_force(marginal, own, returns):
+    """With the slot raised until the bend reaches it."""
+    work, own = np.zeros((3, returns.size)), own.copy()
+    form = MARGINALS[marginal].form.address
+    own[LEVEL] = 0.1
+    while np.isnan(level := filter_asset(form, own, returns, work, np.zeros(FORM_SIZE))[0]):
+        own[LEVEL] *= 1.1
+    return level
 
 
 def assert_gradient(model, parameters):
@@ -52,13 +66,13 @@ def test_gradient_for_every_marginal(marginal, copula):
 @pytest.mark.parametrize("mean", MEANS)
 @pytest.mark.parametrize("volatility", VOLATILITIES)
 def test_gradient_for_every_recursion(volatility, mean):
-    parameters = np.r_[slots("skew-t", volatility, mean), slots("beta", volatility, mean), 0.4]
+    parameters = np.r_[slots("skew-t", volatility, mean), slots("beta", volatility, mean, row=1), 0.4]
     assert_gradient(kernel(["skew-t", "beta"], "gumbel-180"), parameters)
 
 
 def test_rows_are_archs_gjr_with_skew_t_innovations():
     own, returns = slots("skew-t"), RETURNS[0]
-    drift, level, ar, ma, memory, reaction, asymmetry, tail_index, skew, _ = own
+    drift, level, ar, ma, memory, reaction, asymmetry, _, tail_index, skew, _ = own
     scale = level / MARGINALS["skew-t"].form.table(np.zeros(FORM_SIZE), own[FIRST_SHAPE:])[0, SPREAD]
     residuals = signal.lfilter([1, -ar], [1, ma], returns - drift)
     news = 2 * (1 - memory) * reaction * scale**2
@@ -67,7 +81,7 @@ def test_rows_are_archs_gjr_with_skew_t_innovations():
         news * (1 - asymmetry),
         news * (2 * asymmetry - 1),
     )
-    backcast = (scale**2 - omega) / (alpha + gamma / 2 + memory)
+    backcast = (scale**2 * (1 - memory + memory / level**2) - omega) / (alpha + gamma / 2 + memory)
     variance, bounds = np.zeros(returns.size), np.tile([0.0, 1e9], (returns.size, 1))
     GARCH(1, 1, 1).compute_variance(
         np.array([omega, alpha, gamma, memory]), residuals, variance, backcast, bounds
@@ -87,9 +101,9 @@ def test_t_marginals_with_the_same_t_copula_are_the_multivariate_t():
 
 
 @pytest.mark.parametrize("marginal", [name for name, family in MARGINALS.items() if family.bounded])
-def test_a_bounded_law_covers_a_crash_at_any_level(marginal):
+def test_a_bounded_law_covers_a_crash_from_below_its_floor(marginal):
     own, returns = slots(marginal), np.r_[RETURNS[0], -25, 25][None]
-    own[SLOT_NAMES.index("level")] = 1e-3
+    own[LEVEL] = 0.7 * level_in_force(marginal, own, returns[0])
     values, gradient, _ = kernel([marginal]).rows(own, returns)
     assert np.isfinite(values).all()
     assert np.isfinite(gradient).all()
