@@ -7,8 +7,8 @@ from cotail.models.marginals.family import MarginalFamily, start_form, store_mom
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta, normal
 from cotail.models.special.bessel import log_bessel_k_scaled
-from cotail.models.special.dual import Dual, argument, parameter, store
-from cotail.models.special.functions import LOG_SQRT_2PI, exp, log, log1p_square, sqrt
+from cotail.models.special.dual import Dual, argument, chain, parameter, store
+from cotail.models.special.functions import LOG_SQRT_2PI, exp, expm1, log, log1p_square, sqrt
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
@@ -19,12 +19,17 @@ from cotail.models.special.kernel import Array, compiled, curve
 def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
     p, a, b = parameter(shape, 0), parameter(shape, 1), parameter(shape, 2)
     zeta, order = sqrt((a - b) * (a + b)), p - 0.5
-    front = p * log(zeta) - order * log(a) - log_bessel_k_scaled(p, zeta) + zeta - LOG_SQRT_2PI
+    front = p * log(zeta) - order * log(a) - log_bessel_k_scaled(p, zeta) - LOG_SQRT_2PI
+    angle = 0.5 * log((a + b) / (a - b))
     for i in range(x.size):
         z = argument(x[i])
         log_radius = 0.5 * log1p_square(z)
-        reach = a * exp(log_radius)
-        store(out, i, front + order * log_radius + log_bessel_k_scaled(order, reach) + b * z - reach)
+        radius = exp(log_radius)
+        # ζ + bx - a√(1+x²) = -2ζ sinh²((asinh x - angle)/2), in which nothing cancels when ζ is large.
+        half = (chain(z, math.asinh(x[i]), 1 / radius.value) - angle) / 2
+        chord = expm1(half) - expm1(-half)
+        bessel = order * log_radius + log_bessel_k_scaled(order, a * radius)
+        store(out, i, front + bessel - zeta / 2 * chord * chord)
 
 
 @compiled

@@ -24,7 +24,7 @@ _SMOOTH, _STEEPNESS, _BEYOND, _PANEL_ROWS = range(5, 9)
 _NEGLIGIBLE = 1e-13
 _PANELS_AT_ONCE = 6
 _LONGEST = 20.0
-_MOST_ROUNDS = 2000
+_MOST_ROUNDS = 200
 # A tail that has not died out by this w is a power law, to rounding.
 _FAR = 200.0
 
@@ -172,6 +172,10 @@ def _integrate(self: int, x: Array, shape: Array, out: Array) -> None:
                     mass = _outward_mass(
                         density, shape, centre, side * width, side * w[i], stop, at[0, i], abs(slope)
                     )
+                if math.isnan(mass.value):
+                    # Every later point would inherit this, each after its own long search.
+                    out.fill(math.nan)
+                    return
                 if outer < _FAR:
                     mass += exp(log_tail - at[0, i])
                 ratio, log_tail = mass.value, log(mass) + at[0, i]
