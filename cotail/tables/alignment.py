@@ -102,7 +102,7 @@ def _check_compatible(series: list[AssetSeries], options: Options, warnings: lis
 
 
 def _shared_period(series: list[AssetSeries], warnings: list[str]) -> str | None:
-    """Deal with unlike frequencies; and join monthly series by month if they date their months differently."""
+    """Deal with unlike frequencies, and join monthly series by month if their days of the month differ."""
     kinds = {name: one for one in series if (name := frequency(one))}
     if len(kinds) > 1:
         mixture = ", ".join(f"{one.name} is {name}" for name, one in kinds.items())
@@ -138,7 +138,8 @@ def _in_logs(series: AssetSeries) -> pd.Series:
     """Log prices or log returns. An impossible value gets a stand-in here, and is refused if it is used."""
     values = series.values
     if series.kind == "prices":
-        return np.log(values.dropna().mask(values <= 0, 1))
+        values = values.dropna()
+        return np.log(values.mask(values <= 0, 1))
     return np.log1p(values.mask(values <= -1, 0)) if series.kind == "simple" else values
 
 
@@ -160,16 +161,23 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
     if shared.empty:
         raise InputError(_why_no_overlap(series))
     columns, openings = {}, set()
+    steps = np.diff(_union([log.index for log in logs]).get_indexer(shared))
     for one, log in zip(series, logs, strict=True):
         at, values = log.index.get_indexer(shared), log.to_numpy()
         if at[0]:
             openings.add(log.index[at[0] - 1])
         if one.kind == "prices":
             columns[one.name] = np.diff(values[at], prepend=values[at[0] - 1] if at[0] else np.nan)
+        elif one.kind == "uniforms":
+            columns[one.name] = values[at]
         else:  # another market's holiday makes one return of two
             columns[one.name] = np.add.reduceat(values[: at[-1] + 1], np.append(at[0], at[:-1] + 1))
+            if one.may_skip:  # no telling what its return spans after an absent date
+                columns[one.name][1:][np.diff(at) < steps] = np.nan
     frame = pd.DataFrame(columns, index=shared)
-    if len(openings) > 1:  # the first returns would start from different dates
+    if (
+        len(openings) > 1 and series[0].kind != "uniforms"
+    ):  # the first returns would start from different dates
         frame.iloc[0] = np.nan
     return frame
 
@@ -182,7 +190,9 @@ def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd
         raise InputError(
             f"{slow[0].name} is {frequency(slow[0])}, and cannot give {resample} returns. Change --resample."
         )
-    fine = [replace(one, values=one.values.dropna()) for one in series if excess[one.name] < 0]
+    fine = [one for one in series if excess[one.name] < 0]
+    if len(fine) > 1:  # a row that every series lacks is a holiday, and spoils no period
+        fine = [replace(one, values=one.values.dropna()) for one in fine]
     pieces = [_by_period(one, period) for one in series if excess[one.name] == 0]
     if fine:
         compounded = _compounded(fine, period, notes)
@@ -258,15 +268,20 @@ def _check_values(series: AssetSeries) -> None:
     }[series.kind]
     if bad.any():
         raise InputError(
-            f"{series.source}: {series.name} is {values[bad].iloc[0]:.10g} on {day_text(values.index[bad][0])}. "
-            f"{problem}. Correct the value, mark it with --missing, or avoid it with --start, --end or --last."
+            f"{series.source}: {series.name} is {values[bad].iloc[0]:.10g} on "
+            f"{day_text(values.index[bad][0])}. {problem}. Correct the value, mark it with --missing, "
+            "or avoid it with --start, --end or --last."
         )
 
 
 def _count_left_out(
     series: list[AssetSeries], start: object, end: object, notes: list[str], warnings: list[str]
 ) -> None:
-    windows = {one.name: one.values.loc[start:end] for one in series}
+    # Beside returns, the first price is only the base of a return, not a row that they lack.
+    skip = any(one.kind != "prices" for one in series)
+    windows = {
+        one.name: one.values.iloc[int(skip and one.kind == "prices") :].loc[start:end] for one in series
+    }
     rows = _union([values.index for values in windows.values()])
     lacks = pd.DataFrame({name: values.reindex(rows).isna() for name, values in windows.items()})
     lacking = lacks.sum(axis=1)
@@ -280,19 +295,24 @@ def _count_left_out(
         text += f", and without it {alone[worst]:,} would come back (see --columns)." if alone[worst] else "."
     (warnings if lost > len(rows) / 3 else notes).append(text)
     if len({one.calendar for one in series}) > 1 and any(one.kind in ("simple", "log") for one in series):
-        notes.append("Where one file has no row for a date, the others' returns were compounded across it.")
+        notes.append(
+            "Returns that follow an absent date were left out too, since what they span is unknown."
+            if any(one.may_skip for one in series)
+            else "Where one file has no row for a date, the others' returns were compounded across it."
+        )
 
 
 def _why_no_overlap(series: list[AssetSeries]) -> str:
     dates = {one.name: one.values.dropna().index for one in series}
     if len(series) == 1 or min(map(len, dates.values())) < 2:
         name = min(dates, key=lambda name: len(dates[name]))
-        return f"{name} has {counted(len(dates[name]), 'value')}, too few for a return. Give more rows, or use --columns."
+        few = counted(len(dates[name]), "value")
+        return f"{name} has {few}, too few for a return. Give more rows, or leave it out with --columns."
     early, late = min(dates, key=lambda name: dates[name][-1]), max(dates, key=lambda name: dates[name][0])
     if dates[early][-1] <= dates[late][0]:
         return (
-            f"The series have no dates in common: {early} ends on {day_text(dates[early][-1])} and {late} starts on "
-            f"{day_text(dates[late][0])}. Choose series that overlap with --columns."
+            f"The series have no dates in common: {early} ends on {day_text(dates[early][-1])} and "
+            f"{late} starts on {day_text(dates[late][0])}. Choose series that overlap with --columns."
         )
     return (
         "The series overlap in time, but share too few dates to give a return. Choose series with --columns, "

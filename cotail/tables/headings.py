@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import accumulate
 
 import numpy as np
 
@@ -31,8 +30,11 @@ def read_headings(
     rows = [r for r, cells in enumerate(table.header) if any(cells[c] for c in columns)]
     for row in reversed(rows):
         labels = [table.header[row][c] for c in columns]
-        if _are_fields(labels, options.field):
-            assets = _assets_beside(table, section, columns, row, side_by_side)
+        if _are_fields(labels, options.field) and not _are_sorted_portfolios(table, columns, labels, options):
+            labels = _merged(labels) if row < rows[-1] else labels
+            assets = _assets_beside(
+                table, section, dict(zip(columns, labels, strict=True)), row, side_by_side
+            )
             return [
                 Heading(*parts, field_of(parts[1])) for parts in zip(columns, labels, assets, strict=True)
             ], True
@@ -64,7 +66,24 @@ def _are_fields(labels: list[str], chosen: str | None) -> bool:
         return distinct >= {Field.HIGH, Field.LOW} or distinct >= {Field.BID, Field.ASK}
     if len(fields) == sum(map(bool, labels)) or distinct >= {Field.HIGH, Field.LOW, Field.OPEN}:
         return True
-    return len(distinct) > 1 and 3 * len(fields) >= len(labels)
+    return min(distinct) < Field.VALUE and len(distinct) > 1 and 3 * len(fields) >= len(labels)
+
+
+def _are_sorted_portfolios(table: Table, columns: list[int], labels: list[str], options: Options) -> bool:
+    """Low, Mid and High also name portfolios, whose High is not always the higher."""
+    places = {field_of(label): column for column, label in zip(columns, labels, strict=True)}
+    if not {Field.LOW, Field.HIGH} <= places.keys() or {Field.OPEN, Field.CLOSE} & places.keys():
+        return False
+    low, high = (numbers_in(table, places[field], options) for field in (Field.LOW, Field.HIGH))
+    return bool((high < low).mean() > 0.05)
+
+
+def _merged(labels: list[str]) -> list[str]:
+    """Spread each label over the blanks to its right, as a merged cell is."""
+    spread: list[str] = []
+    for label in labels:
+        spread.append(label or (spread[-1] if spread else ""))
+    return spread
 
 
 def _corner(table: Table, section: Section, row: int) -> str:
@@ -73,10 +92,10 @@ def _corner(table: Table, section: Section, row: int) -> str:
 
 
 def _assets_beside(
-    table: Table, section: Section, columns: list[int], row: int, side_by_side: bool
+    table: Table, section: Section, labels: dict[int, str], row: int, side_by_side: bool
 ) -> list[str]:
     """The assets that a row of fields belongs to, from the header row that names them."""
-    fields = [table.header[row][c] for c in columns]
+    columns, fields = list(labels), list(labels.values())
     repeated = len(set(fields)) < len(fields)
     naming = TICKER_WORDS | NAME_WORDS
     candidates = []
@@ -85,9 +104,10 @@ def _assets_beside(
         corner = key(_corner(table, section, other))
         if other == row or not any(names) or (all(map(is_unit, names)) and corner not in naming):
             continue
-        if not (repeated or corner in naming or (abs(other - row) == 1 and not corner)):
+        adjacent = abs(other - row) == 1 and (not corner or (other > row and is_date_word(corner)))
+        if not (repeated or adjacent or corner in naming):
             continue
-        names = list(accumulate(names, lambda left, name: name or left))  # merged cells fill only their first
+        names = _merged(names)
         if not repeated and len(set(filter(None, names))) > 1 and corner not in naming:
             continue  # groups such as "Prices" and "Activity", above the fields of one asset
         if len(set(zip(names, fields, strict=True))) == len(fields):
@@ -118,6 +138,8 @@ def _names(table: Table, section: Section, columns: list[int], rows: list[int]) 
             is_date_word(corner) and not (figures and row < rows[-1]),
             not all(map(is_unit, labels)),
             key(corner) in NAME_WORDS,
+            not figures,
+            not corner,
             sum(map(bool, table.header[row])),
             row,
         )
@@ -125,7 +147,7 @@ def _names(table: Table, section: Section, columns: list[int], rows: list[int]) 
     best = max(rows, key=merit)
     labels = [table.header[best][c] for c in columns]
     if len(set(labels)) < len(labels) and best - 1 in rows:
-        groups = accumulate((table.header[best - 1][c] for c in columns), lambda left, name: name or left)
+        groups = _merged([table.header[best - 1][c] for c in columns])
         joined = [f"{group} {label}".strip() for group, label in zip(groups, labels, strict=True)]
         return joined if len(set(joined)) == len(joined) else labels
     return labels
@@ -184,7 +206,7 @@ def _unlabelled_bars(
             fields = {first + int(i): field for i, field in roles.items()}
             table.warnings.append(
                 f"{table.name} moves like one asset's open, high, low and close, though no header says so. "
-                f"Column {columns[first + close] + 1} was taken as the close; to take another, give --columns."
+                f"Column {columns[first + close] + 1} was taken as the close; --columns chooses others."
             )
             return [
                 Heading(column, label, "", fields.get(i))

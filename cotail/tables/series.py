@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,6 @@ from cotail.tables.timeline import as_index, day_text
 from cotail.tables.vocabulary import fold
 
 _WITNESSES = 50  # unused series of a table that are read as evidence of its kind and unit
-_MARK_BY_DELIMITER = {";": "comma", ",": "point"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +28,7 @@ class AssetSeries:
     """One series, oldest first, NaN where missing. ``kind`` is prices, simple, log or uniforms.
 
     Returns are decimal fractions. Series with the same ``calendar`` come from the same rows of one table.
+    With ``may_skip``, an absent date may be a return that was left out, and need not be a holiday.
     """
 
     name: str
@@ -36,6 +36,7 @@ class AssetSeries:
     values: pd.Series = field(repr=False)
     source: str
     calendar: int = field(default=0, repr=False)
+    may_skip: bool = field(default=False, repr=False)
 
     @property
     def dated(self) -> bool:
@@ -75,7 +76,7 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
     for pick in unused[:_WITNESSES]:
         with suppress(InputError):
             others.append(witness.read(pick))
-    titles = [table.stem, *(row[0] for row in table.header if not any(row[1:]))]
+    titles = [table.name, table.stem, *(row[0] for row in table.header if not any(row[1:]))]
     meaning = interpret(used, [e for e in others if e.present.size], table.name, " ".join(titles), options)
     series = []
     for pick, evidence in zip(picks, used, strict=True):
@@ -148,9 +149,7 @@ class _Reader:
         self.table, self.options = table, options
         self.remarks: dict[str, None] = {}
         self.events: dict[str, dict[str, pd.Index]] = defaultdict(dict)
-        self.usual_mark = cache(
-            lambda: decimal_mark(table.columns) or _MARK_BY_DELIMITER.get(table.delimiter or "")
-        )
+        self.usual_mark = cache(partial(decimal_mark, table.columns, table.delimiter))
         self.numbers = cache(self._numbers)
 
     def read(self, pick: Pick) -> Evidence:
@@ -203,9 +202,9 @@ class _Reader:
         if len(clashes) and self.options.duplicates is None:
             first, second = series.loc[clashes[0]].dropna().unique()[:2]
             raise InputError(
-                f"{self.table.name}: {name} has different values for {day_text(clashes[0])} ({first:.10g} and "
-                f"{second:.10g}); {counted(len(clashes), 'date')} in all. Remove the wrong rows, or keep one of each "
-                f"with {flag('duplicates', 'first', 'last')}."
+                f"{self.table.name}: {name} has different values for {day_text(clashes[0])} "
+                f"({first:.10g} and {second:.10g}); {counted(len(clashes), 'date')} in all. Remove the wrong "
+                f"rows, or keep one of each with {flag('duplicates', 'first', 'last')}."
             )
         if len(clashes):
             self.events[f"Kept the {self.options.duplicates} value of each repeated date"][name] = clashes
