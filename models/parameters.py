@@ -33,7 +33,7 @@ class Parameter:
         except (TypeError, ValueError):
             raise InputError(f"{self.name} must be a number in {span}, not {value!r}.") from None
         if not np.all(self.contains(array)):
-            raise InputError(f"{self.name} must lie in {span}, and {value} does not.")
+            raise InputError(f"{self.name} must lie in {span}, and {value!s} does not.")
         return array
 
     def check_scalar(self, value: ArrayLike) -> float:

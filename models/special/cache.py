@@ -101,7 +101,7 @@ class CodeCache(NullCache):
             return None
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
-    def save_overload(self, signature: Any, result: CompileResult) -> None:
+    def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             raise RuntimeError(f"{self.function.__qualname__} holds addresses that die with this process")
         payload = dumps(result._reduce())

@@ -10,7 +10,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     make_attribute_wrapper,
     models,
@@ -18,6 +17,7 @@ from numba.extending import (
     type_callable,
 )
 
+from cotail.models.special.helpers import intrinsic
 from cotail.models.special.kernel import Array, inlined
 
 # Duals exist only inside compiled code, where Python's type checkers cannot follow.

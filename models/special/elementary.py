@@ -7,8 +7,8 @@ import math
 from typing import Any
 
 from numba import types
-from numba.extending import intrinsic
 
+from cotail.models.special.helpers import intrinsic
 from cotail.models.special.kernel import inlined
 
 # log 2 in two parts, so that the first times an exponent is exact.

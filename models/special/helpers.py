@@ -7,8 +7,12 @@ A helper's own machine code is never run, and leaving it out saves a third of th
 from types import SimpleNamespace
 from typing import Any
 
+from numba import extending
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+# Typed as Any: compiled code calls an intrinsic without the first argument of its definition.
+intrinsic: Any = extending.intrinsic
 
 
 class _LinkedOnly(JITCodeLibrary):

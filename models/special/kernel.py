@@ -27,11 +27,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.ccallback import CFunc
-from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
 from cotail.models.special.cache import CodeCache, read_sources
-from cotail.models.special.helpers import HelperCompiler
+from cotail.models.special.helpers import HelperCompiler, intrinsic
 
 type Array = np.ndarray
 
@@ -40,12 +39,16 @@ _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
 _CURVE = (types.int64, _VECTOR, _VECTOR, _MATRIX)
 _ROWS = (types.int64, _VECTOR, _MATRIX, _VECTOR, _VECTOR, _VECTOR, _MATRIX)
 # No reordering of sums and no assumption of finiteness: the tails depend on both.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _FUNCTIONS: dict[tuple[str, str], tuple[Callable[..., None], tuple[Any, ...]]] = {}
 
 
 def _helper(function: Callable[..., Any], **options: Any) -> Any:
-    only_linked = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": HelperCompiler}
+    only_linked: dict[str, Any] = {
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "pipeline_class": HelperCompiler,
+    }
     return numba.njit(**only_linked | _OPTIONS | options)(function)
 
 
@@ -66,7 +69,8 @@ def summing(function: Callable[..., Any]) -> Any:
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep its code on disk."""
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options | _OPTIONS)(function)
     dispatcher._cache = CodeCache(function)
     return dispatcher
 
@@ -74,7 +78,7 @@ def entry_point(function: Callable[..., Any]) -> Any:
 @cache
 def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> CFunc:
     """Compile a function that is called by address, and keep its code on disk."""
-    code = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
+    code: Any = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
     code._cache = CodeCache(function)
     code.compile()
     return code
