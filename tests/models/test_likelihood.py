@@ -28,7 +28,7 @@ def kernel(marginals, copula=None):
 
 def slots(marginal, volatility="gjr", mean="arma"):
     values = {"drift": 0.05, "level": 0.9, "ar": 0.3, "ma": -0.15, "memory": 0.85, "reaction": 0.7}
-    values |= {"asymmetry": 0.8} | VOLATILITIES[volatility].fixed | MEANS[mean].fixed
+    values |= {"asymmetry": 0.8, "anchor": 1.0} | VOLATILITIES[volatility].fixed | MEANS[mean].fixed
     shapes = [c.prior.centre - 0.06 for c in MARGINALS[marginal].coordinates]
     return np.r_[[values[name] for name in SLOT_NAMES], shapes, np.zeros(SHAPES - len(shapes))]
 
@@ -58,7 +58,7 @@ def test_gradient_for_every_recursion(volatility, mean):
 
 def test_rows_are_archs_gjr_with_skew_t_innovations():
     own, returns = slots("skew-t"), RETURNS[0]
-    drift, level, ar, ma, memory, reaction, asymmetry, tail_index, skew, _ = own
+    drift, level, ar, ma, memory, reaction, asymmetry, _, tail_index, skew, _ = own
     scale = level / MARGINALS["skew-t"].form.table(np.zeros(FORM_SIZE), own[FIRST_SHAPE:])[0, SPREAD]
     residuals = signal.lfilter([1, -ar], [1, ma], returns - drift)
     news = 2 * (1 - memory) * reaction * scale**2
@@ -67,7 +67,8 @@ def test_rows_are_archs_gjr_with_skew_t_innovations():
         news * (1 - asymmetry),
         news * (2 * asymmetry - 1),
     )
-    backcast = (scale**2 - omega) / (alpha + gamma / 2 + memory)
+    first = scale**2 * (1 - memory + memory / level**2)
+    backcast = (first - omega) / (alpha + gamma / 2 + memory)
     variance, bounds = np.zeros(returns.size), np.tile([0.0, 1e9], (returns.size, 1))
     GARCH(1, 1, 1).compute_variance(
         np.array([omega, alpha, gamma, memory]), residuals, variance, backcast, bounds

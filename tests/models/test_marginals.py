@@ -37,7 +37,7 @@ EDGES = [
         for a, b in ((2, 0), (2, 1), (1.05, 1), (1.05, 0), (1.5, -1), (1.999, 0.5))
     ),
     *(("nct", {"nu": nu, "delta": delta}) for nu, delta in ((0.5, 1), (2, -4), (1e7, 3))),
-    *(("gh", {"p": p, "a": a, "b": b}) for p, a, b in ((-3, 0.04, 0.039), (2, 400, -100), (-0.5, 1e10, 5e9))),
+    *(("gh", {"p": p, "a": a, "b": b}) for p, a, b in ((-3, 0.04, 0.039), (2, 400, -100))),
     *(("gev", {"xi": xi}) for xi in (-0.5, 0, 1e-9, 0.5)),
     *(("beta", {"a": a, "b": b}) for a, b in ((1, 1), (1e6, 2), (1e6, 1e6))),
     *(("triangular", {"mode": mode}) for mode in (0, 1)),
@@ -106,6 +106,12 @@ def test_extreme_quantiles_are_ordered_and_invert_the_cdf(name, parameters):
     if not MARGINALS[name].bounded:
         finite = np.isfinite(x[: u.size])
         assert_allclose(law.logcdf(x[: u.size][finite]), np.log(u[finite]), rtol=1e-6)
+
+
+def test_a_nearly_normal_hyperbolic_law_keeps_its_precision():
+    zeta, z = 1e12, np.linspace(-6, 6, 200)
+    law = marginal("gh", p=-0.5, a=zeta, b=0)
+    assert_allclose(law.cdf(z / zeta**0.5), stats.norm.cdf(z), rtol=1e-6)
 
 
 def test_a_quantile_beyond_the_largest_float_is_infinite():
