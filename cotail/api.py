@@ -11,6 +11,9 @@ from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.search import compare_models
 from cotail.inference.execution import Execution
+from cotail.inference.pairs.result import Pairs
+from cotail.inference.pairs.study import study_pairs
+from cotail.inference.settings import check_seed
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
@@ -21,7 +24,7 @@ from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.threads import using_cores
 from cotail.models.joint import bind
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
-from cotail.models.specification import MarginalChoice, Specification
+from cotail.models.specification import RANKS, MarginalChoice, Specification
 from cotail.tables import read_returns
 
 
@@ -105,6 +108,35 @@ def compare(
     )
     with using_cores(execution.local_cores):
         return compare_models(base, data, marginals, copulas, method, settings, leave_future_out, execution)
+
+
+def pairs(
+    returns: Any,
+    copulas: Sequence[str] | None = None,
+    *,
+    marginal: MarginalChoice = RANKS,
+    volatility: str | None = None,
+    mean: str = "constant",
+    priors: Mapping[str, str] | None = None,
+    threshold: float = DEFAULT_THRESHOLD,
+    interval: float = DEFAULT_INTERVAL,
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Pairs:
+    """Find the best copula for every pair of assets, by LOO, WAIC, AICc, BIC and HQIC.
+
+    copulas: by default gaussian, t, clayton, gumbel and frank. Any family but skew-t, with any rotation.
+    marginal: ranks, or a family that is fitted to each asset first, with ``volatility`` and ``mean``.
+    seed: accepted as everywhere else, but quadrature draws no random numbers.
+
+    The other arguments are those of `compare`.
+    """
+    check_seed(seed)
+    base = Model(marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
+    execution = Execution(jobs, scheduler, checkpoint)
+    return study_pairs(base, read_returns(returns), copulas, check_interval(interval), execution)
 
 
 def analyze(

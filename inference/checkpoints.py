@@ -61,7 +61,7 @@ class Checkpoint:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(
-                f"Cannot keep a checkpoint in {directory}: {error.strerror}. Name a folder that can be written."
+                f"Cannot keep a checkpoint in {directory}: {error.strerror}. Name a writable folder."
             ) from error
         record = self.folder / "run.json"
         # NumPy's numbers pass for Python's everywhere else, so they must here too.

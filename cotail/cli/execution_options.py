@@ -1,0 +1,27 @@
+"""The flags that say where a long job runs."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cotail.cli.model_options import given
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Long jobs", show_default=False)
+
+
+@dataclass(frozen=True)
+class ExecutionOptions:
+    jobs: Annotated[int | None, _option("N", "Tasks to run at once; by default one for each core.")] = None
+    scheduler: Annotated[str | None, _option("ADDRESS", "Use a Dask cluster, such as tcp://head:8786.")] = (
+        None
+    )
+    checkpoint: Annotated[Path | None, _option("DIR", "Keep finished tasks here, and resume from them.")] = (
+        None
+    )
+
+    def arguments(self) -> dict[str, Any]:
+        return given(**asdict(self))

@@ -1,0 +1,1 @@
+"""The best copula for every pair of assets."""

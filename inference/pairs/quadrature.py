@@ -1,0 +1,189 @@
+"""The posterior of one or two bounded coordinates, by the trapezoid rule in place of MCMC.
+
+The nodes lie on a lattice in the logits of the coordinates, spaced by the curvature at the mode. The lattice
+spreads from the mode for as long as its edge carries weight, in the posterior or in any leave-one-out
+posterior, so LOO needs no importance sampling. For a smooth density the rule's error falls faster than any
+power of the spacing. Alternate nodes form two coarser rules, and the lattice is refined until those agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate, optimize, special
+
+from cotail.models.problem import Problem
+from cotail.models.special.kernel import Array
+
+MOST_COORDINATES = 2
+TOLERANCE = 0.01
+"""For LOO and WAIC, and for each coordinate's mean in units of its standard deviation."""
+
+# In conditional standard deviations. Either way, alternate nodes are about 1.4 apart.
+_SPACING = {1: 0.7, 2: 1.0}
+_REFINEMENT, _MOST_LATTICES, _MOST_NODES = 0.7, 5, 20_000
+_NEGLIGIBLE = 3e-5
+_LEAST_CURVATURE = 0.25
+# This near the end of its range, a coordinate gives the likelihood of the end itself, which would overflow.
+_INSET = 1e-9
+
+type Node = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """Nodes with their weights, each row's scores, and ``error``, the largest of a rule half as fine."""
+
+    problem: Problem
+    free: Array
+    weights: Array
+    fitted: Array
+    loo: Array
+    waic: Array
+    error: float
+
+    @property
+    def points(self) -> Array:
+        return self.problem.constrain(self.free)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        """Probabilities × coordinates. The lattice runs along the axes, so its sums are the marginals."""
+        columns = []
+        for values in self.free.T:
+            places, which = np.unique(values, return_inverse=True)
+            mass = np.bincount(which, self.weights)
+            kept = mass > _NEGLIGIBLE**2
+            fine = np.linspace(*places[kept][[0, -1]], 40 * kept.sum())
+            density = np.exp(interpolate.CubicSpline(places[kept], np.log(mass[kept]))(fine))
+            columns.append(np.interp(probabilities, (density.cumsum() - density / 2) / density.sum(), fine))
+        return self.problem.constrain(np.column_stack(columns))
+
+    def maximum_likelihood(self) -> tuple[Array, float, bool]:
+        """The best point, which may be at the end of a range; its log likelihood; and whether it was found."""
+        density, points = _Density(self.problem), self.points
+        centre = self.weights @ points
+        spread = np.sqrt(self.weights @ (points - centre) ** 2)
+        lower, upper = (density.lower + density.span * [[_INSET], [1 - _INSET]] - centre) / spread
+
+        def descend(x: Array) -> tuple[float, Array]:
+            terms, gradient = density.likelihood(centre + spread * x)
+            return -terms.sum(), -gradient * spread
+
+        found = optimize.minimize(
+            descend,
+            np.zeros(centre.size),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=optimize.Bounds(lower, upper),
+            options={"gtol": 1e-3, "ftol": 0},
+        )
+        # What is left of a step downhill once the range has stopped it.
+        level = np.abs(np.clip(found.x - found.jac, lower, upper) - found.x).max() < 1e-2
+        return centre + spread * found.x, float(-found.fun), bool(level)
+
+
+class _Density:
+    """The problem's log posterior in logits, where a beta(a, b) prior with its Jacobian is σ(z)ᵃ σ(-z)ᵇ."""
+
+    def __init__(self, problem: Problem) -> None:
+        priors = [coordinate.prior for coordinate in problem.coordinates]
+        assert all(prior.kind == "beta" for prior in priors)
+        self.problem, self.kernel = problem, problem.kernel
+        self.a, self.b, self.lower, self.span = np.array(
+            [(p.a, p.b, p.lower, p.upper - p.lower) for p in priors], dtype=float
+        ).T
+
+    def likelihood(self, point: Array) -> tuple[Array, Array]:
+        terms, gradient, _ = self.kernel.rows(point, self.problem.data)
+        return terms, gradient
+
+    def log_prior(self, free: Array) -> Array:
+        return special.log_expit(free) @ self.a + special.log_expit(-free) @ self.b
+
+    def __call__(self, free: Array) -> tuple[float, Array]:
+        share = special.expit(free)
+        terms, gradient = self.likelihood(self.lower + self.span * share)
+        slope = gradient * self.span * share * (1 - share) + self.a * (1 - share) - self.b * share
+        return float(terms.sum() + self.log_prior(free)), slope
+
+
+def integrate(problem: Problem, start: Array) -> Quadrature:
+    """``problem`` is a copula's, whose slots are its coordinates. The search for the mode begins at ``start``."""
+    density = _Density(problem)
+    mode, deviations = _peak(density, problem.unconstrain(start))
+    for attempt in range(_MOST_LATTICES):
+        result = _on_lattice(density, mode, deviations * _SPACING[mode.size] * _REFINEMENT**attempt)
+        if result.error <= TOLERANCE:
+            break
+    return result
+
+
+def _peak(density: _Density, start: Array) -> tuple[Array, Array]:
+    """The mode, and each coordinate's standard deviation there given the other. Neither need be exact."""
+    step = np.array([2.0, 6.0])[: start.size] / np.sqrt(density.problem.weights.size)
+
+    def descend(x: Array) -> tuple[float, Array]:
+        value, slope = density(start + step * x)
+        return -value, -slope * step
+
+    found = optimize.minimize(
+        descend,
+        np.zeros(start.size),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=optimize.Bounds((-20 - start) / step, (20 - start) / step),
+        options={"gtol": 0.1},
+    )
+    bends = [(descend(found.x + e / 10)[1] - found.jac) @ e * 10 for e in np.eye(start.size)]
+    return start + step * found.x, 1 / np.sqrt(np.fmax(bends / step**2, _LEAST_CURVATURE))
+
+
+def _neighbours(nodes: Iterable[Node]) -> set[Node]:
+    return {(*n[:k], n[k] + move, *n[k + 1 :]) for n in nodes for k in range(len(n)) for move in (-1, 1)}
+
+
+def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
+    nodes: list[Node] = []
+    rows: list[Array] = []
+    totals: list[float] = []
+    waiting = {(0,) * mode.size}
+    while waiting:
+        if len(nodes) > _MOST_NODES:
+            raise ArithmeticError("The posterior is too irregular for quadrature. Fit this pair with compare.")
+        nodes += (fresh := sorted(waiting))
+        free = mode + spacing * np.array(fresh)
+        for point, prior in zip(density.problem.constrain(free), density.log_prior(free), strict=True):
+            rows.append(density.likelihood(point)[0])
+            totals.append(rows[-1].sum() + prior)
+        if not np.isfinite(totals).all():
+            raise ArithmeticError("The likelihood overflows near its peak. Are the two series almost the same?")
+        weights = np.exp(np.array(totals) - max(totals))
+        weights /= weights.sum()
+        waiting = _beyond(nodes, weights)
+        if not waiting:
+            # Relative to the best node's, so that the exponential cannot overflow.
+            base = rows[int(weights.argmax())]
+            changes = np.array(rows) - base
+            ratios = np.exp(changes)
+            left_out = weights[:, None] / ratios
+            waiting = _beyond(nodes, (left_out / left_out.sum(axis=0)).max(axis=1))
+
+    indices = np.array(nodes)
+    free, odd = mode + spacing * indices, indices.sum(axis=1) % 2
+    rules = np.array([weights, weights * odd, weights * (1 - odd)])
+    rules /= rules.sum(axis=1, keepdims=True)
+    fitted = base + np.log(rules @ ratios)
+    loo = base - np.log(rules @ (1 / ratios))
+    waic = fitted - (rules @ changes**2 - (rules @ changes) ** 2)
+    points = density.problem.constrain(free)
+    means = rules @ points / np.sqrt(weights @ (points - weights @ points) ** 2)
+    checked = np.column_stack([loo.sum(axis=1), waic.sum(axis=1), means])
+    error = float(np.nan_to_num(np.abs(checked[1:] - checked[0]).max(), nan=np.inf))
+    return Quadrature(density.problem, free, weights, fitted[0], loo[0], waic[0], error)
+
+
+def _beyond(nodes: list[Node], weights: Array) -> set[Node]:
+    """The missing neighbours of the nodes that matter."""
+    return _neighbours(nodes[k] for k in np.flatnonzero(weights > _NEGLIGIBLE)).difference(nodes)
