@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cotail.api import Model, analyze, compare, load
+    from cotail.api import Model, analyze, compare, load, pairs
     from cotail.demo import demo_returns
     from cotail.inference.analysis import Analysis
     from cotail.inference.checking.checks import Checks
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cotail.inference.comparison.estimators import Estimators
     from cotail.inference.describe import describe
     from cotail.inference.fit import Fit
+    from cotail.inference.pairs.result import Pairs
     from cotail.inference.risk.result import Risk
     from cotail.models.components import copula_logp, marginal_logit, marginal_logp
     from cotail.models.copulas.law import copula
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from cotail.tables import read_data, read_returns, read_weights
 
 _HOMES = {
-    "api": ("Model", "analyze", "compare", "load"),
+    "api": ("Model", "analyze", "compare", "load", "pairs"),
     "demo": ("demo_returns",),
     "inference.analysis": ("Analysis",),
     "inference.checking.checks": ("Checks",),
@@ -34,6 +35,7 @@ _HOMES = {
     "inference.comparison.estimators": ("Estimators",),
     "inference.describe": ("describe",),
     "inference.fit": ("Fit",),
+    "inference.pairs.result": ("Pairs",),
     "inference.risk.result": ("Risk",),
     "models.components": ("copula_logp", "marginal_logit", "marginal_logp"),
     "models.copulas.law": ("copula",),
@@ -53,6 +55,7 @@ __all__ = [
     "FitError",
     "InputError",
     "Model",
+    "Pairs",
     "Returns",
     "Risk",
     "analyze",
@@ -66,6 +69,7 @@ __all__ = [
     "marginal",
     "marginal_logit",
     "marginal_logp",
+    "pairs",
     "read_data",
     "read_returns",
     "read_weights",

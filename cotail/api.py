@@ -11,16 +11,16 @@ from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.search import compare_models
 from cotail.inference.execution import Execution
+from cotail.inference.fit import Fit
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.study import study_pairs
-from cotail.inference.settings import check_seed
-from cotail.inference.fit import Fit
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
 from cotail.inference.posterior.storage import load_posterior
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, check_interval
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
+from cotail.inference.settings import check_seed
 from cotail.inference.threads import using_cores
 from cotail.models.joint import bind
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
@@ -38,6 +38,8 @@ class Model(Specification):
     mean: constant or arma.
     priors: replacements, such as ``{"tail_index": "uniform(0, 0.25)"}``. `Fit.priors` shows the names.
     threshold: the probability in each tail of a gpd marginal.
+    factors: for a gaussian, t or skew-t copula of many assets, how many common factors make up the
+        correlations. By default every correlation is free.
     """
 
     def fit(
@@ -80,6 +82,7 @@ def compare(
     mean: str = "constant",
     priors: Mapping[str, str] | None = None,
     threshold: float = DEFAULT_THRESHOLD,
+    factors: int | None = None,
     method: str | None = None,
     draws: int | None = None,
     chains: int = DEFAULT_CHAINS,
@@ -100,7 +103,7 @@ def compare(
 
     The other arguments are those of `Model` and `Model.fit`.
     """
-    base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
+    base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, factors=factors)
     data, settings, execution = (
         read_returns(returns),
         Sampling(draws, chains, seed),

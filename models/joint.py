@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from cotail.models.copulas.factors import choose_anchors, with_factors
 from cotail.models.copulas.rotated import RotatedCopula, parse_copula
 from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.likelihood import ASSET_SLOTS, copula_rows, joint_rows
@@ -19,7 +20,13 @@ from cotail.models.problem import Problem
 from cotail.models.returns import Returns
 from cotail.models.special.kernel import Array, Kernel, as_buffer
 from cotail.models.specification import DIRECT_LAWS, RANKS, Specification
-from cotail.models.suitability import bounded_warnings, check_returns, dependence_warnings, tie_notes
+from cotail.models.suitability import (
+    bounded_warnings,
+    check_returns,
+    dependence_warnings,
+    rank_dependence,
+    tie_notes,
+)
 from cotail.models.volatility import MEANS, VOLATILITIES
 from cotail.models.volatility.recursion import SLOT_NAMES
 
@@ -63,7 +70,12 @@ def bind(specification: Specification, returns: Returns) -> JointModel:
     settled, notes = settle(specification, returns)
     if settled.marginal == RANKS and len(returns.assets) < 2:
         raise InputError("ranks leave only the copula to fit, and that needs two or more columns.")
-    model = JointModel(settled, returns, returns.values.std(axis=0))
+    anchors = (
+        choose_anchors(np.sin(np.pi / 2 * rank_dependence(returns)), settled.factors)
+        if settled.factors
+        else ()
+    )
+    model = JointModel(settled, returns, returns.values.std(axis=0), anchors=anchors)
     if len(returns.assets) > 1:
         warnings = dependence_warnings(returns, model.copula)
     else:
@@ -101,6 +113,8 @@ class JointModel:
     units: Array
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    anchors: tuple[int, ...] = ()
+    """The asset that pins each factor. They give the coordinates their meaning, so they outlast the data."""
 
     @property
     def assets(self) -> tuple[str, ...]:
@@ -119,9 +133,8 @@ class JointModel:
     def copula(self) -> RotatedCopula:
         name = self.specification.copula
         name = DIRECT_LAWS[name][1] if name in DIRECT_LAWS else name
-        return RotatedCopula(
-            *parse_copula(name if len(self.assets) > 1 else "independence"), len(self.assets)
-        )
+        family, rotation = parse_copula(name if len(self.assets) > 1 else "independence")
+        return RotatedCopula(with_factors(family, self.anchors), rotation, len(self.assets))
 
     @property
     def label(self) -> str:
@@ -129,6 +142,8 @@ class JointModel:
         if len(self.assets) > 1:
             parts.append(f"{self.copula.name} copula")
             parts = [self.specification.copula] if self.specification.copula in DIRECT_LAWS else parts
+        if self.anchors:
+            parts.append(f"{len(self.anchors)} factor{'s' * (len(self.anchors) > 1)}")
         if not self.ranked:
             parts.append(f"{self.specification.volatility} volatility")
         return ", ".join(parts + ["ARMA(1,1) mean"] * (self.specification.mean == "arma"))

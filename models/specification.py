@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from numbers import Integral
 from types import MappingProxyType
 from typing import Any
 
+from cotail.models.copulas.factors import FACTORED
 from cotail.models.copulas.rotated import parse_copula
 from cotail.models.errors import InputError, unknown
 from cotail.models.marginals import MARGINALS
@@ -35,6 +37,7 @@ class Specification:
     mean: str = field(default="constant", kw_only=True)
     priors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     threshold: float = field(default=DEFAULT_THRESHOLD, kw_only=True)
+    factors: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.marginal, Mapping):
@@ -51,6 +54,8 @@ class Specification:
                 "ranks cannot be mixed with other marginals. Use it for every asset or for none."
             )
         self._check_copula(names)
+        if self.factors is not None:
+            self._check_factors()
         if self.volatility is not None and self.volatility not in VOLATILITIES:
             raise unknown("volatility", self.volatility, VOLATILITIES)
         if self.mean not in MEANS:
@@ -77,6 +82,16 @@ class Specification:
         elif set(marginals) - {DIRECT_LAWS[self.copula][0]}:
             raise InputError(
                 f"{self.copula} has {DIRECT_LAWS[self.copula][0]} marginals. Leave the marginal out."
+            )
+
+    def _check_factors(self) -> None:
+        if isinstance(self.factors, bool) or not isinstance(self.factors, Integral) or self.factors < 1:
+            raise InputError(f"factors must be a whole number, 1 or more, not {self.factors!r}.")
+        object.__setattr__(self, "factors", int(self.factors))
+        if not takes_factors(self.copula):
+            raise InputError(
+                f"The {self.copula} copula has no correlation matrix to give factors to. Use one of "
+                f"{', '.join(FACTORED)}, or leave out --factors."
             )
 
     def marginals_of(self, assets: Sequence[str]) -> tuple[str, ...]:
@@ -125,6 +140,10 @@ class Specification:
             if n in ("marginal", "copula", "volatility") or v != defaults[n]
         }
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def takes_factors(copula: str) -> bool:
+    return parse_copula(DIRECT_LAWS[copula][1] if copula in DIRECT_LAWS else copula)[0].name in FACTORED
 
 
 def _rebuild(kind: type[Specification], arguments: dict[str, Any]) -> Specification:

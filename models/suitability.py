@@ -82,7 +82,7 @@ def bounded_warnings(families: tuple[MarginalFamily, ...]) -> list[str]:
 
 def rank_dependence(returns: Returns) -> np.ndarray:
     """Each pair's Kendall tau as a Gaussian copula would imply it from Spearman's rho: enough to see signs."""
-    spearman = np.corrcoef(returns.frame.rank().to_numpy(), rowvar=False)
+    spearman = np.atleast_2d(np.corrcoef(returns.frame.rank().to_numpy(), rowvar=False))
     return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * spearman), -1, 1))
 
 

@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from cotail.inference.comparison.comparison import Comparison
     from cotail.inference.comparison.estimators import Estimators
     from cotail.inference.fit import Fit
+    from cotail.inference.pairs.result import Pairs
     from cotail.inference.posterior.diagnostics import Diagnostics
     from cotail.inference.risk.result import Risk
 
 _MOST_WEIGHTS = 8
+_MOST_PAIRS = 10
 
 
 def _print_diagnostics(diagnostics: Diagnostics) -> None:
@@ -91,6 +93,20 @@ def _print_ranking(comparison: Comparison) -> None:
 def print_comparison(comparison: Comparison) -> None:
     _print_ranking(comparison)
     _print_diagnostics(comparison.diagnostics)
+
+
+def print_pairs(pairs: Pairs) -> None:
+    criteria = {"loo": "LOO", "waic": "WAIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
+    print_notes([pairs._title, ""])
+    print_table(pairs.wins.rename(columns=criteria | {"clear": "clearly, by LOO"}), "Pairs won")
+    table = pairs.to_frame().sort_values("tau", key=abs, ascending=False, kind="stable").set_index(["a", "b"])
+    names = {"loo": "best by LOO", "lead": "lead", "se_lead": "±", "tau": "tau"}
+    names |= {"lower_tail": "lower tail", "upper_tail": "upper tail", "nu": "t copula's nu"}
+    shown = table[list(names)].dropna(axis=1, how="all").rename(columns=names)
+    formats = dict.fromkeys(names.values(), ".2f") | dict.fromkeys(["lead", "±", "t copula's nu"], ",.1f")
+    print_table(shown, "The most dependent first", formats=formats, max_rows=_MOST_PAIRS)
+    print_notes([f"Quadrature error in LOO and WAIC: at most {pairs.quadrature_error:.1g}."])
+    _print_diagnostics(pairs.diagnostics)
 
 
 def _print_losses(risk: Risk) -> None:

@@ -5,11 +5,20 @@ from typing import Annotated
 
 import typer
 
-from cotail.cli import compare, data, fit, report, risk
+from cotail.cli import compare, data, fit, pairs, report, risk
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (report.demo, report.report, data.data, fit.fit, fit.check, compare.compare, risk.risk):
+for command in (
+    report.demo,
+    report.report,
+    data.data,
+    fit.fit,
+    fit.check,
+    compare.compare,
+    risk.risk,
+    pairs.pairs,
+):
     app.command()(command)
 
 

@@ -54,6 +54,9 @@ class ModelOptions:
     threshold: Annotated[float | None, _option("P", "The probability in each gpd tail; 0.1 by default.")] = (
         None
     )
+    factors: Annotated[
+        int | None, _option("K", "Build the correlations from K common factors, for many assets.")
+    ] = None
 
     def _shared(self) -> dict[str, Any]:
         pairs = [text.rpartition("=") for text in self.prior or ()]
@@ -61,7 +64,11 @@ class ModelOptions:
             raise InputError("Write each --prior as NAME=LAW, such as 'tail_index=uniform(0, 0.25)'.")
         priors = {name.strip(): law for name, _, law in pairs}
         return given(
-            volatility=self.volatility, mean=self.mean, priors=priors or None, threshold=self.threshold
+            volatility=self.volatility,
+            mean=self.mean,
+            priors=priors or None,
+            threshold=self.threshold,
+            factors=self.factors,
         )
 
     def one(self) -> "Model":

@@ -39,6 +39,10 @@ def pairs(
     returns = read_data_files(files, data)
     with showing_progress():
         result = api.pairs(
-            returns, marginal=marginals[0], **choices, **given(interval=interval, seed=seed), **running.arguments()
+            returns,
+            marginal=marginals[0],
+            **choices,
+            **given(interval=interval, seed=seed),
+            **running.arguments(),
         )
     output.deliver(result, lambda: summaries.print_pairs(result))

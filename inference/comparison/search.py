@@ -16,7 +16,7 @@ from cotail.models.errors import FitError, InputError
 from cotail.models.joint import bind, check_prior_names, settle
 from cotail.models.priors import Coordinate
 from cotail.models.returns import Returns
-from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification
+from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification, takes_factors
 from cotail.models.suitability import check_returns, rank_dependence
 
 DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t")
@@ -48,7 +48,12 @@ def _grid(
     if len(returns.assets) == 1:
         copulas = ["independence"]
     grid = [
-        replace(base, marginal=None if copula in DIRECT_LAWS else marginal, copula=copula)
+        replace(
+            base,
+            marginal=None if copula in DIRECT_LAWS else marginal,
+            copula=copula,
+            factors=base.factors if takes_factors(copula) else None,
+        )
         for marginal, copula in product(marginals, copulas)
     ]
     settled = [settle(specification, returns)[0] for specification in grid]
@@ -86,11 +91,13 @@ def compare_models(
     future: bool = False,
     execution: Execution = LOCAL,
 ) -> Comparison:
-    """``base`` gives what all candidates share: volatility, mean, priors and threshold."""
+    """``base`` gives what all candidates share: volatility, mean, priors, threshold and factors."""
     check_returns(returns)
     named_copulas = default_copulas(returns) if copulas is None else _listed("copulas", copulas)
     for copula in named_copulas:
-        replace(base, copula=copula)
+        replace(base, copula=copula, factors=None)
+    if base.factors and not any(map(takes_factors, named_copulas)):
+        raise InputError("None of these copulas has a correlation matrix. Add t or leave out --factors.")
     if marginals is None and returns.kind == "uniforms":
         marginals = RANKS
     choices = DEFAULT_MARGINALS if marginals is None else _listed("marginals", marginals)

@@ -151,14 +151,18 @@ def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
     waiting = {(0,) * mode.size}
     while waiting:
         if len(nodes) > _MOST_NODES:
-            raise ArithmeticError("The posterior is too irregular for quadrature. Fit this pair with compare.")
+            raise ArithmeticError(
+                "The posterior is too irregular for quadrature. Fit this pair with compare."
+            )
         nodes += (fresh := sorted(waiting))
         free = mode + spacing * np.array(fresh)
         for point, prior in zip(density.problem.constrain(free), density.log_prior(free), strict=True):
             rows.append(density.likelihood(point)[0])
             totals.append(rows[-1].sum() + prior)
         if not np.isfinite(totals).all():
-            raise ArithmeticError("The likelihood overflows near its peak. Are the two series almost the same?")
+            raise ArithmeticError(
+                "The likelihood overflows near its peak. Are the two series almost the same?"
+            )
         weights = np.exp(np.array(totals) - max(totals))
         weights /= weights.sum()
         waiting = _beyond(nodes, weights)

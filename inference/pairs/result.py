@@ -128,7 +128,11 @@ def _winners(scores: pd.DataFrame) -> pd.DataFrame:
     beaten = scores.sort_values("elpd_loo", ascending=False, kind="stable")
     beaten = beaten[beaten.duplicated(_PAIR)].set_index(_PAIR)
     second = beaten[~beaten.index.duplicated()]
-    table["runner_up"], table["lead"], table["se_lead"] = second["copula"], -second["elpd_diff"], second["se_diff"]
+    table["runner_up"], table["lead"], table["se_lead"] = (
+        second["copula"],
+        -second["elpd_diff"],
+        second["se_diff"],
+    )
     close = beaten.index[-beaten["elpd_diff"] <= CLEAR_LEAD * beaten["se_diff"]]
     table["clear"] = table["lead"].notna() & ~table.index.isin(close)
     for name in ("tau", "lower_tail", "upper_tail"):

@@ -62,12 +62,18 @@ def score_pair(task: PairTask) -> list[dict[str, Any]]:
 def _score(model: JointModel, task: PairTask) -> tuple[dict[str, Any], Array]:
     rows = task.first.size
     if model.coordinates:
-        problem = replace(model.problem, data=as_buffer(np.array([task.first, task.second])), weights=np.ones(rows))
+        problem = replace(
+            model.problem, data=as_buffer(np.array([task.first, task.second])), weights=np.ones(rows)
+        )
         posterior = integrate(problem, _start(model, task.tau))
         fitted, loo, waic = posterior.fitted, posterior.loo, posterior.waic
         best, log_likelihood, maximised = posterior.maximum_likelihood()
         summary = _parameters(model, posterior, best, task.interval) | _dependence(model, posterior)
-        checks = {"nodes": posterior.weights.size, "quadrature_error": posterior.error, "maximised": maximised}
+        checks = {
+            "nodes": posterior.weights.size,
+            "quadrature_error": posterior.error,
+            "maximised": maximised,
+        }
     else:
         fitted = loo = waic = np.zeros(rows)
         log_likelihood, checks = 0.0, {"nodes": 0, "quadrature_error": 0.0, "maximised": True}

@@ -21,7 +21,7 @@ from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, check_prior_names, settle
 from cotail.models.returns import Returns
 from cotail.models.special.kernel import Array
-from cotail.models.specification import DIRECT_LAWS, RANKS, Specification
+from cotail.models.specification import DIRECT_LAWS, Specification
 from cotail.models.state import State
 from cotail.models.suitability import bounded_warnings, check_returns, rank_dependence, tie_notes
 
@@ -45,7 +45,9 @@ def study_pairs(
     specification, notes = settle(replace(base, copula="independence"), returns)
     whole = JointModel(specification, returns, returns.values.std(axis=0))
     priors = dict(base.priors)
-    check_prior_names(priors, [*whole.coordinates, *(c for n in names for c in pair_model(n, priors).coordinates)])
+    check_prior_names(
+        priors, [*whole.coordinates, *(c for n in names for c in pair_model(n, priors).coordinates)]
+    )
     notes += tie_notes(returns, whole.ranked)
     identity = {"data": returns.sha256, "model": specification.to_dict()}
     logits, problems = (whole.data, []) if whole.ranked else _filtered(whole, execution, identity)
@@ -69,7 +71,11 @@ def study_pairs(
         rows += [{"a": returns.assets[i], "b": returns.assets[j]} | record for record in result]
     if all("reason" in row for row in rows):
         raise FitError(f"No pair could be fitted. {rows[0]['reason']}")
-    warnings = [*returns.warnings, *bounded_warnings(whole.families), *_direction_warnings(names, taus, returns)]
+    warnings = [
+        *returns.warnings,
+        *bounded_warnings(whole.families),
+        *_direction_warnings(names, taus, returns),
+    ]
     notes = [*returns.notes, *notes, *_method_notes(whole)]
     return Pairs(pd.DataFrame(rows), returns, specification, interval, notes, warnings, problems)
 
@@ -108,7 +114,9 @@ def _filtered(whole: JointModel, execution: Execution, identity: dict[str, Any])
         (replace(whole.specification, marginal=family.name), whole.returns.select([asset]))
         for asset, family in zip(whole.assets, whole.families, strict=True)
     ]
-    results = run_tasks(_fit_marginal, tasks, execution, label="Pair marginals", identity=identity, threads=True)
+    results = run_tasks(
+        _fit_marginal, tasks, execution, label="Pair marginals", identity=identity, threads=True
+    )
     problems = []
     for asset, result in zip(whole.assets, results, strict=True):
         if isinstance(result, TaskFailure) or not np.isfinite(result["logits"]).all():

@@ -13,6 +13,7 @@ from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
 from cotail.models.special.kernel import Array, c_function
 
+FULL_DEPTH = 10
 _DOUBLES = types.CPointer(types.float64)
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size", "maxdepth_reached")
 
@@ -52,6 +53,7 @@ def run_nuts(
     seed: int,
     target_accept: float,
     adaptation: str,
+    depth: int = FULL_DEPTH,
 ) -> Chains:
     import nutpie
     from nutpie.compile_pymc import CompiledPyMCModel
@@ -85,6 +87,7 @@ def run_nuts(
             seed=seed,
             target_accept=target_accept,
             adaptation=adaptation,
+            maxdepth=depth,
             progress_bar=False,
             return_raw_trace=True,
             # A blocking call would take Ctrl-C for a wish to keep the draws so far.

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
-from cotail.inference.posterior.nuts import Chains, run_nuts
+from cotail.inference.posterior.nuts import FULL_DEPTH, Chains, run_nuts
 from cotail.inference.posterior.target import Target
 from cotail.inference.settings import check_seed, derived_seed, whole_number
 from cotail.inference.threads import cores, using_cores
@@ -13,6 +13,10 @@ from cotail.inference.threads import cores, using_cores
 DEFAULT_DRAWS, DEFAULT_CHAINS = 500, 4
 # Warm-up is short because sampling starts at the mode, in coordinates scaled by its curvature.
 _EFFORTS = ((150, 0.85, "diag"), (500, 0.95, "low_rank"), (1000, 0.99, "low_rank"))
+# Among this many coordinates, some R-hat would pass its limit by chance alone. The limit stays, and the draws
+# are doubled. Full trajectories would also swing past the far side of so many, and leave their spread as it
+# was; so the first try stops them at seven steps, which is about a quarter of a swing.
+_MANY_COORDINATES, _SHORT_DEPTH = 100, 3
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,9 @@ class Run:
 def sample(target: Target, settings: Sampling) -> Run:
     names = [coordinate.name for coordinate in target.problem.coordinates]
     draws = settings.draws or max(DEFAULT_DRAWS, DEFAULT_DRAWS * DEFAULT_CHAINS // settings.chains)
+    many = target.size >= _MANY_COORDINATES
+    if many and settings.draws is None:
+        draws *= 2
     notes: tuple[str, ...] = ()
     for attempt, (tune, target_accept, adaptation) in enumerate(_EFFORTS):
         with using_cores():
@@ -55,6 +62,7 @@ def sample(target: Target, settings: Sampling) -> Run:
                 seed=derived_seed(settings.seed, "nuts", attempt),
                 target_accept=target_accept,
                 adaptation=adaptation,
+                depth=_SHORT_DEPTH if many and not attempt and settings.draws is None else FULL_DEPTH,
             )
         diagnostics = diagnose(names, chains.points, int(chains.statistics["diverging"].sum()))
         run = Run(chains, diagnostics, notes)
@@ -63,7 +71,11 @@ def sample(target: Target, settings: Sampling) -> Run:
         )
         if diagnostics.ok or (hopeless and attempt) or (settings.draws and not diagnostics.divergences):
             break
-        if settings.draws is None and len(diagnostics.problems) > bool(diagnostics.divergences):
+        if (
+            settings.draws is None
+            and (attempt or not many)
+            and len(diagnostics.problems) > bool(diagnostics.divergences)
+        ):
             draws *= 2
         cause = f"{diagnostics.divergences} divergence(s)" if diagnostics.divergences else "slow mixing"
         notes = (f"After {cause}, the sampler was run again with smaller steps and {draws} draws a chain.",)

@@ -69,6 +69,7 @@ def save_posterior(
             "priors": {c.name: str(c.prior) for c in model.coordinates},
             "model_notes": model.notes,
             "model_warnings": model.warnings,
+            "anchors": model.anchors,
             "interval": interval,
             "assets": model.assets,
             "index": {
@@ -127,14 +128,14 @@ def load_posterior(
     about = saved["returns"]
     frame = pd.DataFrame(arrays["returns"], index, saved["assets"])
     returns = Returns(frame, about["kind"], tuple(about["notes"]), tuple(about["warnings"]))
-    texts = tuple(saved["model_notes"]), tuple(saved["model_warnings"])
-    model = JointModel(kind(**saved["model"]), returns, arrays["units"], *texts)
+    rest = tuple(saved["model_notes"]), tuple(saved["model_warnings"]), tuple(saved.get("anchors", ()))
+    model = JointModel(kind(**saved["model"]), returns, arrays["units"], *rest)
     # The priors of the time stay with the fit, whatever the defaults have since become.
     if changed := {
         c.name: saved["priors"][c.name] for c in model.coordinates if str(c.prior) != saved["priors"][c.name]
     }:
         arguments = saved["model"] | {"priors": saved["model"]["priors"] | changed}
-        model = JointModel(kind(**arguments), returns, arrays["units"], *texts)
+        model = JointModel(kind(**arguments), returns, arrays["units"], *rest)
     statistics = {n.removeprefix(_STATISTIC): v for n, v in arrays.items() if n.startswith(_STATISTIC)}
     for name in statistics.keys() & {"diverging", "maxdepth_reached"}:
         statistics[name] = statistics[name].astype(bool)

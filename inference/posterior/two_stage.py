@@ -23,6 +23,7 @@ from cotail.models.state import State
 
 _LEAST_ACCEPTANCE = 0.5
 _FEW_COORDINATES = 30
+_STEPS = 3
 
 
 def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
@@ -88,21 +89,25 @@ def _add_copula(
 
 
 def _hamiltonian_moves(target: Target, position: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    """A quarter period takes a normal posterior from any start to an independent draw."""
+    """A quarter period takes a normal posterior from any start to an independent draw.
+
+    The motion under the standard normal is an exact rotation, and only the rest of the gradient gives kicks,
+    so that a few steps serve in any dimension.
+    """
     moves = 3 if target.size <= _FEW_COORDINATES else 2
-    steps = max(2, math.ceil(math.pi / 2 * target.size**0.25 / 1.2))
     # The old mode is the origin and the curvature there is 1, so the new gradient there is the Newton step.
-    position = position + target(np.zeros(target.size))[1]
-    logp, gradient = target(position)
+    centre = target(np.zeros(target.size))[1]
+    logp, gradient = target(centre + position)
     accepted = 0
     for _ in range(moves):
-        step, momentum = math.pi / 2 / steps * rng.uniform(0.8, 1.1), rng.standard_normal(target.size)
+        step, momentum = math.pi / 2 / _STEPS * rng.uniform(0.8, 1.1), rng.standard_normal(target.size)
         energy, x, new_logp, slope = momentum @ momentum / 2 - logp, position, logp, gradient
-        for _ in range(steps):
-            momentum = momentum + step / 2 * slope
-            x = x + step * momentum
-            new_logp, slope = target(x)
-            momentum = momentum + step / 2 * slope
+        cos, sin = math.cos(step), math.sin(step)
+        for _ in range(_STEPS):
+            momentum = momentum + step / 2 * (slope + x)
+            x, momentum = cos * x + sin * momentum, cos * momentum - sin * x
+            new_logp, slope = target(centre + x)
+            momentum = momentum + step / 2 * (slope + x)
         if momentum @ momentum / 2 - new_logp < energy + rng.exponential():
             position, logp, gradient, accepted = x, new_logp, slope, accepted + 1
-    return position, accepted / moves
+    return centre + position, accepted / moves

@@ -1,0 +1,131 @@
+"""A correlation matrix with K common factors: R is BBᵀ + I, scaled to a unit diagonal.
+
+The loadings B are independent normals. Turning the factors leaves R as it is, so chains could never agree on
+B. Each factor therefore has an anchor: an asset that loads positively on it and not at all on later ones.
+With a χ² prior on that loading's square, R has the same prior whichever assets are the anchors (Leung and
+Drton, 2016), so they can be chosen from the data, for the sampler's sake alone.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from cotail.models.copulas.family import CopulaFamily
+from cotail.models.copulas.gaussian import Gaussian
+from cotail.models.copulas.skew_t import SkewT
+from cotail.models.copulas.student_t import StudentT
+from cotail.models.errors import FitError
+from cotail.models.priors import Coordinate, gamma, normal
+from cotail.models.special.kernel import Array, link, rows
+
+_LOADING_SD = 2.0
+
+
+@rows
+def _factor_link(
+    self: int,
+    coordinates: Array,
+    assets: Array,
+    cotangent: Array,
+    theta: Array,
+    gradient: Array,
+    unused: Array,
+) -> None:
+    """Free loadings, the anchors' squared ones, 1/ν, and anything else. Links: K, then each anchor."""
+    size, factors = assets.shape[0], link(self, 0)
+    free, b, position = np.full(size, factors), np.zeros((size, factors)), 0
+    for k in range(factors):
+        free[link(self, 1 + k)] = k
+    for i in range(size):
+        for k in range(free[i]):
+            b[i, k] = coordinates[position]
+            position += 1
+    squares = position
+    for k in range(factors):
+        b[link(self, 1 + k), k] = math.sqrt(coordinates[squares + k])
+    # ρᵢⱼ = λᵢ·λⱼ, with λᵢ = bᵢ / √(1 + |bᵢ|²).
+    shrink, unit, pulled = np.empty(size), np.empty((size, factors)), np.zeros((size, factors))
+    for i in range(size):
+        variance = 1.0
+        for k in range(factors):
+            variance += b[i, k] * b[i, k]
+        shrink[i] = 1 / math.sqrt(variance)
+        for k in range(factors):
+            unit[i, k] = b[i, k] * shrink[i]
+    pairs = 0
+    for i in range(size):
+        for j in range(i + 1, size):
+            theta[pairs] = 0.0
+            for k in range(factors):
+                theta[pairs] += unit[i, k] * unit[j, k]
+                pulled[i, k] += cotangent[pairs] * unit[j, k]
+                pulled[j, k] += cotangent[pairs] * unit[i, k]
+            pairs += 1
+    position = 0
+    for i in range(size):
+        along = 0.0
+        for k in range(factors):
+            along += pulled[i, k] * unit[i, k]
+        for k in range(free[i]):
+            gradient[position] = shrink[i] * (pulled[i, k] - along * unit[i, k])
+            position += 1
+        if (k := free[i]) < factors:
+            gradient[squares + k] = shrink[i] * (pulled[i, k] - along * unit[i, k]) / (2 * b[i, k])
+    for k in range(pairs, theta.size):
+        own = squares + factors + k - pairs
+        theta[k] = 1 / coordinates[own] if k == pairs else coordinates[own]
+        gradient[own] = -cotangent[k] * theta[k] * theta[k] if k == pairs else cotangent[k]
+
+
+class _Factored(Gaussian):
+    tau_sets_first_parameter = False
+
+    def __init__(self, anchors: tuple[int, ...]) -> None:
+        self.anchors = anchors
+        self.link = _factor_link.bind(len(anchors), *anchors)
+
+    def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
+        count = len(self.anchors)
+        loadings = [
+            Coordinate(f"loading[{asset},{k + 1}]", normal(0, _LOADING_SD))
+            for i, asset in enumerate(assets)
+            for k in range(self.anchors.index(i) if i in self.anchors else count)
+        ]
+        squares = [
+            Coordinate(f"squared_loading[{assets[i]},{k + 1}]", gamma((count - k) / 2, 0.5 / _LOADING_SD**2))
+            for k, i in enumerate(self.anchors)
+        ]
+        return (*loadings, *squares, *super().coordinates(assets)[math.comb(len(assets), 2) :])
+
+
+class _FactoredT(_Factored, StudentT):
+    pass
+
+
+class _FactoredSkewT(_Factored, SkewT):
+    pass
+
+
+FACTORED: dict[str, type[_Factored]] = {kind.name: kind for kind in (_Factored, _FactoredT, _FactoredSkewT)}
+
+
+def with_factors(family: CopulaFamily, anchors: tuple[int, ...]) -> CopulaFamily:
+    return FACTORED[family.name](anchors) if anchors else family
+
+
+def choose_anchors(correlation: Array, count: int) -> tuple[int, ...]:
+    """The assets whose loadings are largest and least alike, so that each pins its factor firmly."""
+    size = len(correlation)
+    most = max(k for k in range(size) if (size - k) ** 2 >= size + k)
+    if count > most:
+        raise FitError(
+            f"{count} factor(s) would have more parameters than the correlations of {size} asset(s). "
+            + (f"Use at most {most}, or leave out --factors." if most else "Leave out --factors.")
+        )
+    # Principal axes: with the whole diagonal, an asset that moves alone would pass for a factor.
+    reduced = correlation - np.diag(1 / np.diag(np.linalg.pinv(correlation, hermitian=True)))
+    sizes, directions = np.linalg.eigh(reduced)
+    loadings = directions[:, -count:] * np.sqrt(np.abs(sizes[-count:]))
+    return tuple(int(i) for i in linalg.qr(loadings.T, pivoting=True, mode="r")[1][:count])
