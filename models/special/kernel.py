@@ -27,6 +27,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike
 
@@ -71,7 +72,12 @@ def entry_point(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-@cache
+def _once[T](function: Callable[..., T]) -> Callable[..., T]:
+    """With a plain cache two threads could each make one, and the loser's be freed under its address."""
+    return cache(global_compiler_lock(cache(function)))
+
+
+@_once
 def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> CFunc:
     """Compile a function that is called by address, and keep its code on disk."""
     code = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
@@ -130,7 +136,7 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
-@cache
+@_once
 def _record(kernel: Kernel) -> Array:
     if (kernel.module, kernel.name) not in _FUNCTIONS:
         importlib.import_module(kernel.module)
