@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import interpolate, optimize, special
@@ -18,13 +19,17 @@ from cotail.models.problem import Problem
 from cotail.models.special.kernel import Array
 
 MOST_COORDINATES = 2
-TOLERANCE = 0.01
-"""For LOO and WAIC, and for each coordinate's mean in units of its standard deviation."""
+TOLERANCE = 0.05
+"""For LOO and WAIC, and for each coordinate's mean in units of its standard deviation.
 
-# In conditional standard deviations. Either way, alternate nodes are about 1.4 apart.
-_SPACING = {1: 0.7, 2: 1.0}
+It binds the coarser rules. The rule that is used errs by roughly the square of their error.
+"""
+
+# In conditional standard deviations. Either way, alternate nodes are about 1.5 apart.
+_SPACING = {1: 0.8, 2: 1.0}
 _REFINEMENT, _MOST_LATTICES, _MOST_NODES = 0.7, 5, 20_000
-_NEGLIGIBLE = 3e-5
+_NEGLIGIBLE = 1e-4
+_WHOLE_AND_HALVES = np.array([[1, 1], [1, 0], [0, 1]])
 _LEAST_CURVATURE = 0.25
 # This near the end of its range, a coordinate gives the likelihood of the end itself, which would overflow.
 _INSET = 1e-9
@@ -54,14 +59,14 @@ class Quadrature:
         for values in self.free.T:
             places, which = np.unique(values, return_inverse=True)
             mass = np.bincount(which, self.weights)
-            kept = mass > _NEGLIGIBLE**2
+            kept = mass > 0
             fine = np.linspace(*places[kept][[0, -1]], 40 * kept.sum())
             density = np.exp(interpolate.CubicSpline(places[kept], np.log(mass[kept]))(fine))
             columns.append(np.interp(probabilities, (density.cumsum() - density / 2) / density.sum(), fine))
         return self.problem.constrain(np.column_stack(columns))
 
     def maximum_likelihood(self) -> tuple[Array, float, bool]:
-        """The best point, which may be at the end of a range; its log likelihood; and whether it was found."""
+        """The best point, perhaps at the end of a range; its log likelihood; and whether it was found."""
         density, points = _Density(self.problem), self.points
         centre = self.weights @ points
         spread = np.sqrt(self.weights @ (points - centre) ** 2)
@@ -110,7 +115,7 @@ class _Density:
 
 
 def integrate(problem: Problem, start: Array) -> Quadrature:
-    """``problem`` is a copula's, whose slots are its coordinates. The search for the mode begins at ``start``."""
+    """``problem`` is a copula's, whose slots are its coordinates. ``start`` is a guess at the mode."""
     density = _Density(problem)
     mode, deviations = _peak(density, problem.unconstrain(start))
     for attempt in range(_MOST_LATTICES):
@@ -145,42 +150,36 @@ def _neighbours(nodes: Iterable[Node]) -> set[Node]:
 
 
 def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
-    nodes: list[Node] = []
-    rows: list[Array] = []
-    totals: list[float] = []
-    waiting = {(0,) * mode.size}
+    # Everything is relative to the mode, so that no exponential overflows.
+    base = density.likelihood(density.problem.constrain(mode))[0]
+    # For the even and the odd nodes, each row's weighted sums of 1/p, p, log p and log² p.
+    sums = np.zeros((4, 2, base.size))
+    masses: dict[Node, float] = {}
+    waiting = [(0,) * mode.size]
     while waiting:
-        if len(nodes) > _MOST_NODES:
-            raise ArithmeticError(
-                "The posterior is too irregular for quadrature. Fit this pair with compare."
-            )
-        nodes += (fresh := sorted(waiting))
-        free = mode + spacing * np.array(fresh)
-        for point, prior in zip(density.problem.constrain(free), density.log_prior(free), strict=True):
-            rows.append(density.likelihood(point)[0])
-            totals.append(rows[-1].sum() + prior)
-        if not np.isfinite(totals).all():
-            raise ArithmeticError(
-                "The likelihood overflows near its peak. Are the two series almost the same?"
-            )
-        weights = np.exp(np.array(totals) - max(totals))
-        weights /= weights.sum()
-        waiting = _beyond(nodes, weights)
-        if not waiting:
-            # Relative to the best node's, so that the exponential cannot overflow.
-            base = rows[int(weights.argmax())]
-            changes = np.array(rows) - base
-            ratios = np.exp(changes)
-            left_out = weights[:, None] / ratios
-            waiting = _beyond(nodes, (left_out / left_out.sum(axis=0)).max(axis=1))
+        if len(masses) > _MOST_NODES:
+            raise ArithmeticError("The posterior is too irregular for quadrature. Fit the pair with compare.")
+        indices = np.array(waiting)
+        free = mode + spacing * indices
+        changes = np.array([density.likelihood(point)[0] - base for point in density.problem.constrain(free)])
+        mass = np.exp(changes.sum(axis=1) + density.log_prior(free) - density.log_prior(mode))
+        masses |= zip(waiting, mass, strict=True)
+        halves, ratios = _halves(indices) * mass, np.exp(changes)
+        inverse = 1 / ratios
+        for total, values in zip(sums, (inverse, ratios, changes, changes**2), strict=True):
+            total += halves @ values
+        if not np.isfinite(sums).all():
+            raise ArithmeticError("The likelihood overflows near its peak. Are the two series nearly one?")
+        shares = mass * np.maximum((inverse / sums[0].sum(axis=0)).max(axis=1), 1 / sum(masses.values()))
+        waiting = sorted(_neighbours(compress(waiting, shares > _NEGLIGIBLE)) - masses.keys())
 
-    indices = np.array(nodes)
-    free, odd = mode + spacing * indices, indices.sum(axis=1) % 2
-    rules = np.array([weights, weights * odd, weights * (1 - odd)])
+    indices, mass = np.array(list(masses)), np.array(list(masses.values()))
+    rules = _WHOLE_AND_HALVES @ (_halves(indices) * mass)
+    inverse, ratio, mean, square = _WHOLE_AND_HALVES @ sums / rules.sum(axis=1, keepdims=True)
     rules /= rules.sum(axis=1, keepdims=True)
-    fitted = base + np.log(rules @ ratios)
-    loo = base - np.log(rules @ (1 / ratios))
-    waic = fitted - (rules @ changes**2 - (rules @ changes) ** 2)
+    fitted, loo = base + np.log(ratio), base - np.log(inverse)
+    waic = fitted - (square - mean**2)
+    free, weights = mode + spacing * indices, rules[0]
     points = density.problem.constrain(free)
     means = rules @ points / np.sqrt(weights @ (points - weights @ points) ** 2)
     checked = np.column_stack([loo.sum(axis=1), waic.sum(axis=1), means])
@@ -188,6 +187,6 @@ def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
     return Quadrature(density.problem, free, weights, fitted[0], loo[0], waic[0], error)
 
 
-def _beyond(nodes: list[Node], weights: Array) -> set[Node]:
-    """The missing neighbours of the nodes that matter."""
-    return _neighbours(nodes[k] for k in np.flatnonzero(weights > _NEGLIGIBLE)).difference(nodes)
+def _halves(indices: Array) -> Array:
+    """Which nodes are even and which odd, like the squares of a chessboard."""
+    return indices.sum(axis=1) % 2 == np.arange(2)[:, None]

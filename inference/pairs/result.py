@@ -32,8 +32,8 @@ _PAIR = ["a", "b"]
 class Pairs(Result):
     """``to_frame()`` has a row for each pair: its winner under each criterion, and its dependence.
 
-    There ``tau``, ``lower_tail`` and ``upper_tail`` are posterior means under the LOO winner, and ``nu`` is the
-    t copula's posterior median. ``scores`` has a row for each copula of each pair, ``wins`` counts the
+    There ``tau``, ``lower_tail`` and ``upper_tail`` are posterior means under the LOO winner, and ``nu`` is
+    the t copula's posterior median. ``scores`` has a row for each copula of each pair, ``wins`` counts the
     winners, and ``failed`` lists what could not be fitted.
     """
 

@@ -95,8 +95,8 @@ def _copula_names(copulas: str | Sequence[str] | None) -> tuple[str, ...]:
     for name in listed:
         if name in DIRECT_LAWS or len(pair_model(name, {}).coordinates) > MOST_COORDINATES:
             raise InputError(
-                f"pairs takes copulas of at most {MOST_COORDINATES} parameters, and {name} has more. Leave it "
-                "out, or fit it to one pair with compare --columns A,B."
+                f"pairs takes copulas of at most {MOST_COORDINATES} parameters, and {name} has more. "
+                "Leave it out, or fit it to one pair with compare --columns A,B."
             )
     return tuple(dict.fromkeys(pair_model(name, {}).copula.name for name in listed))
 
