@@ -18,7 +18,7 @@ import hashlib
 import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import ArrayLike
 
 from cotail.models.special.cache import CodeCache, read_sources
@@ -75,18 +76,12 @@ def entry_point(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
-def _kept_for_good[T](make: Callable[..., T]) -> Callable[..., T]:
-    """Like ``functools.cache``, but threads that race get one and the same result: its address must last."""
-    kept: dict[tuple[Any, ...], T] = {}
-
-    @wraps(make)
-    def look_up(*key: Any) -> T:
-        return kept[key] if key in kept else kept.setdefault(key, make(*key))
-
-    return look_up
+def _once[T](function: Callable[..., T]) -> Callable[..., T]:
+    """With a plain cache two threads could each make one, and the loser's be freed under its address."""
+    return cache(global_compiler_lock(cache(function)))
 
 
-@_kept_for_good
+@_once
 def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> CFunc:
     """Compile a function that is called by address, and keep its code on disk."""
     code: Any = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
@@ -145,7 +140,7 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
     return array if array.flags.writeable else array.copy()
 
 
-@_kept_for_good
+@_once
 def _record(kernel: Kernel) -> Array:
     if (kernel.module, kernel.name) not in _FUNCTIONS:
         importlib.import_module(kernel.module)
