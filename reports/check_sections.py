@@ -34,9 +34,9 @@ def checks_section(subject: Subject) -> Section | None:
         return None
     blocks: list[Block] = [
         Paragraph(
-            f"The model checked is {checks._label}. Each p is the chance of a misfit this large if the "
-            f"model were right; one of {SIGNIFICANCE} or less is marked as a rejection. To pass is no "
-            "proof, least of all with few rows."
+            f"The model checked: {subject.brief(checks._label)}. Each p is the chance of a misfit this "
+            f"large if the model were right; one of {SIGNIFICANCE} or less is marked as a rejection. To "
+            "pass is no proof, least of all with few rows."
         ),
         verdict(checks),
     ]
@@ -139,7 +139,7 @@ def _judged(subject: Subject) -> dict[str, Diagnostics]:
     )
     if subject.fit:
         found["The fitted model"] = subject.fit.diagnostics
-    if risk and (not subject.fit or subject.risk_models != [subject.fit._posterior.model]):
+    if risk and subject.risk_from_elsewhere:
         found["Worst behind the risk figures"] = risk.diagnostics
     if comparison and (len(comparison.fits) > 1 or len(comparison.marginals)):
         found["Worst of all the candidates"] = comparison.diagnostics

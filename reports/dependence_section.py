@@ -40,11 +40,11 @@ def dependence_section(subject: Subject) -> Section | None:
         ),
         Figure(
             "Copula contours",
-            [_contours(evidence, pair) for pair in pairs],
+            [draw(evidence, pair) for pair in pairs for draw in (_ranks, _contours)],
             [Key("dot", SOFT, "observed"), Key("line", MODEL, "fitted copula")],
-            f"The ranks of the {ranked}, spread out to a normal scale. The contours enclose {masses} of the "
-            "copula's probability. Ellipses are a Gaussian copula; a pointed end means that extremes come "
-            "together.",
+            f"The ranks of the {ranked} are all that a copula describes. A normal scale opens up the "
+            f"corners, and there the contours enclose {masses} of the copula's probability. Ellipses are a "
+            "Gaussian copula; a pointed end means that extremes come together.",
         ),
         _coefficients(evidence, subject.fit.interval, total),
         Figure(
@@ -73,8 +73,8 @@ def _scatters(evidence: DependenceEvidence, pair: Pair) -> list[Panel]:
     ranked, (first, second) = evidence.posterior.model.ranked, _names(evidence, pair)
     # One wild simulated value must not shrink the data to a dot.
     both, room = np.hstack([observed, simulated]), np.ptp(observed, axis=1)
-    low = np.maximum(both.min(axis=1), observed.min(axis=1) - room / 2) - room / 25
-    high = np.minimum(both.max(axis=1), observed.max(axis=1) + room / 2) + room / 25
+    near = (np.abs(both.T - observed.min(axis=1) - room / 2) <= room).all(axis=1)
+    low, high = both[:, near].min(axis=1) - room / 25, both[:, near].max(axis=1) + room / 25
     panels = []
     for title, points, colour in (("Observed", observed, INK), ("Simulated", simulated, MODEL)):
         axes = new_axes(3, percent="" if ranked else "xy")
@@ -88,8 +88,15 @@ def _scatters(evidence: DependenceEvidence, pair: Pair) -> list[Panel]:
     return panels
 
 
+def _ranks(evidence: DependenceEvidence, pair: Pair) -> Panel:
+    axes, (first, second) = new_axes(3.2), _names(evidence, pair)
+    cloud(axes, *evidence.ranks[list(pair)], colour=SOFT)
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    return Panel(to_svg(axes), "Observed ranks", first, second)
+
+
 def _contours(evidence: DependenceEvidence, pair: Pair) -> Panel:
-    axes, contours, scores = new_axes(3.4), evidence.contours(pair), evidence.normal_scores(pair)
+    axes, contours, scores = new_axes(3.2), evidence.contours(pair), evidence.normal_scores(pair)
     cloud(axes, *scores, colour=SOFT)
     axes.contour(
         contours.x, contours.y, contours.log_density, contours.levels[::-1], colors=MODEL, linewidths=1.1,
@@ -100,9 +107,7 @@ def _contours(evidence: DependenceEvidence, pair: Pair) -> Panel:
     first, second = _names(evidence, pair)
     inside = fmt.listed([fmt.fixed(100 * share, 1, "%") for share in contours.observed_inside])
     note = f"The contours hold {inside} of the observed points."
-    return Panel(
-        to_svg(axes), f"{first} and {second}", f"{first} (normal score)", f"{second} (normal score)", note
-    )
+    return Panel(to_svg(axes), "The same ranks on a normal scale", first, second, note)
 
 
 def _event(evidence: DependenceEvidence, pair: Pair, tail: str) -> str:
@@ -134,27 +139,26 @@ def _tail_curves(evidence: DependenceEvidence, pair: Pair) -> list[Panel]:
 def _coefficients(evidence: DependenceEvidence, interval: float, total: int) -> Table:
     pairs, posterior = evidence.pairs(_MOST_LISTED), evidence.posterior
     table = evidence.tail_coefficients(pairs, interval)
-    turned = [evidence.opposed(pair) for pair in pairs]
+    titles = {"lower": "Both fall (lower tail)", "upper": "Both rise (upper tail)"}
+    if any(map(evidence.opposed, pairs)):
+        titles |= {"lower-upper": "First falls, second rises", "upper-lower": "First rises, second falls"}
     columns = [labels("Pair", (" and ".join(_names(evidence, pair)) for pair in pairs))]
-    if any(turned):
-        columns.append(
-            labels("The second moves", ("the other way" if flag else "the same way" for flag in turned))
-        )
-    for tail, move in (("lower", "fall"), ("upper", "rise")):
-        rows = list(table[table["tail"] == tail].itertuples())
-        title = f"The first {move}s" if any(turned) else f"Both {move} ({tail} tail)"
-        columns += [
-            Column(title, [Cell(fmt.fixed(row.estimate), strong=True) for row in rows]),
-            Column(
-                f"{fmt.share(interval)} interval",
-                [Cell(fmt.between(r.lower, r.upper, fmt.fixed)) for r in rows],
-            ),
+    for corner, title in titles.items():
+        cells = [
+            Cell(fmt.fixed(row.estimate), f"({fmt.between(row.lower, row.upper, fmt.fixed)})", strong=True)
+            for row in table[table["corner"] == corner].itertuples()
         ]
+        columns.append(Column(title, cells))
     caption = (
-        "The chance that one asset is extreme given that the other is, in the limit of ever rarer events. "
-        "No data reach that limit, so it rests on the copula's form: some families fix it at 0, and the "
-        "skew-t copula's is 0 or 1 by the signs of its skews. Each interval is a "
-        f"{fmt.interval_name(interval, posterior.method)}."
+        "The chance that one asset is extreme given that the other is, in the limit of ever rarer events, "
+        f"with its {fmt.interval_name(interval, posterior.method)}. No data reach that limit, so it rests "
+        "on the copula's form"
+    )
+    skewed = posterior.model.copula.family.name == "skew-t"
+    caption += (
+        ": here it is 0 or 1 by the signs of the skews, so trust the curves below instead."
+        if skewed
+        else ", and some families fix it at 0."
     )
     if len(pairs) < total:
         caption += f" Only {len(pairs)} of the {total:,} pairs are listed, {_SPREAD}."

@@ -58,7 +58,7 @@ def new_axes(height: float = 2.5, *, percent: str = "") -> Axes:
     """``percent`` names the axes, of x and y, that show fractions as percentages."""
     axes = Figure(figsize=(4, height)).add_axes((0.11, 0.24 / height, 0.855, 1 - 0.32 / height))
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
-        axis.set_major_locator(MaxNLocator(6 if name == "x" else 5, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(8 if name == "x" else 6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(_percent_tick if name in percent else _tick))
     return axes
 

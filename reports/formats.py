@@ -63,12 +63,12 @@ def money_like(values: Iterable[float]) -> Format:
     return lambda value: fixed(value, min(max(2, needed), 8) if needed > 0 else 0)
 
 
-def to_precision(estimate: float, error: float) -> Format:
-    """As many decimals as give the error two digits, and the estimate at least two."""
-    decimals = max(_decimals(error, 2), _decimals(estimate, 2))
+def to_precision(error: float) -> Format:
+    """As many decimals as give the error two digits."""
+    decimals = _decimals(error, 2)
     if not (error > 0 and 0 <= decimals <= 6):
         return significant
-    return lambda value: fixed(value, decimals) if abs(value) < 1e6 else significant(value)
+    return lambda value: fixed(value, decimals)
 
 
 def share(value: float) -> str:

@@ -60,7 +60,7 @@ def marginal_section(subject: Subject) -> Section | None:
             [_quantiles(item) for item in evidence],
             [Key("dot", INK, "observed"), Key("line", MODEL, "perfect fit"), _BAND_KEY],
             "The sorted data against where the model expects them. Points below the band at the left are "
-            "losses worse than the model allows for. The band holds point by point, so a few may stray by "
+            "falls worse than the model allows for. The band holds point by point, so a few may stray by "
             "chance.",
         ),
         Figure(

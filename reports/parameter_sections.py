@@ -47,18 +47,15 @@ def parameter_section(subject: Subject) -> Section | None:
 
 def _scope(subject: Subject, fit: Fit) -> str:
     model = fit._posterior.model
-    text = f"The model is {model.label}; {fmt.METHOD_NAMES[fit.method]}."
-    if len(subject.risk_models) > 1 or any(other.label != model.label for other in subject.risk_models):
-        text += (
-            " The parameters, plots and checks from here on are of this model alone, which is not the model "
-            "or mixture that gave the risk figures."
-        )
+    text = f"The model: {subject.brief(model.label)}; {fmt.METHOD_NAMES[fit.method]}."
+    if subject.risk_from_elsewhere:
+        text += " The parameters and plots from here on are of this model alone, unlike the risk figures."
     return text
 
 
 def _estimates(table: pd.DataFrame, fit: Fit) -> Table:
     bayesian, interval = fit._posterior.bayesian, fit.interval
-    shows = [fmt.to_precision(mean, sd) for mean, sd in zip(table["mean"], table["sd"], strict=True)]
+    shows = [fmt.to_precision(sd) for sd in table["sd"]]
     rows = list(zip(shows, table.itertuples(), strict=True))
     columns = [
         labels("Parameter", table.index),
@@ -100,9 +97,8 @@ def estimator_section(subject: Subject) -> Section | None:
     if not (estimators := subject.find(Estimators)):
         return None
     table, methods = estimators.to_frame(), list(estimators.fits)
-    errors = table[[f"{method}_se" for method in methods]]
     # One precision for a row, so that the methods can be compared digit by digit.
-    shows = [fmt.to_precision(*pair) for pair in zip(table[methods[0]], errors.iloc[:, 0], strict=True)]
+    shows = [fmt.to_precision(error) for error in table[f"{methods[0]}_se"]]
     columns = [labels("Parameter", table.index)]
     for method in methods:
         rows = zip(shows, table[method], table[f"{method}_se"], strict=True)

@@ -25,21 +25,24 @@ def ranking_section(subject: Subject) -> Section | None:
         if bayesian
         else "Point estimates have no posterior, so the models are ranked by AIC."
     )
-    blocks: list[Block] = [Paragraph(f"{intro} The best is {comparison.best._posterior.model.label}.")]
+    blocks: list[Block] = [
+        Paragraph(f"{intro} The best: {subject.brief(comparison.best._posterior.model.label)}.")
+    ]
     blocks += [_predictive(table, names)] if bayesian else []
     blocks += [_criteria(table, names)]
     blocks += [_marginals(comparison.marginals, bayesian)] if len(comparison.marginals) else []
     if len(comparison.failed):
-        columns = [labels(name.capitalize(), comparison.failed[name]) for name in comparison.failed]
+        columns = [
+            labels(name.capitalize(), map(subject.brief, comparison.failed[name]))
+            for name in comparison.failed
+        ]
         blocks.append(Table("Candidates that could not be fitted", columns))
     return Section("ranking", "Model ranking", blocks)
 
 
 def _names(table: pd.DataFrame, part: str, flag: bool) -> Column:
     cells = [
-        Cell(name.replace(",", ", ") if part == "marginal" and "=" not in name else name)
-        if ok or not flag
-        else Cell(name, "diagnostics failed", flagged=True)
+        Cell(name) if ok or not flag else Cell(name, "diagnostics failed", flagged=True)
         for name, ok in zip(table[part], table["diagnostics_ok"], strict=True)
     ]
     return Column(part.capitalize(), cells, numeric=False)
@@ -49,7 +52,7 @@ def _with_error(title: str, values: pd.Series, errors: pd.Series) -> Column:
     return Column(
         title,
         [
-            Cell(fmt.tenths(value), f"± {fmt.tenths(error)}" if error > 0 else "")
+            Cell(fmt.tenths(value), f"± {fmt.tenths(error)}" if error > 0 else "best" * (value == 0))
             for value, error in zip(values, errors, strict=True)
         ],
     )

@@ -6,6 +6,7 @@ import pandas as pd
 
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.risk.result import Risk
+from cotail.models.joint import JointModel
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Cell, Column, Paragraph, Section, Table, column, labels
 from cotail.reports.risk_figures import risk_figures
@@ -34,7 +35,7 @@ def risk_section(subject: Subject) -> Section | None:
         ),
         _figures(risk, money=False),
         *([_figures(risk, money=True)] if risk.value is not None else []),
-        _baselines(risk),
+        _baselines(risk, subject.risk_models),
         *risk_figures(risk),
     ]
     return Section("risk", "Risk", blocks)
@@ -74,13 +75,19 @@ def _money_error(value: float) -> str:
     return fmt.significant(value, 2)
 
 
-def _baselines(risk: Risk) -> Table:
+def _baselines(risk: Risk, models: list[JointModel]) -> Table:
     table = risk.to_frame()
     show = fmt.percent_like(table["var"])
 
     def pairs(title: str, rows: pd.DataFrame, strong: bool = False) -> Column:
         both = zip(rows["var"], rows["es"], strict=True)
-        return Column(title, [Cell(f"{show(var)} / {show(es)}", strong=strong) for var, es in both])
+        return Column(
+            title,
+            [
+                Cell(fmt.BLANK if pd.isna(var) else f"{show(var)} / {show(es)}", strong=strong)
+                for var, es in both
+            ],
+        )
 
     columns = [*_cases(risk), pairs("This model", table, strong=True)]
     columns += [
@@ -88,11 +95,21 @@ def _baselines(risk: Risk) -> Table:
         for method, rows in risk.baselines.groupby("method", sort=False)
     ]
     caption = (
-        "Historical simulation replays the past returns, and variance-covariance takes them to be normal. "
-        "Both weigh all dates alike, so a model with a volatility filter lies above them in a turbulent "
-        "market and below them in a calm one."
+        "Historical simulation replays the past returns, and variance-covariance takes them to be normal."
     )
+    if table["horizon"].max() > 1:
+        caption += " Over longer horizons the first uses overlapping runs, and the second scales with time."
+    if any(model.specification.volatility != "constant" for model in models):
+        caption += (
+            " Both weigh all dates alike, so this model, which follows volatility, lies above them in a "
+            "turbulent market and below them in a calm one."
+        )
+    if risk.baselines["var"].isna().any():
+        caption += " A dash means that the history is too short to reach the level."
     if "plug-in" in set(risk.baselines["method"]):
-        model = "the mixture's leading model" if risk.model.startswith("a stacked") else "the same model"
-        caption += f" The point estimate is {model} with no allowance for parameter uncertainty."
+        which = "the mixture's leading model" if len(models) > 1 else "the same model"
+        method = (
+            "maximum likelihood" if models[0].shares_coordinates else "IFM (marginals first, then the copula)"
+        )
+        caption += f" The point estimate is {which} fitted by {method}, its parameters taken as known."
     return Table("Beside simpler methods: VaR / ES", columns, caption)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -58,12 +59,26 @@ class Subject:
         return list(dict.fromkeys(state.model for state in risk._pooled.states)) if risk else []
 
     @property
+    def risk_from_elsewhere(self) -> bool:
+        """Whether the risk figures come from a mixture, or from another fit than the one shown."""
+        own = [self.fit._posterior.model] if self.fit else []
+        return bool(self.risk_models) and self.risk_models != own
+
+    @property
     def models(self) -> list[JointModel]:
         return [*(fit._posterior.model for fit in self.fits), *self.risk_models]
 
     @property
     def returns(self) -> Returns | None:
         return self.models[0].returns if self.models else None
+
+    def brief(self, text: str) -> str:
+        """The text with the leading model's list of marginals, which names every asset, cut to a tally."""
+        if not self.models or len(self.models[0].assets) <= 3:
+            return text
+        tally = Counter(family.name for family in self.models[0].families)
+        short = f"mixed ({', '.join(f'{count} {name}' for name, count in tally.most_common())})"
+        return text.replace(self.models[0].specification.marginal_label, short) if len(tally) > 1 else text
 
 
 def _parts(result: Result) -> list[Result]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
@@ -11,7 +12,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.risk.result import Risk
 from cotail.models.returns import Returns
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Facts, Lead, Notice
+from cotail.reports.blocks import Facts, Lead, Notice
 from cotail.reports.subject import Subject
 
 
@@ -32,8 +33,8 @@ def _risk_lead(subject: Subject) -> Lead | None:
     start = fmt.date(risk.as_of) if risk.as_of else "the last row of the data"
     gain = "; a negative loss is a gain" if row["var"] < 0 else ""
     sentence = [
-        f"In the {span} after {start}, the portfolio has a {fmt.share(1 - row['level'])} chance of losing "
-        "more than ",
+        f"As of {start}, the chance is {fmt.share(1 - row['level'])} that over the next {span} the portfolio "
+        "loses more than ",
         amount("var"),
         f" (the {fmt.share(row['level'])} value at risk; {fmt.interval_name(risk.interval, risk.method)} "
         f"{var_ends}{gain}), and such a loss would average ",
@@ -92,7 +93,8 @@ LEADS: tuple[Callable[[Subject], Lead | None], ...] = (
 
 def lead(subject: Subject) -> Lead:
     found = next(filter(None, (make(subject) for make in LEADS)), None)
-    return found or Lead("Report", [subject.given[0]._title])
+    found = found or Lead("Report", [subject.given[0]._title])
+    return Lead(found.title, [subject.brief(piece) for piece in found.sentence])
 
 
 def verdict(checks: Checks, best_of: int = 1) -> Notice:
@@ -102,8 +104,8 @@ def verdict(checks: Checks, best_of: int = 1) -> Notice:
     return Notice("failed", opening + checks.verdict, checks.findings)
 
 
-def caveats(subject: Subject) -> list[Block]:
-    notices: list[Block] = []
+def caveats(subject: Subject) -> list[Notice]:
+    notices = []
     if problems := [text for result in subject.given for text in result.diagnostics.problems]:
         main = subject.find(Risk) or subject.fit
         title = (
@@ -115,10 +117,13 @@ def caveats(subject: Subject) -> list[Block]:
     if checks := subject.find(Checks):
         comparison = subject.find(Comparison)
         is_best = comparison and comparison.best._posterior.model.label == checks._label
-        notices.append(verdict(checks, len(comparison.fits) if comparison and is_best else 1))
+        found = verdict(checks, len(comparison.fits) if comparison and is_best else 1)
+        if any(model.label != checks._label for model in subject.risk_models):
+            found = replace(found, items=[*found.items, f"The only model checked: {checks._label}."])
+        notices.append(found)
     if warnings := list(dict.fromkeys(text for result in subject.given for text in result.warnings)):
         notices.append(Notice("caution", "Warnings" if len(warnings) > 1 else "Warning", warnings))
-    return notices
+    return [replace(notice, items=[subject.brief(text) for text in notice.items]) for notice in notices]
 
 
 def data_span(returns: Returns) -> str:
@@ -139,11 +144,13 @@ def setting(subject: Subject) -> Facts:
         )
         if risk.value is not None:
             facts["Value"] = fmt.money_like([risk.value])(risk.value)
-        facts["Model"] = f"{risk.model}; {fmt.METHOD_NAMES[risk.method]}"
+        facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
     elif returns is not None:
         facts["Assets"] = ", ".join(returns.assets)
         if subject.models[0].ranked:
             facts["Risk"] = "None: a model of ranks has no marginals, and says nothing of the size of losses"
     if returns is not None:
         facts["Data"] = data_span(returns)
+    if risk and not subject.find(Checks):
+        facts["Checks"] = "Not run; cotail report and cotail check test whether the model fits the data"
     return Facts(facts)

@@ -21,6 +21,7 @@ from cotail.models.special.kernel import Array
 from cotail.models.state import AssetState, State, random_noise
 
 CONTOUR_MASSES = (0.5, 0.8, 0.95, 0.99)
+CORNERS = {"lower": (-1, -1), "upper": (1, 1), "lower-upper": (-1, 1), "upper-lower": (1, -1)}
 _REPLICATES = 200
 _CONTOUR_POINTS = 40_000
 _COEFFICIENT_DRAWS = 1000
@@ -163,7 +164,7 @@ class DependenceEvidence:
         }
 
     def tail_coefficients(self, pairs: Sequence[Pair], interval: float) -> pd.DataFrame:
-        """The limits of `tail_curves`: posterior means, or point estimates, with their intervals."""
+        """Each pair's limit in each of the `CORNERS`: a posterior mean or an estimate, and its interval."""
         posterior, copula = self.posterior, self.posterior.model.copula
         if posterior.bayesian:
             thetas = self._thetas(posterior.flat[posterior.spread(_COEFFICIENT_DRAWS)])
@@ -171,19 +172,13 @@ class DependenceEvidence:
             thetas = self._thetas(np.vstack([posterior.flat, np.asarray(posterior.replicates)]))
         rows = []
         for pair in pairs:
-            first, second = (
-                int(sign) for sign in copula.signs[list(pair)] * [1, -1 if self.opposed(pair) else 1]
-            )
-            for tail, side in (("lower", -1), ("upper", 1)):
-                values = np.array(
-                    [
-                        copula.family.corner(self._of_pair(t, pair), side * first, side * second)
-                        for t in thetas
-                    ]
-                )
+            own = [self._of_pair(theta, pair) for theta in thetas]
+            for corner, sides in CORNERS.items():
+                first, second = (int(side) for side in copula.signs[list(pair)] * sides)
+                values = np.array([copula.family.corner(theta, first, second) for theta in own])
                 if posterior.bayesian:
                     found = values.mean(), *np.quantile(values, [(1 - interval) / 2, (1 + interval) / 2])
                 else:
                     found = values[0], *confidence_interval(values[0], values[1:], interval)
-                rows.append((*pair, tail, *found))
-        return pd.DataFrame(rows, columns=["first", "second", "tail", "estimate", "lower", "upper"])
+                rows.append((*pair, corner, *found))
+        return pd.DataFrame(rows, columns=["first", "second", "corner", "estimate", "lower", "upper"])
