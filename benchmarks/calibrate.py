@@ -114,7 +114,7 @@ def replicate(task: tuple[str, int, int]) -> dict[str, Any]:
     case = cases()[name]
     truth, model = _simulate(case, generator(seed, name, number))
     fit_seed = derived_seed(seed, name, number, "fit")
-    posterior = fit_posterior(model, case.method, Sampling(draws=300, chains=1, seed=fit_seed))
+    posterior = fit_posterior(model, case.method, Sampling(draws=2 * KEPT_DRAWS, chains=1, seed=fit_seed))
     draws = pd.DataFrame([_quantities(state, model) for state in posterior.states(KEPT_DRAWS)])
     result = {
         "ranks": (draws < pd.Series(_quantities(truth, model))).sum().to_dict(),

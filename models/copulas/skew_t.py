@@ -16,11 +16,11 @@ from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_var
 from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, normal
-from cotail.models.special.bessel import log_bessel_k_scaled
-from cotail.models.special.dual import Dual, argument, chain, parameter, store
-from cotail.models.special.elementary import log_value
+from cotail.models.special.bessel import bessel_table
+from cotail.models.special.dual import argument, chain, load, parameter, store
+from cotail.models.special.elementary import exp_value, log_value
 from cotail.models.special.frame import centred
-from cotail.models.special.functions import LOG_2, exp, lgamma, log, log1p, log1p_square, sqrt
+from cotail.models.special.functions import LOG_2, exp, lgamma, log1p, log1p_square, sqrt
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
@@ -29,37 +29,50 @@ from cotail.models.special.matrices import precision, product, store_correlation
 
 # Below this z, the Bessel factor's logarithm is -z² / (4(λ - 1)) to rounding.
 _TINY = 3e-6
+_LOG_TINY = math.log(_TINY)
 
 
 @compiled
-def _log_factor(order: Dual, log_gamma: Dual, z: Dual) -> Dual:
-    """z plus the logarithm of the Bessel factor."""
-    return LOG_2 + order * log(z / 2) + log_bessel_k_scaled(order, z) - log_gamma
+def _log_factors(order: float, log_z: Array, out: Array) -> None:
+    """z plus the logarithm of the Bessel factor, and below it the slopes in log z and in the order."""
+    z = np.empty(log_z.size)
+    for i in range(z.size):
+        z[i] = exp_value(log_z[i])
+    table, front = bessel_table(order, z), LOG_2 - lgamma(argument(order))
+    for i in range(z.size):
+        out[0, i] = front.value + order * (log_z[i] - LOG_2) + table[0, i]
+    for i in range(z.size):
+        out[1, i] = order + z[i] * table[1, i]
+    for i in range(z.size):
+        out[2, i] = front.d0 + (log_z[i] - LOG_2) + table[2, i]
 
 
 @curve
 def _log_factor_curve(self: int, log_z: Array, shape: Array, out: Array) -> None:
-    order = parameter(shape, 0)
-    log_gamma = lgamma(order)
-    for i in range(log_z.size):
-        store(out, i, _log_factor(order, log_gamma, exp(argument(log_z[i]))))
+    out.fill(0.0)
+    _log_factors(shape[0], log_z, out)
 
 
 @curve
 def _marginal_log_density(self: int, x: Array, shape: Array, out: Array) -> None:
     nu, gamma = parameter(shape, 0), parameter(shape, 1)
-    order, root = (nu + 1) / 2, sqrt(nu)
-    peak, log_gamma, size = log_peak(nu), lgamma(order), gamma * math.copysign(1.0, gamma.value)
+    order, shrink = (nu + 1) / 2, 1 / sqrt(nu)
+    peak, reach = log_peak(nu), gamma * math.copysign(1.0, gamma.value) / shrink
+    log_reach, log_z, factors = math.log(reach.value), np.empty(x.size), np.empty((3, x.size))
     for i in range(x.size):
-        point = argument(x[i])
-        log_stretch = log1p_square(point / root)
-        z, drift = size * root * exp(log_stretch / 2), gamma * point
+        store(out, i, log1p_square(argument(x[i]) * shrink))
+    for i in range(x.size):
+        log_z[i] = max(log_reach + out[0, i] / 2, _LOG_TINY)
+    _log_factors(order.value, log_z, factors)
+    for i in range(x.size):
+        log_stretch = load(out, i)
+        z, drift = reach * exp(log_stretch / 2), gamma * argument(x[i])
         if z.value < _TINY:
             skew = drift - z * z / (4 * (order - 1))
         else:
             # γx - z, without the cancellation on the heavy side.
-            skew = -gamma * gamma * nu / (z + drift) if drift.value > 0 else drift - z
-            skew += _log_factor(order, log_gamma, z)
+            skew = -reach * reach / (z + drift) if drift.value > 0 else drift - z
+            skew += chain(z, factors[0, i], factors[1, i] / z.value) + chain(order, 0.0, factors[2, i])
         store(out, i, peak - order * log_stretch + skew)
 
 
@@ -133,7 +146,7 @@ def _log_density(
             position += 1
 
 
-_LOG_DENSITY = interpolated(_marginal_log_density, _frame)
+_LOG_DENSITY = interpolated(_marginal_log_density, _frame, detail=1.6)
 _EXACT_CDF = integrated(_LOG_DENSITY, _frame)
 _LOGIT_CDF, _QUANTILE = interpolated(_EXACT_CDF, _frame), quantile_of(_EXACT_CDF, _frame)
 

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
+
 from cotail.models.errors import InputError
 from cotail.models.marginals.family import MarginalFamily, start_form, store_moments
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta, normal
-from cotail.models.special.bessel import log_bessel_k_scaled
+from cotail.models.special.bessel import bessel_entry, bessel_table, log_bessel_k_scaled
 from cotail.models.special.dual import Dual, argument, chain, parameter, store
 from cotail.models.special.functions import LOG_SQRT_2PI, exp, expm1, log, log1p_square, sqrt
 from cotail.models.special.integration import integrated
@@ -21,6 +23,10 @@ def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
     zeta, order = sqrt((a - b) * (a + b)), p - 0.5
     front = p * log(zeta) - order * log(a) - log_bessel_k_scaled(p, zeta) - LOG_SQRT_2PI
     angle = 0.5 * log((a + b) / (a - b))
+    reach = np.empty(x.size)
+    for i in range(x.size):
+        reach[i] = a.value * math.hypot(1, x[i])
+    table = bessel_table(order.value, reach)
     for i in range(x.size):
         z = argument(x[i])
         log_radius = 0.5 * log1p_square(z)
@@ -28,7 +34,7 @@ def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
         # ζ + bx - a√(1+x²) = -2ζ sinh²((asinh x - angle)/2), in which nothing cancels when ζ is large.
         half = (chain(z, math.asinh(x[i]), 1 / radius.value) - angle) / 2
         chord = expm1(half) - expm1(-half)
-        bessel = order * log_radius + log_bessel_k_scaled(order, a * radius)
+        bessel = order * log_radius + bessel_entry(table, i, order, a * radius)
         store(out, i, front + bessel - zeta / 2 * chord * chord)
 
 

@@ -174,9 +174,9 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
     out[0, SPREAD] = math.sqrt(2)
 
 
-_FRAME = centred(2)
+_FRAME = centred(4)
 # Every try builds a grid anew, which costs more than many extra nodes.
-_DETAIL = 2.0
+_DETAIL = 1.7
 _EXACT_CDF = _zolotarev.bind(_CDF)
 STABLE = MarginalFamily(
     name="stable",

@@ -31,9 +31,14 @@ _MOST_NODES = 96
 _SHORTEST = 1e-6
 
 
-def interpolated(exact: Kernel, frame: Kernel, detail: float = 1.0) -> Kernel:
-    """``detail`` multiplies the nodes of the first try. It changes the cost, never the tolerance."""
-    return _interpolate.bind(exact, frame, float(detail))
+def interpolated(
+    exact: Kernel, frame: Kernel, detail: float = 1.0, value_frame: Kernel | None = None
+) -> Kernel:
+    """``detail`` multiplies the nodes of the first try. It changes the cost, never the tolerance.
+
+    ``value_frame`` tightens the tolerance for values that live on a scale below 1, as a narrow law's quantiles do.
+    """
+    return _interpolate.bind(exact, frame, float(detail), value_frame or 0)
 
 
 @compiled
@@ -52,7 +57,7 @@ def _coefficients(nodes: Array, values: Array) -> Array:
 
 
 @compiled
-def _terms_needed(coefficients: Array, values: Array, row: int) -> int:
+def _terms_needed(coefficients: Array, values: Array, row: int, unit: float) -> int:
     """How many terms meet the tolerance; -1 if the series has not converged."""
     size = values.shape[1]
     smallest, largest = math.inf, 0.0
@@ -62,7 +67,7 @@ def _terms_needed(coefficients: Array, values: Array, row: int) -> int:
         smallest, largest = min(smallest, abs(values[row, j])), max(largest, abs(values[row, j]))
     if largest == 0:
         return 0
-    tolerance = VALUE_TOLERANCE * (1 + smallest) if row == 0 else SLOPE_TOLERANCE * largest + 1e-12
+    tolerance = VALUE_TOLERANCE * unit * (1 + smallest) if row == 0 else SLOPE_TOLERANCE * largest + 1e-12
     terms, dropped = size, 0.0
     while terms > 1 and dropped + abs(coefficients[row, terms - 1]) < tolerance:
         terms -= 1
@@ -94,11 +99,13 @@ def _sum_series(coefficients: Array, terms: int, twice_t: Array, even: Array, od
 
 
 @compiled
-def _try_series(nodes: Array, values: Array, w: Array, middle: float, half: float, out: Array) -> bool:
+def _try_series(
+    nodes: Array, values: Array, w: Array, middle: float, half: float, unit: float, out: Array
+) -> bool:
     coefficients = _coefficients(nodes, values)
     terms = np.empty(TABLE_ROWS, np.int64)
     for row in range(TABLE_ROWS):
-        terms[row] = _terms_needed(coefficients, values, row)
+        terms[row] = _terms_needed(coefficients, values, row, unit)
         if terms[row] < 0:
             return False
     twice_t, odd, stretch = np.empty(_BLOCK), np.empty(_BLOCK), 2 / half
@@ -157,7 +164,8 @@ def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
     for j in range(size):
         grown = exp_value(middle + half * nodes[j])
         points[j] = centre + 0.5 * width * (grown - 1 / grown)
-    if _try_series(nodes, evaluate(exact, points, shape), w, middle, half, out):
+    unit = min(locate(link(self, 3), shape)[1], 1.0) if link(self, 3) else 1.0
+    if _try_series(nodes, evaluate(exact, points, shape), w, middle, half, unit, out):
         return
     if high - low <= _SHORTEST:
         # Ties at a place that no series fits. Halve them by position until there are few enough.

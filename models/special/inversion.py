@@ -23,7 +23,7 @@ def inverted(increasing: Kernel, frame: Kernel) -> Kernel:
 
 def quantile_of(logit_cdf: Kernel, frame: Kernel) -> Kernel:
     """A quantile function of the logit, for any number of points, from an exact CDF."""
-    return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH))
+    return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH), value_frame=frame)
 
 
 @compiled

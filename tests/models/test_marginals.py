@@ -157,3 +157,11 @@ def test_location_and_scale():
 def test_bad_parameters_are_named(name, parameters, message):
     with pytest.raises(InputError, match=message):
         marginal(name, **parameters)
+
+
+@pytest.mark.parametrize(
+    ("name", "shapes"), [("gh", {"p": 1, "a": 1e10, "b": 0}), ("beta", {"a": 1e6, "b": 1e5})]
+)
+def test_a_very_narrow_laws_quantiles_keep_their_accuracy(name, shapes):
+    law, u = marginal(name, **shapes), np.linspace(0.001, 0.999, 500)
+    assert_allclose(law.cdf(law.ppf(u)), u, atol=1e-7)
