@@ -123,15 +123,16 @@ def _priors(table: pd.DataFrame) -> Table:
         column("Pareto k", table["pareto_k"], lambda k: Cell(fmt.fixed(k), flagged=k > LARGEST_K)),
     ]
     caption = (
-        "The same scenarios, reweighted as other priors would have it, for the portfolio that was checked "
-        "and its shortest horizon. Small changes mean that the data, not the prior, settle the figures."
+        "One run of scenarios, reweighted as other priors would have it, for the checked portfolio at its "
+        "shortest horizon. It may differ from the run behind the risk table by Monte Carlo error. Small "
+        "changes mean that the data, not the prior, settle the figures."
     )
     return Table("Sensitivity to the prior", columns, caption)
 
 
 def _judged(subject: Subject) -> dict[str, Diagnostics]:
     comparison, estimators = subject.find(Comparison), subject.find(Estimators)
-    risk, checks = subject.find(Risk), subject.find(Checks)
+    risk = subject.find(Risk)
     found = (
         {f"{method} posterior": fit.diagnostics for method, fit in estimators.fits.items()}
         if estimators
@@ -143,8 +144,7 @@ def _judged(subject: Subject) -> dict[str, Diagnostics]:
         found["Worst behind the risk figures"] = risk.diagnostics
     if comparison and (len(comparison.fits) > 1 or len(comparison.marginals)):
         found["Worst of all the candidates"] = comparison.diagnostics
-    if checks and not subject.fit:
-        found["The checked model"] = checks.diagnostics
+    found = found or {type(result).__name__: result.diagnostics for result in subject.given}
     return {name: diagnostics for name, diagnostics in found.items() if not math.isnan(diagnostics.r_hat)}
 
 
@@ -154,7 +154,7 @@ def diagnostics_section(subject: Subject) -> Section:
         Notice("failed", "What failed", problems) if problems else Notice("passed", "No diagnostic failed.")
     )
     if not (judged := _judged(subject)):
-        text = "No sampler was run, so all that can fail is the search for the likelihood's maximum."
+        text = "No sampler was run, so there are no chains to judge."
         return Section("diagnostics", "Diagnostics", [Paragraph(text), outcome])
     found = list(judged.values())
     columns = [

@@ -80,14 +80,14 @@ def bars(axes: Axes, histogram: Histogram, colour: str = BARS) -> None:
 def off_axis(histogram: Histogram, noun: str) -> str:
     """What a histogram leaves out."""
     sides = [
-        f"{count:,} to the {side}"
+        f"{count:,} on the {side}"
         for count, side in ((histogram.below, "left"), (histogram.above, "right"))
         if count
     ]
-    return f"Off the axis, of {histogram.count:,} {noun}: {fmt.listed(sides)}." if sides else ""
+    return f"Off the axis: {fmt.listed(sides)}, of {histogram.count:,} {noun}." if sides else ""
 
 
-def cloud(axes: Axes, x: Array, y: Array, colour: str = INK, *, opacity: float | None = None) -> None:
+def cloud(axes: Axes, x: Array, y: Array, *, colour: str = INK, opacity: float | None = None) -> None:
     """Every point, as one embedded image, so that the page's size does not grow with the rows."""
     fading = opacity or min(0.7, max(0.12, 14 / len(x) ** 0.5))
     size = 3.4 if len(x) < 300 else 2.6

@@ -47,20 +47,20 @@ def significant(value: float, digits: int = 3) -> str:
     return fixed(value, max(0, _decimals(value, digits)))
 
 
-def _typical(values: Iterable[float]) -> float:
+def _least(values: Iterable[float]) -> float:
     return min((abs(value) for value in values if value and math.isfinite(value)), default=0.01)
 
 
 def percent_like(values: Iterable[float]) -> Format:
     """Percent to two decimals, or to more where the least of ``values`` would keep under two digits."""
-    decimals = min(max(2, _decimals(100 * _typical(values), 2)), 8)
+    decimals = min(max(2, _decimals(100 * _least(values), 2)), 8)
     return lambda value: fixed(100 * value, decimals, "%")
 
 
 def money_like(values: Iterable[float]) -> Format:
-    """Whole units, unless the least of ``values`` would keep under three digits."""
-    needed = _decimals(_typical(values), 3)
-    return lambda value: fixed(value, min(max(2, needed), 8) if needed > 0 else 0)
+    """Whole units for sums in the hundreds; below that cents, or finer where those would say too little."""
+    least = _least(values)
+    return lambda value: fixed(value, 0 if least >= 100 else min(max(2, _decimals(least, 2)), 8))
 
 
 def to_precision(error: float) -> Format:

@@ -24,7 +24,8 @@ def notes_section(subject: Subject) -> Section | None:
 
 
 def reproduction_section(subject: Subject) -> Section:
-    facts, risk = {}, subject.find(Risk)
+    facts: dict[str, str] = {}
+    risk = subject.find(Risk)
     if subject.returns is not None:
         facts |= {"Data": data_span(subject.returns), "SHA-256": subject.returns.sha256}
     fits = [subject.fit] if subject.fit else subject.fits
@@ -63,6 +64,12 @@ def _version(package: str) -> str:
         return f"{package} (not installed as a package)"
 
 
+def _owners(names: list[str], assets: tuple[str, ...]) -> str:
+    if tuple(names) == assets:
+        return "every asset"
+    return fmt.listed([name if name in assets else f"[{name}]" for name in names if name], 8) or "the copula"
+
+
 def _priors(models: list[JointModel]) -> Table:
     """Coordinates that share a name and a prior share a row, or thirty assets would take many pages."""
     owners: dict[tuple[str, str], dict[str, None]] = {}
@@ -73,17 +80,10 @@ def _priors(models: list[JointModel]) -> Table:
                 name, _, members = coordinate.name.partition("[")
                 owner = members.removesuffix("]")
             owners.setdefault((name, str(coordinate.prior)), {})[owner] = None
-    assets = list(models[0].assets)
-    groups = [
-        "every asset"
-        if list(named) == assets
-        else fmt.listed(["(" * ("," in n) + n + ")" * ("," in n) for n in named if n], 8)
-        for named in owners.values()
-    ]
     columns = [
         labels("Coordinate", (name for name, _ in owners)),
         labels("Prior", (prior for _, prior in owners)),
-        labels("For", groups),
+        labels("For", (_owners(list(named), models[0].assets) for named in owners.values())),
     ]
     caption = (
         "Priors are set on the sampler's own coordinates, for returns divided by their standard deviation. "

@@ -54,13 +54,19 @@ def _figures(risk: Risk, money: bool) -> Table:
     show = (fmt.money_like if money else fmt.percent_like)(table[f"var{suffix}"])
     columns = _cases(risk)
     for measure, name in _MEASURES.items():
-        stem = measure + suffix
-        ends = zip(table[f"{stem}_lower"], table[f"{stem}_upper"], strict=True)
-        columns += [
-            column(name, table[stem], lambda value: Cell(show(value), strong=True)),
-            column(f"{fmt.share(risk.interval)} interval", ends, lambda pair: fmt.between(*pair, show=show)),
-            column("MC error", table[f"{stem}_mcse"], _money_error if money else fmt.small_share),
+        rows = table[[measure + suffix + part for part in ("", "_lower", "_upper")]].to_numpy()
+        cells = [
+            Cell(show(value), f"({fmt.between(low, high, show)})", strong=True) for value, low, high in rows
         ]
+        columns.append(Column(f"{name} ({fmt.share(risk.interval)} interval)", cells))
+    columns += [
+        column(
+            f"MC error of {name}",
+            table[f"{measure}{suffix}_mcse"],
+            _money_error if money else fmt.small_share,
+        )
+        for measure, name in _MEASURES.items()
+    ]
     if money:
         return Table("The same in money", columns)
     caption = (

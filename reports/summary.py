@@ -134,14 +134,18 @@ def data_span(returns: Returns) -> str:
     return f"{what}, {fmt.date(returns.frame.index[0])} to {fmt.date(returns.frame.index[-1])}"
 
 
+def _holdings(weights: dict[str, float]) -> str:
+    shown = {asset: fmt.share(float(f"{w:.4g}")) + " (short)" * (w < 0) for asset, w in weights.items()}
+    if len(weights) > 2 and len(set(weights.values())) == 1:
+        return f"{next(iter(shown.values()))} in each of {', '.join(weights)}"
+    return ", ".join(f"{share} {asset}" for asset, share in shown.items())
+
+
 def setting(subject: Subject) -> Facts:
     """What the answer is about."""
     risk, returns, facts = subject.find(Risk), subject.returns, {}
     if risk:
-        facts["Portfolio"] = ", ".join(
-            f"{asset} {fmt.share(round(weight, 5))}{' (short)' * (weight < 0)}"
-            for asset, weight in risk.weights.items()
-        )
+        facts["Portfolio"] = _holdings(risk.weights)
         if risk.value is not None:
             facts["Value"] = fmt.money_like([risk.value])(risk.value)
         facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"

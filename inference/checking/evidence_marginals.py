@@ -24,7 +24,7 @@ _REPLICATES = 200
 
 def mean_excess(values: Array, thresholds: Array) -> Array:
     """The mean of x - u over the x above each u; NaN where too few lie above."""
-    ordered = np.sort(values[values > thresholds.min(initial=np.inf)])
+    ordered = np.sort(values)
     counts = ordered.size - np.searchsorted(ordered, thresholds, side="right")
     totals = np.r_[0, np.cumsum(ordered[::-1])][counts]
     return np.where(counts >= FEWEST_EXCEEDANCES, totals / np.maximum(counts, 1) - thresholds, np.nan)
@@ -54,9 +54,14 @@ class MarginalEvidence:
     def _line(self) -> tuple[float, float]:
         """Value = offset + factor · Z, for the standard law Z."""
         state, unit = self._state, self.posterior.model.units[self.i]
-        mean, factor = (
-            (0, 1 / state.form[SPREAD]) if self.filtered else (unit * state.slots[DRIFT], unit * state.scale)
-        )
+        mean, factor = unit * state.slots[DRIFT], unit * state.scale
+        if self.filtered:
+            # In units of the reported volatility: a standard deviation, or a scale where the law has none.
+            moment = state.family.second_moment
+            mean, factor = (
+                0,
+                1 / (state.form[SPREAD] * np.sqrt(moment(state.form[:, None])[0])) if moment else 1,
+            )
         return mean - factor * state.form[CENTRE], factor
 
     @cached_property
