@@ -47,7 +47,8 @@ class Result(ABC):
         table = self.to_frame().to_html(float_format="{:.4g}".format, na_rep="")
         remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
         # The class keeps notebooks from reading dollar signs in a name as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><strong>{escape(self._title)}</strong>{table}{remarks}</div>'
+        title = f"<strong>{escape(self._title)}</strong>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{remarks}</div>'
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -74,10 +74,7 @@ def bind(specification: Specification, returns: Returns) -> JointModel:
         else ()
     )
     model = JointModel(settled, returns, returns.values.std(axis=0), anchors=anchors)
-    if len(returns.assets) > 1:
-        warnings = dependence_warnings(returns, model.copula)
-    else:
-        warnings = []
+    warnings = dependence_warnings(returns, model.copula)
     notes += tie_notes(returns, model.ranked)
     model = replace(model, notes=tuple(notes), warnings=(*bounded_warnings(model.families), *warnings))
     check_prior_names(specification.priors, model.coordinates)

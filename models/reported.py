@@ -19,10 +19,9 @@ def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
         named |= {f"{asset}.{name}": value for name, value in values.items()}
     theta = np.array([state.theta for state in states])
     named |= {f"copula.{n}": theta[:, k] for k, n in enumerate(model.copula.family.labels(model.assets))}
-    for k, coordinate in enumerate(model.coordinates):
-        if coordinate.name.startswith("copula.") and coordinate.name.endswith("tau"):
-            if model.copula.family.name != "skew-t":
-                named["copula.tau"] = flat[:, k] * model.copula.signs[:2].prod()
+    for k, coordinate in enumerate(model.coordinates if model.copula.family.name != "skew-t" else ()):
+        if coordinate.name in ("copula.tau", "copula.base_tau"):
+            named["copula.tau"] = flat[:, k] * model.copula.signs[:2].prod()
     return {name: value.reshape(points.shape[:-1]) for name, value in named.items()}
 
 

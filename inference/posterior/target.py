@@ -14,10 +14,11 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic, overload
+from numba.extending import overload
 
 from cotail.models.priors import KINDS
 from cotail.models.problem import Problem
+from cotail.models.special.helpers import intrinsic
 from cotail.models.special.kernel import Array, as_buffer, c_function
 
 _DOUBLES = types.CPointer(types.float64)

@@ -8,13 +8,13 @@ import numpy as np
 import pytensor.tensor as pt
 from llvmlite import binding, ir
 from numba import types
-from numba.extending import intrinsic
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph import Apply, Op, ancestors, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from cotail.models.special.cache import source_hash
+from cotail.models.special.helpers import intrinsic
 from cotail.models.special.kernel import TABLE_ROWS, Kernel, call_curve, call_rows, run_curve, run_rows
 
 _VERSION = source_hash(Path(__file__))

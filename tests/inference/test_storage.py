@@ -20,7 +20,8 @@ def saved(default_fit, tmp_path):
 
 
 def test_a_new_process_gets_the_same_fit_and_the_same_risk(default_fit, saved):
-    code = "import cotail, json, sys; f = cotail.load(sys.argv[1]); print(json.dumps([f.to_dict(), f.risk(simulations=10000).to_dict()]))"
+    code = "import cotail, json, sys; f = cotail.load(sys.argv[1]); "
+    code += "print(json.dumps([f.to_dict(), f.risk(simulations=10000).to_dict()]))"
     printed = subprocess.run([sys.executable, "-c", code, saved], capture_output=True, check=True).stdout
     assert json.loads(printed) == json.loads(
         json.dumps([default_fit.to_dict(), default_fit.risk(simulations=10000).to_dict()])
