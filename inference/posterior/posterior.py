@@ -12,7 +12,7 @@ import numpy as np
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.point_estimates import POINT_METHODS, estimate, jackknife
-from cotail.inference.posterior.sampling import Sampling, sample
+from cotail.inference.posterior.sampling import DEFAULT_DRAWS, Sampling, sample
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import sample_two_stage
 from cotail.inference.settings import progress
@@ -45,9 +45,9 @@ class Posterior:
     def bayesian(self) -> bool:
         return self.method not in POINT_METHODS
 
-    @property
+    @cached_property
     def flat(self) -> Array:
-        return self.points.reshape(-1, self.points.shape[2])
+        return np.concatenate(self.points)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -105,7 +105,9 @@ def fit_posterior(model: JointModel, method: str | None, settings: Sampling) -> 
     method, notes = choose_method(model, method)
     if not model.coordinates:
         points = np.empty(
-            (settings.chains, settings.draws or 1, 0) if method not in POINT_METHODS else (1, 1, 0)
+            (settings.chains, settings.draws or DEFAULT_DRAWS, 0)
+            if method not in POINT_METHODS
+            else (1, 1, 0)
         )
         seconds = {"compile": 0.0, "sample": 0.0}
         return Posterior(

@@ -32,6 +32,8 @@ _KERNEL, _ASSETS, _ROWS, _SLOTS, _ENDS, _DATA, _WEIGHTS, _PRIORS, _LAYOUT, _SOUR
     4,
     *range(8, 14),
 )
+# A logit or logarithm beyond this is within 1e-13 of its range's end, where special functions stall on rounding.
+_FARTHEST = 30.0
 _NOT_FINITE = 3  # to nutpie, a positive code is a divergence and not a failure
 
 
@@ -92,6 +94,9 @@ def _log_density(count: int, position: Any, gradient: Any, logp: Any, words: Any
         step = position[k]
         for j in range(size):
             x[j] += step * frame[k, j]
+    for j in range(header[_ENDS], size):
+        if not abs(x[j]) < _FARTHEST:
+            return _NOT_FINITE
     a, b = priors[:size], priors[size : 2 * size]
     i, j, k = header[_ENDS], header[_ENDS + 1], header[_ENDS + 2]
     value, slope = _graph(

@@ -1,7 +1,7 @@
 """The two-stage (cut) posterior: marginals first, each by itself, then the copula given each of their draws.
 
 The copula cannot bend the marginals, yet their uncertainty reaches it. NUTS samples the copula once, at the
-marginals' central values. For every draw of the marginals, one of those draws is shifted by a Newton step to
+marginals' central values. For every draw of the marginals, one of those draws is shifted by Newton steps to
 the new conditional posterior, and then moved by Metropolis-corrected Hamiltonian steps that leave exactly that
 posterior invariant.
 """
@@ -22,6 +22,8 @@ from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 _LEAST_ACCEPTANCE = 0.5
+# Within this many standard deviations in each coordinate, one more Newton step is safe to take unchecked.
+_NEAR, _MOST_NEWTON_STEPS = 0.5, 12
 _FEW_COORDINATES = 30
 _STEPS = 3
 
@@ -88,6 +90,21 @@ def _add_copula(
     return np.concatenate([marginals, np.reshape(moved, (chains, draws, -1))], axis=2), pilot, problems
 
 
+def _near_mode(target: Target) -> Array:
+    """Newton steps from the old mode, where the curvature was 1; a step that overshoots is halved."""
+    centre, reach = np.zeros(target.size), 1.0
+    logp, gradient = target(centre)
+    for _ in range(_MOST_NEWTON_STEPS):
+        if gradient @ gradient < _NEAR**2 * target.size:
+            break
+        new_logp, slope = target(centre + reach * gradient)
+        if new_logp > logp:
+            centre, logp, gradient = centre + reach * gradient, new_logp, slope
+        else:
+            reach /= 2
+    return centre + reach * gradient
+
+
 def _hamiltonian_moves(target: Target, position: Array, rng: np.random.Generator) -> tuple[Array, float]:
     """A quarter period takes a normal posterior from any start to an independent draw.
 
@@ -95,8 +112,7 @@ def _hamiltonian_moves(target: Target, position: Array, rng: np.random.Generator
     so that a few steps serve in any dimension.
     """
     moves = 3 if target.size <= _FEW_COORDINATES else 2
-    # The old mode is the origin and the curvature there is 1, so the new gradient there is the Newton step.
-    centre = target(np.zeros(target.size))[1]
+    centre = _near_mode(target)
     logp, gradient = target(centre + position)
     accepted = 0
     for _ in range(moves):

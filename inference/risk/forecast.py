@@ -28,7 +28,8 @@ from cotail.models.state import State
 
 MAX_HORIZON = 1000
 DEFAULT_INTERVAL = 0.9
-_MOST_STATES = 1024
+# A run longer than the product of these spreads over more posterior draws.
+_MOST_STATES, _MOST_PATHS = 1024, 1024
 # Scenarios beyond the highest level: the fewest for the pooled figures, and for each single draw.
 _POOLED_TAIL, _DRAW_TAIL = 250, 40
 # Simulated returns to spend on the intervals, which sets how many draws they rest on.
@@ -91,7 +92,7 @@ def predictive_losses(
     if only is not None:
         paths = _power_of_two(min(request.simulations, max(request.simulations / 4, 2**18)) / BATCHES)
         return pooled_losses(forecaster, request.portfolio, [only] * BATCHES, paths, seed)
-    paths = _power_of_two(request.simulations / _MOST_STATES)
+    paths = min(_power_of_two(request.simulations / _MOST_STATES), _MOST_PATHS)
     count = BATCHES * math.ceil(request.simulations / paths / BATCHES)
     return pooled_losses(forecaster, request.portfolio, forecaster.states(count), paths, seed)
 

@@ -22,6 +22,10 @@ from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, compiled, curve
 
 
+# Far more than any true integrand takes; only one that has drowned in rounding gets there.
+_MOST_STEPS = 1000
+
+
 @compiled
 def _log_integral(nu: float, tilt: float) -> tuple[float, float, float]:
     """log ∫ exp((ν+1)t - ν(e²ᵗ - 1)/2 + tilt·eᵗ) dt by the trapezoid rule, and its slopes in ν and tilt."""
@@ -32,6 +36,8 @@ def _log_integral(nu: float, tilt: float) -> tuple[float, float, float]:
     for stride in (step, -step):
         t, grown, term, growth = 0.0, 0.0, 1.0, math.expm1(stride)
         while term > 1e-14:
+            if abs(t) > _MOST_STEPS * step:
+                return math.nan, math.nan, math.nan
             t += stride
             grown += growth * (1 + grown)
             shift = t - mode * mode * grown * (1 + grown / 2)

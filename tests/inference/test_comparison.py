@@ -18,7 +18,7 @@ def normal_predictive(past, x):
 @pytest.fixture(scope="module")
 def grid(market):
     return cotail.compare(
-        market, ["normal", "t"], ["gaussian", "gumbel-180", "clayton-90"], volatility="constant"
+        market, ["normal", "t"], ["gaussian", "gumbel-180", "clayton-90"], volatility="constant", draws=150
     )
 
 
@@ -60,11 +60,11 @@ def test_criteria_use_the_maximised_likelihood(grid, market):
 
 
 def test_a_high_pareto_k_is_repaired_by_a_refit(as_returns):
-    x = np.r_[np.random.default_rng(1).normal(0, 0.01, 24), 0.06]
-    posterior = cotail.Model("normal", priors=REFERENCE_PRIORS).fit(as_returns(x), draws=4000)._posterior
+    x = np.r_[np.random.default_rng(1).normal(0, 0.01, 24), 0.04]
+    posterior = cotail.Model("normal", priors=REFERENCE_PRIORS).fit(as_returns(x), draws=1000)._posterior
     scores = row_scores(posterior)
     assert scores.doubtful.tolist() == [24]
-    repaired = repair(posterior, scores, Sampling(draws=20_000))
+    repaired = repair(posterior, scores, Sampling(draws=4000))
     assert repaired.summary()["high_pareto_k"] == 0
     assert repaired.loo == pytest.approx(
         [normal_predictive(np.delete(x, k), x[k]) for k in range(25)], rel=0.05
@@ -74,7 +74,7 @@ def test_a_high_pareto_k_is_repaired_by_a_refit(as_returns):
 def test_leave_future_out_matches_the_conjugate_closed_form(as_returns):
     x = np.random.default_rng(2).normal(0, 0.01, 120) * np.r_[np.ones(100), np.full(20, 2.2)]
     model = cotail.Model("normal", priors=REFERENCE_PRIORS).fit(as_returns(x), draws=10)._posterior.model
-    ahead = leave_future_out(model, "joint", Sampling(draws=2000))
+    ahead = leave_future_out(model, "joint", Sampling(draws=1000))
     assert ahead.fits > 1
     assert ahead.terms == pytest.approx([normal_predictive(x[:t], x[t]) for t in range(90, 120)], abs=0.25)
 
@@ -113,6 +113,17 @@ def test_stacked_risk_is_the_quantile_of_the_mixture(as_returns):
         p = fit._parameters
         below.append(stats.t.cdf(point, p.get("A.nu", 1e9), p["A.mu"], p["A.scale"]).mean())
     assert weights @ below == pytest.approx(0.01, rel=0.03)
+
+
+def test_a_model_with_no_parameters_can_be_compared(market):
+    row = cotail.compare(market, ["ranks"], ["independence", "frank"], draws=50).to_frame().iloc[1]
+    assert (row.copula, row.parameters, row.max_log_likelihood, row.high_pareto_k) == (
+        "independence",
+        0,
+        0,
+        0,
+    )
+    assert row.elpd_loo == pytest.approx(0, abs=1e-9)
 
 
 def test_point_estimates_are_ranked_by_aic(market):

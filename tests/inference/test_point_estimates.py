@@ -23,9 +23,13 @@ def test_volatility_models_match_arch(marginal, law, volatility):
     )
     fit = cotail.Model(marginal, volatility=volatility).fit(returns, method="mle")
     ours = estimates(fit).drop("NASDAQ.volatility.next").to_numpy()
-    assert ours * np.r_[100, 1e4, np.ones(ours.size - 2)] == pytest.approx(peer.params.to_numpy(), rel=0.01)
+    # The two start their recursions a little differently unless the law is normal.
+    gaps = ours * np.r_[100, 1e4, np.ones(ours.size - 2)] - peer.params.to_numpy()
+    assert (np.abs(gaps) < 0.05 * peer.std_err.to_numpy()).all()
     total = fit.idata.log_likelihood["returns"].sum().item()
-    assert total - len(returns) * np.log(100) == pytest.approx(peer.loglikelihood, abs=0.05)
+    assert total - len(returns) * np.log(100) == pytest.approx(
+        peer.loglikelihood, abs=1e-3 if law == "normal" else 0.2
+    )
 
 
 @pytest.mark.parametrize(

@@ -56,7 +56,9 @@ def test_every_family_has_a_recovery_case():
 @pytest.mark.parametrize(("name", "shapes"), MARGINAL_TRUTHS.items())
 def test_marginals_give_their_parameters_back(as_returns, name, shapes):
     law = cotail.marginal(name, loc=0.002, scale=0.01, **shapes)
-    fit = cotail.Model(name, volatility="constant").fit(as_returns(law.rvs(1000, 5)), draws=400, chains=2)
+    fit = cotail.Model(name, volatility="constant").fit(
+        as_returns(law.ppf((np.arange(600) + 0.5) / 600)), draws=400, chains=2
+    )
     location = "loc" if "A.loc" in fit._parameters else "mu"
     assert_recovered(fit, {f"A.{k}": v for k, v in (shapes | {location: 0.002, "scale": 0.01}).items()})
     medians = fit.to_frame()["median"]
@@ -145,7 +147,8 @@ def test_a_wrong_copula_bends_the_joint_marginals_only():
         m: model.fit(returns, method=m, draws=200).to_frame().loc["SP500.nu", "mean"]
         for m in ("joint", "two-stage")
     }
-    assert nu == pytest.approx({"joint": 4.0, "two-stage": 2.6}, abs=0.25)
+    assert nu["two-stage"] == pytest.approx(stats.t.fit(100 * returns.values[:, 0])[0], abs=0.2)
+    assert nu["joint"] > nu["two-stage"] + 0.8
 
 
 def test_the_default_model_samples_cleanly(default_fit):
