@@ -174,8 +174,11 @@ class JointModel:
 
     @cached_property
     def _copula_kernel(self) -> Kernel:
-        family = self.copula.family
-        return copula_rows.bind(self.copula.log_density, family.link, len(family.labels(self.assets)))
+        return copula_rows.bind(self.copula.log_density, self.copula.family.link, self._theta_size)
+
+    @cached_property
+    def _theta_size(self) -> int:
+        return len(self.copula.family.labels(self.assets))
 
     @cached_property
     def data(self) -> Array:
@@ -219,7 +222,7 @@ class JointModel:
         return slots[: count * ASSET_SLOTS].reshape(count, ASSET_SLOTS), slots[count * ASSET_SLOTS :]
 
     def copula_parameters(self, copula_slots: Array) -> Array:
-        cotangent = np.zeros(self._copula_kernel.links[-1])
+        cotangent = np.zeros(self._theta_size)
         return self.copula.family.link.rows(copula_slots, np.zeros((len(self.assets), 1)), cotangent)[0]
 
     def row_log_likelihood(self, point: Array) -> Array:

@@ -13,7 +13,7 @@ def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
     """Each named parameter at each point. The last axis of ``points`` runs over the coordinates."""
     flat = points.reshape(int(np.prod(points.shape[:-1])), points.shape[-1])
     states = [State(model, point) for point in flat]
-    named = {}
+    named: dict[str, Array] = {}
     for i, asset in enumerate(model.assets if model.families else ()):
         values = _asset_parameters(model, [state.assets[i] for state in states], model.units[i])
         named |= {f"{asset}.{name}": value for name, value in values.items()}

@@ -14,7 +14,7 @@ from cotail.models.special.kernel import Array
 
 def _log_ratios(model: JointModel, points: Array) -> dict[str, Array]:
     """Each other prior's log density over the present one's, at each point."""
-    log_prior = sum(c.prior.log_density(points[:, k]) for k, c in enumerate(model.coordinates))
+    log_prior = np.sum([c.prior.log_density(points[:, k]) for k, c in enumerate(model.coordinates)], axis=0)
     ratios = {"weaker (square root)": -log_prior / 2, "stronger (squared)": log_prior}
     heaviness = [
         0.5 + c.heavier * ((points[:, k] - c.prior.lower) / (c.prior.upper - c.prior.lower) - 0.5)

@@ -147,7 +147,7 @@ def rank(
 def table_rows(candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
     """One row of scores for each of the ranked candidates."""
     scored = [candidate.scores for candidate in candidates if candidate.scores]
-    weights = stacking_weights(np.array([scores.loo for scores in scored])) if scored else []
+    weights = stacking_weights(np.array([scores.loo for scores in scored])) if scored else np.empty(0)
     rows = []
     for k, candidate in enumerate(candidates):
         model = candidate.posterior.model

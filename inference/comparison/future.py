@@ -45,7 +45,8 @@ def leave_future_out(model: JointModel, method: str, settings: Sampling) -> Futu
     rows = len(model.returns)
     first = rows - rows_ahead(rows)
     terms: list[float] = []
-    fits, problems = 0, []
+    problems: list[str] = []
+    fits = 0
     while (seen := first + len(terms)) < rows:
         progress.info("Leave-future-out: %s, from row %d of %d", model.label, seen + 1, rows)
         past = model.returns.select(rows=slice(seen))

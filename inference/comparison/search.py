@@ -35,11 +35,11 @@ def default_copulas(returns: Returns) -> tuple[str, ...]:
     return ("t", "gaussian", *turned)
 
 
-def _listed[T](what: str, choices: T | Sequence[T]) -> list[T]:
-    listed = [choices] if isinstance(choices, str | Mapping) else list(choices)  # type: ignore[arg-type]
+def _listed(what: str, choices: Any) -> list[Any]:
+    listed = [choices] if isinstance(choices, str | Mapping) else list(choices)
     if not listed:
         raise InputError(f"The list of {what} is empty. Name at least one, or leave the list out.")
-    return listed  # type: ignore[return-value]
+    return listed
 
 
 def _grid(

@@ -63,7 +63,7 @@ def run_nuts(
     )
     compiled = CompiledPyMCModel(
         dims={},
-        compiled_logp_func=target,  # type: ignore[arg-type]
+        compiled_logp_func=target,
         compiled_expand_func=keep,
         initial_point_func=lambda chain_seed: _start(target, chain_seed),
         shared_data={},

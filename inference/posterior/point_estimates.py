@@ -84,7 +84,7 @@ def estimate(
     def solve(name: str, problem: Problem) -> Array:
         if not problem.coordinates:
             return np.empty(0)
-        stages[name] = _Stage.solve(problem.reweighted(kept), earlier and earlier.stages.get(name))
+        stages[name] = _Stage.solve(problem.reweighted(kept), earlier.stages.get(name) if earlier else None)
         return stages[name].point
 
     if method == "mle":

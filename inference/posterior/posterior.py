@@ -6,6 +6,7 @@ import time
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any
+from typing import Any
 
 import numpy as np
 
@@ -123,7 +124,7 @@ def fit_posterior(model: JointModel, method: str | None, settings: Sampling) -> 
     return Posterior(model, method, settings.seed, seconds=seconds, **parts)
 
 
-def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict:
+def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict[str, Any]:
     progress.info("Sampling %s", model.label)
     staged = method == "two-stage" and not model.ranked
     run = sample_two_stage(model, settings) if staged else sample(whiten(model.problem), settings)
@@ -136,7 +137,7 @@ def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict:
     }
 
 
-def _classical(model: JointModel, method: str) -> dict:
+def _classical(model: JointModel, method: str) -> dict[str, Any]:
     progress.info("Estimating %s by %s", model.label, method)
     full = estimate(model, method)
     if not np.isfinite(model.row_log_likelihood(full.point).sum()):

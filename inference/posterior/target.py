@@ -85,7 +85,8 @@ def _pointer(typing: Any, address: Any) -> Any:
 
 
 def _log_density(count: int, position: Any, gradient: Any, logp: Any, words: Any) -> int:
-    size, header = np.int64(count), numba.carray(words, _FRAME + 1)
+    size: Any = np.int64(count)
+    header = numba.carray(words, _FRAME + 1)
     priors = numba.carray(_pointer(header[_PRIORS]), 2 * size + 1, np.float64)
     layout = numba.carray(_pointer(header[_LAYOUT]), (2, header[_SLOTS]), np.float64)
     frame = numba.carray(_pointer(header[_FRAME]), (size + 1, size), np.float64)
@@ -167,7 +168,7 @@ class Target:
     def position(self, point: Array) -> Array:
         return np.linalg.solve(self.axes.T, (self.problem.unconstrain(point) - self.centre).T).T
 
-    def on(self, **changes: Array) -> Target:
+    def on(self, **changes: Any) -> Target:
         """The same frame for other data or weights."""
         return Target(replace(self.problem, **changes), self.centre, self.axes, prior=self.prior)
 

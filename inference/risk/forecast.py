@@ -109,9 +109,11 @@ def figures_by_draw(
     else:
         # The jackknife magnifies differences sevenfold, and with them what noise the common numbers leave.
         states, paths = [State(leader.model, point) for point in np.asarray(leader.replicates)], 4 * paths
-    rough = figures_by_state(forecaster, request.portfolio, [leader.central, *states], levels, paths, seed)
-    # The common numbers shift every draw alike. A long run at the central point measures that shift.
-    return rough[1:] + predictive_losses(forecaster, request, seed, leader.central).figures(levels) - rough[0]
+    rough = figures_by_state(forecaster, request.portfolio, states, levels, paths, seed)
+    # The common numbers shift every draw alike. Longer, independent runs at a few draws measure that shift.
+    few = np.linspace(0, len(states) - 1, BATCHES).astype(int)
+    longer = pooled_losses(forecaster, request.portfolio, [states[k] for k in few], 4 * paths, seed)
+    return rough + (longer.by_batch(levels) - rough[few]).mean(axis=0)
 
 
 def _table(request: RiskRequest, columns: dict[str, Array]) -> pd.DataFrame:

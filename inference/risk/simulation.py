@@ -31,10 +31,12 @@ class PooledLosses:
         """(VaR, ES) × horizons × levels."""
         return figures(self.losses, levels)
 
+    def by_batch(self, levels: Array) -> Array:
+        return np.array([figures(batch, levels) for batch in np.split(self.losses, BATCHES, axis=1)])
+
     def errors(self, levels: Array) -> Array:
         """Monte Carlo errors, from batches that share neither random numbers nor posterior draws."""
-        batches = [figures(batch, levels) for batch in np.split(self.losses, BATCHES, axis=1)]
-        return np.std(batches, axis=0, ddof=1) / np.sqrt(BATCHES)
+        return self.by_batch(levels).std(axis=0, ddof=1) / np.sqrt(BATCHES)
 
 
 def figures(losses: Array, levels: Array) -> Array:

@@ -82,7 +82,7 @@ def _once[T](function: Callable[..., T]) -> Callable[..., T]:
 
 
 @_once
-def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> CFunc:
+def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> Any:
     """Compile a function that is called by address, and keep its code on disk."""
     code: Any = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
     code._cache = CodeCache(function)

@@ -69,12 +69,10 @@ class Curve(Op):
         return [[False, False], [True, True], [True, True]]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        weighted = (
-            outputs[1] * cotangents[0]
-            if not (refusal := _first_order_only(self, inputs, cotangents))
-            else None
-        )
-        return refusal or [DisconnectedType()(), weighted[1], weighted[2 : 2 + inputs[2].size].sum(axis=1)]
+        if refusal := _first_order_only(self, inputs, cotangents):
+            return refusal
+        weighted = outputs[1] * cotangents[0]
+        return [DisconnectedType()(), weighted[1], weighted[2 : 2 + inputs[2].size].sum(axis=1)]
 
 
 class Rows(Op):
@@ -102,19 +100,19 @@ class Rows(Op):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
         if refusal := _first_order_only(self, inputs, cotangents):
             return refusal
-        _, d_parameters, d_data = self(*inputs[:3], cotangents[0])
+        _, d_parameters, d_data = self.make_node(inputs[0], inputs[1], inputs[2], cotangents[0]).outputs
         return [DisconnectedType()(), d_parameters, d_data, DisconnectedType()()]
 
 
 def apply_curve(kernel: Kernel, x: Any, shape: Sequence[Any]) -> Any:
     """A curve of scalar shapes at every element of ``x``."""
-    x = pt.as_tensor(x)
+    (x,) = _floats(x)
     packed = pt.stack(_floats(*shape, *[0.0] * (3 - len(shape))))
-    return Curve()(KernelAddress(kernel)(), x.ravel(), packed)[0].reshape(x.shape)
+    return pt.reshape(Curve().make_node(KernelAddress(kernel)(), x.ravel(), packed).outputs[0], x.shape)
 
 
 def apply_rows(address: Any, parameters: Any, data: Any) -> Any:
-    return Rows()(address, parameters, data, pt.ones(data.shape[1]))[0]
+    return Rows().make_node(address, parameters, data, pt.ones(data.shape[1])).outputs[0]
 
 
 @register_specialize
