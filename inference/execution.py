@@ -74,7 +74,7 @@ def run_tasks[T](
             progress.info("%s: %d of %d found in the checkpoint", label, len(results), len(work))
     waiting = {index: task for index, task in enumerate(work) if index not in results}
     if waiting:
-        started = reported = time.monotonic()
+        finished = [reported := time.monotonic()]
         with closing(_start(function, waiting, execution, threads)) as outcomes:
             for done, (index, outcome) in enumerate(outcomes, 1):
                 if isinstance(outcome, TaskFailure):
@@ -82,8 +82,11 @@ def run_tasks[T](
                 elif checkpoint:
                     checkpoint.store(index, outcome)
                 results[index] = outcome if isinstance(outcome, TaskFailure) else decode(outcome)
-                if (now := time.monotonic()) - reported >= _SECONDS_BETWEEN_REPORTS and done < len(waiting):
-                    reported, left = now, _duration((now - started) / done * (len(waiting) - done))
+                finished.append(now := time.monotonic())
+                if now - reported >= _SECONDS_BETWEEN_REPORTS and done < len(waiting):
+                    # The pace of the later half, since the first tasks also pay for starting and compiling.
+                    pace = (now - finished[done // 2]) / (done - done // 2)
+                    reported, left = now, _duration(pace * (len(waiting) - done))
                     progress.info("%s: %d of %d done, about %s left", label, len(results), len(work), left)
     return [results[index] for index in range(len(work))]
 

@@ -105,7 +105,24 @@ class Figure:
     caption: str
 
 
-type Block = Table | Matrix | Paragraph | Bullets | Facts | Notice | Figure
+@dataclass(frozen=True)
+class Tile:
+    text: str
+    colour: str
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """Assets by assets, with None for a blank."""
+
+    title: str
+    names: Sequence[str]
+    tiles: Sequence[Sequence[Tile | None]]
+    keys: Sequence[Key]
+    caption: str
+
+
+type Block = Table | Matrix | HeatMap | Paragraph | Bullets | Facts | Notice | Figure
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from cotail.inference.checking.checks import SIGNIFICANCE, Checks
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.importance import LARGEST_K
+from cotail.inference.pairs.result import Pairs
 from cotail.inference.posterior.diagnostics import LARGEST_R_HAT, LEAST_ESS_BULK, LEAST_ESS_TAIL, Diagnostics
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
@@ -25,6 +26,7 @@ from cotail.reports.blocks import (
     column,
     labels,
 )
+from cotail.reports.pairs_section import quadrature_paragraph
 from cotail.reports.subject import Subject
 from cotail.reports.summary import verdict
 
@@ -155,7 +157,8 @@ def diagnostics_section(subject: Subject) -> Section:
     )
     if not (judged := _judged(subject)):
         text = "No sampler was run, so all that can fail is the search for the likelihood's maximum."
-        return Section("diagnostics", "Diagnostics", [Paragraph(text), outcome])
+        opening = quadrature_paragraph(pairs) if (pairs := subject.find(Pairs)) else Paragraph(text)
+        return Section("diagnostics", "Diagnostics", [opening, outcome])
     found = list(judged.values())
     columns = [
         labels("Fit", judged),

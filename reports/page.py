@@ -19,6 +19,7 @@ from cotail.reports.data_section import data_section
 from cotail.reports.dependence_section import dependence_section
 from cotail.reports.drawing import house_style
 from cotail.reports.marginal_section import marginal_section
+from cotail.reports.pairs_section import pairs_section
 from cotail.reports.parameter_sections import estimator_section, parameter_section
 from cotail.reports.ranking_section import ranking_section
 from cotail.reports.record_sections import notes_section, reproduction_section
@@ -30,6 +31,7 @@ from cotail.reports.terminal import printable
 # needs one more entry here, and one in `summary.LEADS` if it has an answer of its own.
 SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     risk_section,
+    pairs_section,
     estimator_section,
     data_section,
     ranking_section,

@@ -7,6 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.fit import Fit
+from cotail.inference.pairs.result import Pairs
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.risk.result import Risk
 from cotail.models.joint import JointModel
@@ -34,6 +35,13 @@ def reproduction_section(subject: Subject) -> Section:
     estimators = subject.find(Estimators)
     for fit in dict.fromkeys([*fits, *(estimators.fits.values() if estimators else ())]):
         facts[f"Method {fit.method}" if estimators else "Method"] = _method(fit)
+    if pairs := subject.find(Pairs):
+        marginals = pairs.model.marginal_label
+        facts["Pairs"] = (
+            f"{', '.join(pairs.copulas)} by {pairs.method}; marginals {marginals}, "
+            f"{pairs.model.volatility} volatility, {pairs.model.mean} mean"
+        )
+        facts["Pairs' priors"] = "; ".join(f"{name}: {text}" for name, text in pairs.priors.items())
     if risk:
         facts["Weights"] = ", ".join(f"{asset} = {weight:.12g}" for asset, weight in risk.weights.items())
         facts["Simulation"] = f"{risk.simulations:,} scenarios; seed {risk.seed}"

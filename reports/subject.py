@@ -9,6 +9,7 @@ from cotail.inference.analysis import Analysis
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.fit import Fit
+from cotail.inference.pairs.result import Pairs
 from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
 from cotail.models.errors import InputError
@@ -31,7 +32,7 @@ class Subject:
         kinds = [type(part).__name__ for part in self._parts]
         if repeated := [kind for kind in kinds if kinds.count(kind) > 1]:
             raise InputError(f"A report shows one {repeated[0]} at most. Write a page for each.")
-        if len({model.returns.sha256 for model in self.models}) > 1:
+        if len({returns.sha256 for returns in self._data}) > 1:
             raise InputError("These results come from different data. Write a page for each.")
 
     def find[R: Result](self, kind: type[R]) -> R | None:
@@ -62,8 +63,13 @@ class Subject:
         return [*(fit._posterior.model for fit in self.fits), *self.risk_models]
 
     @property
+    def _data(self) -> list[Returns]:
+        pairs = self.find(Pairs)
+        return [model.returns for model in self.models] + ([pairs.returns] if pairs else [])
+
+    @property
     def returns(self) -> Returns | None:
-        return self.models[0].returns if self.models else None
+        return next(iter(self._data), None)
 
 
 def _parts(result: Result) -> list[Result]:

@@ -12,6 +12,7 @@ from cotail.inference.risk.result import Risk
 from cotail.models.returns import Returns
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Facts, Lead, Notice
+from cotail.reports.pairs_section import pairs_lead
 from cotail.reports.subject import Subject
 
 
@@ -87,6 +88,7 @@ LEADS: tuple[Callable[[Subject], Lead | None], ...] = (
     _checks_lead,
     _estimators_lead,
     _fit_lead,
+    pairs_lead,
 )
 
 
@@ -142,7 +144,7 @@ def setting(subject: Subject) -> Facts:
         facts["Model"] = f"{risk.model}; {fmt.METHOD_NAMES[risk.method]}"
     elif returns is not None:
         facts["Assets"] = ", ".join(returns.assets)
-        if subject.models[0].ranked:
+        if subject.models and subject.models[0].ranked:
             facts["Risk"] = "None: a model of ranks has no marginals, and says nothing of the size of losses"
     if returns is not None:
         facts["Data"] = data_span(returns)

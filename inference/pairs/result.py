@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.pairs.quadrature import TOLERANCE
+from cotail.inference.pairs.scoring import pair_model
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.result import Result, records
 from cotail.models.errors import unknown
@@ -51,6 +52,11 @@ class Pairs(Result):
     ) -> None:
         self.returns, self.model, self.interval = returns, model, interval
         self.copulas = tuple(found["copula"].unique())
+        self.priors = {
+            name: ", ".join(f"{c.name} ~ {c.prior}" for c in pair_model(name, model.priors).coordinates)
+            or "none"
+            for name in self.copulas
+        }
         reasons = found.reindex(columns=[*_PAIR, "copula", "reason"])
         self.failed = reasons.dropna().reset_index(drop=True)
         scores = found[reasons["reason"].isna()].drop(columns="reason", errors="ignore")
@@ -111,6 +117,7 @@ class Pairs(Result):
             "method": self.method,
             "quadrature_error": self.quadrature_error,
             "model": {name: value for name, value in self.model.to_dict().items() if name != "copula"},
+            "priors": self.priors,
             "rows": len(self.returns),
             "data_sha256": self.returns.sha256,
             "interval": self.interval,

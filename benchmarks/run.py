@@ -1,0 +1,274 @@
+"""Time cotail beside its peers, and print a Markdown table.
+
+Every measurement is a process of its own. The run starts with an empty code cache, so a row's compile time is
+what it adds to the rows before it. Peak memory is that of the largest single process.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+COLUMNS = ("Work", "cotail", "Beside", "Result", "Target", "Met", "Compile", "Peak memory")
+_CALL = (
+    "import importlib, json, sys; folder, module, name, arguments = sys.argv[1:]; sys.path.insert(0, folder); "
+    "print('\\n' + json.dumps(getattr(importlib.import_module(module), name)(*json.loads(arguments))))"
+)
+
+type Line = tuple[str, str, str, str, str, bool | None, str, str]
+
+
+@dataclass(frozen=True)
+class Measured:
+    output: Any
+    seconds: float
+    cpu: float
+    bytes: int
+
+    @property
+    def time(self) -> str:
+        return f"{self.seconds:.1f} s ({self.cpu:.0f} s of CPU)"
+
+    @property
+    def memory(self) -> str:
+        return f"{self.bytes / 1e9:.2f} GB"
+
+
+class Bench:
+    def __init__(self, folder: Path, options: argparse.Namespace) -> None:
+        self.folder, self.small, self.source = folder, options.small, options.stocks
+        self.rows = 260 if self.small else 1000
+        self.environment = dict(os.environ)
+        if not options.warm:
+            self.environment |= {
+                "COTAIL_CACHE_DIR": str(folder / "code"),
+                "PYTENSOR_FLAGS": f"base_compiledir={folder / 'pytensor'}",
+                "XDG_CACHE_HOME": str(folder / "others"),
+            }
+
+    def process(self, *arguments: str, read: Callable[[str], Any] = str) -> Measured:
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
+            started = time.perf_counter()
+            # From a folder of its own, so that the source tree's cotail/ cannot hide the installed package.
+            child = subprocess.Popen(
+                [sys.executable, *arguments], stdout=out, stderr=errors, env=self.environment, cwd=self.folder
+            )
+            _, status, usage = os.wait4(child.pid, 0)
+            seconds, child.returncode = time.perf_counter() - started, os.waitstatus_to_exitcode(status)
+            out.seek(0), errors.seek(0)
+            # Status 3 is a result whose diagnostics failed, which the table shows.
+            if child.returncode not in (0, 3):
+                raise ChildProcessError(f"status {child.returncode}: {errors.read()[-2000:]}")
+            peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+            return Measured(read(out.read()), seconds, usage.ru_utime + usage.ru_stime, peak)
+
+    def call(self, function: str, *arguments: Any) -> Measured:
+        words = str(Path(__file__).resolve().parent), *function.split("."), json.dumps(arguments)
+        return self.process("-c", _CALL, *words, read=lambda text: json.loads(text.splitlines()[-1]))
+
+    def command(self, *arguments: str) -> Measured:
+        return self.process("-m", "cotail", *arguments, "--input", "log", "--json", read=json.loads)
+
+    @cached_property
+    def indices(self) -> str:
+        self.call("workloads.write_indices", "indices.csv", self.rows)
+        return "indices.csv"
+
+    @cached_property
+    def stocks(self) -> str:
+        """Write stocks.csv, and say what it holds."""
+        if self.source:
+            size = (9, self.rows) if self.small else (None, None)
+            made = self.call("workloads.write_stocks", "stocks.csv", str(self.source.resolve()), *size)
+        else:
+            made = self.call("workloads.write_simulated", "stocks.csv", *((9, self.rows) if self.small else (30, 2263)))
+        return f"{made.output[1]} {'' if self.source else 'simulated '}stocks × {made.output[0]:,} rows"
+
+    def compiling(self, *arguments: str) -> str:
+        """Run a command twice on a few of the stocks. What the first run takes longer is compiling."""
+        names = (self.folder / "stocks.csv").read_text().partition("\n")[0].split(",")[1:4]
+        few = (*arguments, "stocks.csv", "--columns", ",".join(names), "--last", "260")
+        return f"{max(self.command(*few).seconds - self.command(*few).seconds, 0):.0f} s"
+
+
+def _missing(package: str, module: str) -> str | None:
+    return None if find_spec(module) else f"not timed: `pip install {package}`"
+
+
+def _diagnostics(run: Measured) -> str:
+    found = run.output["diagnostics"]
+    figures = f"R-hat {found['r_hat']:.3f}, {found['ess_bulk'] / run.seconds:.1f} ESS/s"
+    return f"diagnostics {'clean' if found['ok'] else 'FAILED'} ({figures})"
+
+
+def risk(bench: Bench) -> Iterator[Line]:
+    from platformdirs import user_cache_dir
+
+    cache = Path(bench.environment.get("COTAIL_CACHE_DIR") or user_cache_dir("cotail"))
+    cold = bench.command("risk", bench.indices)
+    stored = {file: file.stat().st_mtime_ns for file in cache.iterdir()}
+    warm = min((bench.command("risk", bench.indices) for _ in range(2)), key=lambda run: run.seconds)
+    bench.command("risk", bench.indices, "--last", str(bench.rows - 7))
+    anew = sum(stored.get(file) != file.stat().st_mtime_ns for file in cache.iterdir())
+    peer = min((bench.process("-c", "import pymc") for _ in range(3)), key=lambda run: run.seconds)
+    ratio = warm.seconds / peer.seconds
+    yield (
+        f"`cotail risk`, default model, 2 × {bench.rows:,}, whole process",
+        warm.time,
+        f"importing PyMC: {peer.time}",
+        f"{ratio:.1f} times the import; {anew} functions compiled again; {_diagnostics(warm)}",
+        "at most 4 times; none",
+        ratio <= 4 and not anew,
+        f"{max(cold.seconds - warm.seconds, 0):.0f} s",
+        warm.memory,
+    )
+
+
+def _sampling(bench: Bench, name: str, function: str, draws: int, target: int, absent: str | None) -> Line:
+    own = bench.call("workloads.sampling", bench.rows, 1000)
+    rate, work = own.output["ess"] / own.output["seconds"], f"t marginals, Gaussian copula, 2 × {bench.rows:,}"
+    beside, result, met = f"{name}: {absent}", "", None
+    if not absent:
+        draws = 40 if bench.small else draws
+        peer = bench.call(function, bench.indices, draws)
+        other = peer.output["ess"] / peer.output["seconds"]
+        beside = (
+            f"{name}, 2 chains of {draws:,}: {other:.1f} ESS/s, compile {peer.output['compile']:.0f} s, "
+            f"{peer.memory}"
+        )
+        result = f"{rate / other:,.0f} times; mean ρ {own.output['rho']:.3f} and {peer.output['rho']:.3f}"
+        met = rate >= target * other
+    compiling = f"{own.output['compile']:.0f} s"
+    return work, f"{rate:,.0f} ESS/s", beside, result, f"{target} times", met, compiling, own.memory
+
+
+def pymc(bench: Bench) -> Iterator[Line]:
+    yield _sampling(bench, "plain PyMC with nutpie", "peers.pymc_sampling", 1000, 50, None)
+
+
+def stan(bench: Bench) -> Iterator[Line]:
+    yield _sampling(bench, "Stan", "peers.stan_sampling", 150, 500, _missing("pystan", "stan"))
+
+
+def gradient(bench: Bench) -> Iterator[Line]:
+    run = bench.call("workloads.gradients", bench.rows)
+    ratio = run.output["t"] / run.output["independence"]
+    yield (
+        f"One gradient: t marginals, t copula, 2 × {bench.rows:,}",
+        f"{1e6 * run.output['t']:.0f} µs",
+        f"the independence copula: {1e6 * run.output['independence']:.0f} µs",
+        f"{ratio:.1f} times",
+        "at most 3 times",
+        ratio <= 3,
+        f"{run.output['compile']:.0f} s",
+        run.memory,
+    )
+
+
+def pairs(bench: Bench) -> Iterator[Line]:
+    work, compiling = f"`cotail pairs`, {bench.stocks}, 5 copulas", bench.compiling("pairs")
+    own = bench.command("pairs", "stocks.csv")
+    beside, result, met = _missing("pyvinecopulib", "pyvinecopulib"), "", None
+    if not beside:
+        peer = bench.call("peers.vinecopulib_pairs", "stocks.csv")
+        winners = zip(own.output["pairs"], peer.output["best"], strict=True)
+        same = sum(pair["best"]["bic"] == other for pair, other in winners)
+        beside = f"pyvinecopulib's maximum likelihood: {peer.time}, {peer.memory}"
+        result = (
+            f"{peer.seconds / own.seconds:.1f} times as fast; the same BIC winner for {same} of "
+            f"{len(own.output['pairs'])} pairs"
+        )
+        met = own.seconds < peer.seconds and own.output["diagnostics"]["ok"]
+    yield work, own.time, beside, result, "faster", met, compiling, own.memory
+
+
+def stocks(bench: Bench) -> Iterator[Line]:
+    work = f"`cotail risk`, default model, {bench.stocks}"
+    compiling = bench.compiling("risk", "--method", "two-stage", "--draws", "50")
+    own = bench.command("risk", "stocks.csv", "--levels", "0.99")
+    result = f"{_diagnostics(own)}; 99% VaR {own.output['risk'][0]['var']:.2%}"
+    if not (beside := _missing("pyvinecopulib", "pyvinecopulib")):
+        simulations = 2000 if bench.small else 10_000
+        peer = bench.call("peers.arch_vine_risk", "stocks.csv", simulations)
+        beside = f"arch with a t vine, {simulations:,} scenarios, no intervals: {peer.time}, {peer.memory}"
+        result += f" and {peer.output['var']:.2%}"
+    met = own.seconds <= 300 and own.bytes <= 4e9 and own.output["diagnostics"]["ok"]
+    yield work, own.time, beside, result, "5 minutes, 4 GB, clean", met, compiling, own.memory
+
+
+def scaling(bench: Bench) -> Iterator[Line]:
+    for noun, function, size in (("rows", "fitting", 500), ("simulations", "simulating", 2**20)):
+        size //= 8 if bench.small else 1
+        few, many = (bench.call(f"workloads.{function}", count) for count in (size, 10 * size))
+        ratio = many.output["seconds"] / few.output["seconds"]
+        yield (
+            f"Default model, {10 * size:,} {noun}",
+            f"{many.output['seconds']:.1f} s",
+            f"{size:,} {noun}: {few.output['seconds']:.1f} s, {few.memory}",
+            f"{ratio:.1f} times",
+            "at most 12 times",
+            ratio <= 12,
+            f"{few.output['compile']:.0f} s",
+            many.memory,
+        )
+
+
+def factors(bench: Bench) -> Iterator[Line]:
+    assets, rows = (10, 300) if bench.small else (100, 1000)
+    bench.call("workloads.write_simulated", "many.csv", assets, rows)
+    own = bench.command("risk", "many.csv", "--factors", "3")
+    work = f"`cotail risk --factors 3`, {assets} simulated stocks × {rows:,} rows"
+    yield work, own.time, "", _diagnostics(own), "clean", own.output["diagnostics"]["ok"], "included", own.memory
+
+
+ROWS = {row.__name__: row for row in (risk, pymc, stan, gradient, pairs, stocks, scaling, factors)}
+
+
+def _hardware() -> str:
+    about = Path("/proc/cpuinfo")
+    lines = about.read_text().splitlines() if about.exists() else []
+    processor = next((line.partition(": ")[2] for line in lines if "model name" in line), platform.machine())
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return f"{processor}, {cores} cores, {platform.system()}, Python {platform.python_version()}"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(ROWS)}; by default all but factors")
+    parser.add_argument("--stocks", type=Path, help="a file of many stocks; by default they are simulated")
+    parser.add_argument("--small", action="store_true", help="tiny sizes, to see that every row runs")
+    parser.add_argument("--warm", action="store_true", help="use the usual code caches, not empty ones")
+    options = parser.parse_args()
+    if unknown := [name for name in options.rows if name not in ROWS]:
+        parser.error(f"unknown row {unknown[0]!r}; choose from {', '.join(ROWS)}")
+    print(f"{_hardware()}. ESS is the smallest bulk ESS.\n")
+    print("| " + " | ".join(COLUMNS) + " |\n" + "|---" * len(COLUMNS) + "|", flush=True)
+    broken = False
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), options)
+        for name in options.rows or [name for name in ROWS if name != "factors"]:
+            try:
+                for line in ROWS[name](bench):
+                    cells = (c if isinstance(c, str) else {True: "yes", False: "NO", None: ""}[c] for c in line)
+                    print("| " + " | ".join(cells) + " |", flush=True)
+            except ChildProcessError as error:
+                print(f"| {name} | could not be run |" + " |" * (len(COLUMNS) - 2), flush=True)
+                print(f"{name} ended with {error}", file=sys.stderr)
+                broken = True
+    return int(broken)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,239 @@
+"""Running tasks: locally, from a checkpoint, and on a real Dask cluster on loopback."""
+
+import json
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+import pytest
+from threadpoolctl import threadpool_info
+
+import cotail
+from cotail.inference import execution
+from cotail.inference.comparison import candidates
+from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.settings import generator
+from cotail.inference.threads import cores, using_cores
+
+# Workers cannot import a test file.
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+# With no __main__ guard. Task 3 holds its worker until the file "go" exists.
+SCRIPT = """
+import os, pathlib, time
+from cotail.inference.execution import Execution, run_tasks
+from cotail.inference.threads import using_cores
+
+def square(k):
+    print("a task may print")
+    with open("started", "a") as log:
+        log.write(f"{k} {os.getpid()}\\n")
+    while k == 3 and not os.path.exists("go"):
+        time.sleep(0.02)
+    return k * k
+
+with using_cores(2):
+    print(run_tasks(square, range(8), Execution(checkpoint="kept"), label="Squares", identity={}))
+"""
+
+
+def run(function, tasks, identity=None, threads=False, **where):
+    with using_cores(2):
+        return run_tasks(function, tasks, Execution(**where), label="Trial", identity=identity or {}, threads=threads)
+
+
+def wait_for(condition):
+    for _ in range(6000):
+        if found := condition():
+            return found
+        time.sleep(0.02)
+    raise AssertionError("It never happened.")
+
+
+def draw(k):
+    return {"values": generator(5, k).normal(size=3), "more": (np.int64(k), float("inf"), None)}
+
+
+def troubled(k):
+    if k == 1:
+        raise ZeroDivisionError("one")
+    if k == 2:
+        os._exit(7)
+    if k == 3:
+        return {1, 2}
+    return cores(), max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+
+def held(task):
+    k, folder = task
+    if k == 2:
+        (folder / f"holder-{os.getpid()}").touch()
+        wait_for((folder / "go").exists)
+    return draw(k)
+
+
+@pytest.mark.parametrize("where", [{"jobs": 1}, {"jobs": 2}, {"jobs": 2, "threads": True}])
+def test_results_are_in_order_and_the_same_however_they_are_run(where):
+    expected = [{"values": draw(k)["values"], "more": [k, np.inf, None]} for k in range(7)]
+    np.testing.assert_equal(run(draw, range(7), **where), expected)
+
+
+def test_an_error_or_a_crash_spoils_no_other_task_and_each_task_has_one_core():
+    first, error, crash, unfit, last = run(troubled, range(5), jobs=2)
+    assert first == last == [1, 1]
+    assert str(error) == "ZeroDivisionError: one"
+    assert "in troubled" in error.traceback
+    assert (crash.kind, unfit.kind) == ("WorkerDied", "TypeError")
+    assert "status 7" in crash.message
+
+
+def test_progress_gives_the_time_left(monkeypatch, caplog):
+    monkeypatch.setattr(execution, "_SECONDS_BETWEEN_REPORTS", 0)
+    with caplog.at_level(logging.INFO, "cotail"):
+        run(draw, range(3), jobs=1)
+    assert caplog.messages[1].startswith("Trial: 2 of 3 done, about ")
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_script_resumes_without_redoing_finished_tasks(tmp_path, stop):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    command = [sys.executable, "script.py"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        start_new_session=True,
+        stderr=subprocess.DEVNULL,
+        # A test run in the background would hand down its deafness to Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as first:
+        try:
+            wait_for(lambda: len(list(tmp_path.glob("kept/squares/task-*"))) == 7)
+        finally:
+            os.killpg(first.pid, stop)
+    assert first.returncode == -stop
+    (tmp_path / "started").unlink()
+    (tmp_path / "go").touch()
+    second = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(second.stdout.splitlines()[-1]) == [k * k for k in range(8)]
+    assert [line.split()[0] for line in (tmp_path / "started").read_text().splitlines()] == ["3"]
+
+
+def test_failed_and_damaged_tasks_run_again_and_no_others(tmp_path):
+    assert isinstance(run(lambda k: np.ones(99) * (1 / k), range(4), jobs=1, checkpoint=tmp_path)[0], TaskFailure)
+    cut, altered = (tmp_path / "trial" / f"task-00000{k}.npz" for k in (1, 2))
+    cut.write_bytes(cut.read_bytes()[:-30])
+    altered.write_bytes(altered.read_bytes().replace(np.float64(0.5).tobytes(), np.float64(0.6).tobytes(), 1))
+    *again, kept = run(lambda k: "again", range(4), jobs=1, checkpoint=tmp_path)
+    assert again == ["again"] * 3
+    assert (kept == 1 / 3).all()
+
+
+def test_a_checkpoint_of_anything_else_is_refused(tmp_path):
+    run(draw, range(2), {"seed": np.int64(1), "data": "x"}, jobs=1, checkpoint=tmp_path)
+    with pytest.raises(cotail.InputError, match=r"other data or settings \(seed\)"):
+        run(draw, range(2), {"seed": 2, "data": "x"}, checkpoint=tmp_path)
+    with pytest.raises(cotail.InputError, match="number of tasks"):
+        run(draw, range(3), {"seed": 1, "data": "x"}, checkpoint=tmp_path)
+    record = tmp_path / "trial" / "run.json"
+    record.write_text('{"format": 2}')
+    with pytest.raises(cotail.InputError, match="has format 2"):
+        run(draw, range(2), checkpoint=tmp_path)
+    with pytest.raises(cotail.InputError, match="Cannot keep a checkpoint"):
+        run(draw, range(2), checkpoint=record)
+    record.unlink()
+    with pytest.raises(cotail.InputError, match=r"no readable run\.json"):
+        run(draw, range(2), checkpoint=tmp_path)
+
+
+GRID = {"marginals": ["t"], "copulas": ["gaussian", "frank"], "volatility": "constant", "draws": 200}
+
+
+def test_a_comparison_resumes_to_the_same_table_and_refuses_other_data(market, tmp_path, monkeypatch):
+    first = cotail.compare(market, **GRID, jobs=1, checkpoint=tmp_path)
+    pd.testing.assert_frame_equal(cotail.compare(market, **GRID, jobs=2).to_frame(), first.to_frame(), check_exact=True)
+    monkeypatch.setattr(candidates, "fit_posterior", None)
+    resumed = cotail.compare(market, **GRID, checkpoint=tmp_path)
+    pd.testing.assert_frame_equal(resumed.to_frame(), first.to_frame(), check_exact=True)
+    assert resumed.diagnostics == first.diagnostics
+    with pytest.raises(cotail.InputError, match=r"\(data\)"):
+        cotail.compare(market.select(rows=slice(1, None)), **GRID, checkpoint=tmp_path)
+
+
+def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(cotail.InputError, match=r"cotail\[cluster\]"):
+        run(draw, range(2), scheduler="tcp://127.0.0.1:1")
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """The scheduler's address, and the worker processes by their ids."""
+    from distributed import Client
+
+    folder, started = tmp_path_factory.mktemp("cluster"), []
+
+    def start(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        started.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        return started[-1]
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", "scheduler.json")
+        about = folder / "scheduler.json"
+        wait_for(lambda: about.exists() and about.read_text().endswith("}"))
+        address = json.loads(about.read_text())["address"]
+        workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, {worker.pid: worker for worker in workers}
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp_path):
+    address, workers = cluster
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(run, held, [(k, tmp_path) for k in range(9)], scheduler=address)
+        try:
+            holder: Path = wait_for(lambda: next(tmp_path.glob("holder-*"), None))
+            victim = workers[int(holder.name.removeprefix("holder-"))]
+            victim.kill()
+            victim.wait()
+        finally:
+            (tmp_path / "go").touch()
+        np.testing.assert_equal(running.result(), run(draw, range(9), jobs=1))
+    assert len(list(tmp_path.glob("holder-*"))) == 2
+
+
+def test_a_cluster_fits_pairs_as_this_machine_does(cluster, market):
+    there, here = (cotail.pairs(market, ["gaussian", "frank"], scheduler=where) for where in (cluster[0], None))
+    pd.testing.assert_frame_equal(there.scores, here.scores, check_exact=True)
+
+
+def test_a_worker_with_other_code_is_refused(cluster):
+    from distributed import Client
+
+    def pretend(different):
+        from cotail.inference import cluster
+
+        vars(cluster).setdefault("true_hash", cluster.code_hash)
+        cluster.code_hash = (lambda: "other") if different else cluster.true_hash
+
+    with Client(cluster[0], set_as_default=False) as client:
+        client.run(pretend, True)
+        try:
+            with pytest.raises(cotail.InputError, match="differs from this one on tcp"):
+                run(draw, range(2), scheduler=cluster[0])
+        finally:
+            client.run(pretend, False)
