@@ -118,7 +118,7 @@ def arch_vine_risk(path: str, simulations: int) -> dict[str, float]:
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.student], num_threads=_cores())
     vine = pv.Vinecop.from_data(pv.to_pseudo_obs(np.column_stack([f.std_resid for f in fits])), controls=controls)
     returns = []
-    for fit, u in zip(fits, vine.simulate(simulations, num_threads=_cores(), seeds=[1]).T, strict=True):
+    for fit, u in zip(fits, vine.sample(simulations, num_threads=_cores(), seeds=[1]).T, strict=True):
         shocks = fit.model.distribution.ppf(u, fit.params.iloc[-2:].to_numpy())
         returns.append(fit.params["mu"] + np.sqrt(fit.forecast().variance.iloc[-1, 0]) * shocks)
     return {"var": float(np.quantile(-np.expm1(np.array(returns) / 100).mean(axis=0), 0.99))}

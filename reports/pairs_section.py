@@ -49,9 +49,9 @@ def pairs_section(subject: Subject) -> Section | None:
 
 def quadrature_paragraph(pairs: Pairs) -> Paragraph:
     return Paragraph(
-        "No sampler was run: each posterior is integrated on a lattice, and checked against two lattices half "
-        f"as fine. The largest difference in any LOO or WAIC is {fmt.significant(pairs.quadrature_error, 2)}, "
-        f"and {TOLERANCE} is allowed."
+        "No sampler was run: each posterior is integrated on a lattice, and checked against two lattices "
+        f"half as fine. The largest difference in any LOO or WAIC is "
+        f"{fmt.significant(pairs.quadrature_error, 2)}, and {TOLERANCE} is allowed."
     )
 
 
@@ -59,9 +59,9 @@ def _wins(pairs: Pairs) -> Table:
     titles = _CRITERIA | {"clear": "Clearly, by LOO"}
     counts = [column(title, pairs.wins[name], fmt.whole) for name, title in titles.items()]
     caption = (
-        "LOO and WAIC judge each posterior by how well it predicts rows that it has not seen. The other three "
-        "use the maximum likelihood, with a penalty for each parameter. A clear win leads every other copula "
-        f"by more than {CLEAR_LEAD} standard errors."
+        "LOO and WAIC judge each posterior by how well it predicts rows that it has not seen. The other "
+        "three use the maximum likelihood, with a penalty for each parameter. A clear win leads every "
+        f"other copula by more than {CLEAR_LEAD} standard errors."
     )
     return Table("Pairs won", [labels("Copula", pairs.wins.index), *counts], caption)
 
@@ -117,9 +117,9 @@ def _nu_map(pairs: Pairs) -> list[HeatMap]:
 
 def _tail_map(pairs: Pairs) -> HeatMap:
     caption = (
-        "Below the diagonal, the chance that one asset crashes given that the other does, in the limit of ever "
-        "rarer events; above it, the same for rises. These are posterior means under the LOO winner. No data "
-        "reach that limit, so they rest on the copula's form: Gaussian and Frank fix both at 0."
+        "Below the diagonal, the chance that one asset crashes given that the other does, in the limit of "
+        "ever rarer events; above it, the same for rises. These are posterior means under the LOO winner. "
+        "No data reach that limit, so they rest on the copula's form: Gaussian and Frank fix both at 0."
     )
     keys = [Key("area", _shade(value), f"{value:g}") for value in np.linspace(0, 1, 5)]
 

@@ -59,7 +59,7 @@ class Quadrature:
         for values in self.free.T:
             places, which = np.unique(values, return_inverse=True)
             mass = np.bincount(which, self.weights)
-            kept = mass > 0
+            kept = mass > 1e-30
             fine = np.linspace(*places[kept][[0, -1]], 40 * kept.sum())
             density = np.exp(interpolate.CubicSpline(places[kept], np.log(mass[kept]))(fine))
             columns.append(np.interp(probabilities, (density.cumsum() - density / 2) / density.sum(), fine))
@@ -149,35 +149,49 @@ def _neighbours(nodes: Iterable[Node]) -> set[Node]:
     return {(*n[:k], n[k] + move, *n[k + 1 :]) for n in nodes for k in range(len(n)) for move in (-1, 1)}
 
 
+class _Tilted:
+    """For each row, Σ mass · pᵖᵒʷᵉʳ over the even and the odd nodes, in units of its largest term so far."""
+
+    def __init__(self, power: int, rows: int) -> None:
+        self.power, self.sums, self.log_unit = power, np.zeros((2, rows)), np.zeros(rows)
+
+    def add(self, halves: Array, log_mass: Array, log_p: Array) -> Array:
+        """Take in new nodes, and give the largest share that each has of any row's sum."""
+        terms = log_mass[:, None] + self.power * log_p
+        log_unit = np.maximum(self.log_unit, terms.max(axis=0))
+        terms = np.exp(terms - log_unit, out=terms)
+        self.sums, self.log_unit = self.sums * np.exp(self.log_unit - log_unit) + halves @ terms, log_unit
+        return (terms / self.sums.sum(axis=0)).max(axis=1)
+
+    def log_means(self, totals: Array) -> Array:
+        return self.log_unit + np.log(_WHOLE_AND_HALVES @ self.sums / totals)
+
+
 def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
-    # Everything is relative to the mode, so that no exponential overflows.
+    # Each row's likelihood p, and each node's mass, is relative to that at the mode.
     base = density.likelihood(density.problem.constrain(mode))[0]
-    # For the even and the odd nodes, each row's weighted sums of 1/p, p, log p and log² p.
-    sums = np.zeros((4, 2, base.size))
+    without, twice, moments = _Tilted(-1, base.size), _Tilted(1, base.size), np.zeros((2, 2, base.size))
     masses: dict[Node, float] = {}
     waiting = [(0,) * mode.size]
     while waiting:
         if len(masses) > _MOST_NODES:
             raise ArithmeticError("The posterior is too irregular for quadrature. Fit the pair with compare.")
         indices = np.array(waiting)
-        free = mode + spacing * indices
-        changes = np.array([density.likelihood(point)[0] - base for point in density.problem.constrain(free)])
-        mass = np.exp(changes.sum(axis=1) + density.log_prior(free) - density.log_prior(mode))
-        masses |= zip(waiting, mass, strict=True)
-        halves, ratios = _halves(indices) * mass, np.exp(changes)
-        inverse = 1 / ratios
-        for total, values in zip(sums, (inverse, ratios, changes, changes**2), strict=True):
-            total += halves @ values
-        if not np.isfinite(sums).all():
+        free, halves = mode + spacing * indices, _halves(indices)
+        log_p = np.array([density.likelihood(point)[0] - base for point in density.problem.constrain(free)])
+        log_mass = log_p.sum(axis=1) + density.log_prior(free) - density.log_prior(mode)
+        if not np.isfinite(mass := np.exp(log_mass)).all() or not np.isfinite(log_mass).all():
             raise ArithmeticError("The likelihood overflows near its peak. Are the two series nearly one?")
-        shares = mass * np.maximum((inverse / sums[0].sum(axis=0)).max(axis=1), 1 / sum(masses.values()))
-        waiting = sorted(_neighbours(compress(waiting, shares > _NEGLIGIBLE)) - masses.keys())
+        masses |= zip(waiting, mass, strict=True)
+        moments += [(halves * mass) @ log_p, (halves * mass) @ log_p**2]
+        shares = [mass / sum(masses.values()), *(t.add(halves, log_mass, log_p) for t in (without, twice))]
+        waiting = sorted(_neighbours(compress(waiting, np.max(shares, axis=0) > _NEGLIGIBLE)) - masses.keys())
 
     indices, mass = np.array(list(masses)), np.array(list(masses.values()))
     rules = _WHOLE_AND_HALVES @ (_halves(indices) * mass)
-    inverse, ratio, mean, square = _WHOLE_AND_HALVES @ sums / rules.sum(axis=1, keepdims=True)
-    rules /= rules.sum(axis=1, keepdims=True)
-    fitted, loo = base + np.log(ratio), base - np.log(inverse)
+    totals = rules.sum(axis=1, keepdims=True)
+    rules, (mean, square) = rules / totals, _WHOLE_AND_HALVES @ moments / totals
+    fitted, loo = base + twice.log_means(totals), base - without.log_means(totals)
     waic = fitted - (square - mean**2)
     free, weights = mode + spacing * indices, rules[0]
     points = density.problem.constrain(free)
@@ -189,4 +203,4 @@ def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
 
 def _halves(indices: Array) -> Array:
     """Which nodes are even and which odd, like the squares of a chessboard."""
-    return indices.sum(axis=1) % 2 == np.arange(2)[:, None]
+    return (indices.sum(axis=1) % 2 == np.arange(2)[:, None]).astype(float)

@@ -71,7 +71,8 @@ def _factor_link(
         for k in range(free[i]):
             gradient[position] = shrink[i] * (pulled[i, k] - along * unit[i, k])
             position += 1
-        if (k := free[i]) < factors:
+        if free[i] < factors:
+            k = free[i]
             gradient[squares + k] = shrink[i] * (pulled[i, k] - along * unit[i, k]) / (2 * b[i, k])
     for k in range(pairs, theta.size):
         own = squares + factors + k - pairs

@@ -23,7 +23,7 @@ def mixed(as_returns):
     """Simulated: A and B have a Clayton copula, C and D a t copula, and the two couples are independent."""
     clayton = pv.Bicop(family=pv.BicopFamily.clayton, parameters=np.array([[2.0]]))
     student = pv.Bicop(family=pv.BicopFamily.student, parameters=np.array([[-0.6], [3.0]]))
-    uniforms = np.hstack([clayton.simulate(600, seeds=[1]), student.simulate(600, seeds=[2])])
+    uniforms = np.hstack([clayton.sample(600, seeds=[1]), student.sample(600, seeds=[2])])
     return as_returns(special.ndtri(uniforms) / 100)
 
 
@@ -63,7 +63,7 @@ def test_the_maximum_likelihood_is_pyvinecopulibs(market, name):
         ("CD", 600, "t", {}),
         ("AC", 60, "t", {"copula.tail_index": "beta(2, 5)"}),
         ("AB", 100, "gumbel-180", {}),
-        ("AD", 300, "clayton", {}),
+        ("AC", 100, "clayton", {}),
         ("CD", 40, "frank", {}),
         ("CD", 200, "gumbel-90", {}),
     ],
@@ -88,12 +88,14 @@ def test_loo_is_exact_for_a_row_that_moves_the_posterior_far(as_returns):
     normals[0] = 3, -3
     returns = as_returns(special.ndtr(normals), kind="uniforms")
     problem = bind(cotail.Model(copula="gaussian"), returns).problem
-    terms = np.array([problem.row_log_likelihood(np.array([tau])) for tau in np.linspace(0, 0.99, 3000)])
+    terms = np.array([problem.row_log_likelihood(np.array([tau])) for tau in np.linspace(-0.5, 0.99, 3000)])
     total = terms.sum(axis=1, keepdims=True)
     exact = special.logsumexp(total) - special.logsumexp(total - terms, axis=0)
     row = cotail.pairs(returns, "gaussian").scores.iloc[0]
     assert row["elpd_loo"] == pytest.approx(exact.sum(), abs=0.005)
-    assert row["elpd_waic"] > row["elpd_loo"] + 5
+    fitted = special.logsumexp(total + terms, axis=0) - special.logsumexp(total)
+    assert row["p_loo"] == pytest.approx((fitted - exact).sum(), abs=0.005)
+    assert row["p_loo"] > 20
 
 
 def test_a_coarse_lattice_is_refined_or_else_reported(market, monkeypatch):
