@@ -95,7 +95,11 @@ def vinecopulib_pairs(path: str) -> dict[str, Any]:
 
     uniforms = pv.to_pseudo_obs(_read(path))
     with Pool(_cores()) as pool:
-        return {"best": pool.map(_best_by_bic, [uniforms[:, p] for p in combinations(range(uniforms.shape[1]), 2)], 1)}
+        return {
+            "best": pool.map(
+                _best_by_bic, [uniforms[:, p] for p in combinations(range(uniforms.shape[1]), 2)], 1
+            )
+        }
 
 
 def _best_by_bic(uniforms: np.ndarray) -> str:
@@ -116,7 +120,9 @@ def arch_vine_risk(path: str, simulations: int) -> dict[str, float]:
 
     fits = [arch_model(100 * x, o=1, dist="skewt").fit(disp="off") for x in _read(path).T]
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.student], num_threads=_cores())
-    vine = pv.Vinecop.from_data(pv.to_pseudo_obs(np.column_stack([f.std_resid for f in fits])), controls=controls)
+    vine = pv.Vinecop.from_data(
+        pv.to_pseudo_obs(np.column_stack([f.std_resid for f in fits])), controls=controls
+    )
     returns = []
     for fit, u in zip(fits, vine.sample(simulations, num_threads=_cores(), seeds=[1]).T, strict=True):
         shocks = fit.model.distribution.ppf(u, fit.params.iloc[-2:].to_numpy())

@@ -23,7 +23,8 @@ from typing import Any
 
 COLUMNS = ("Work", "cotail", "Beside", "Result", "Target", "Met", "Compile", "Peak memory")
 _CALL = (
-    "import importlib, json, sys; folder, module, name, arguments = sys.argv[1:]; sys.path.insert(0, folder); "
+    "import importlib, json, sys; folder, module, name, arguments = sys.argv[1:]; "
+    "sys.path.insert(0, folder); "
     "print('\\n' + json.dumps(getattr(importlib.import_module(module), name)(*json.loads(arguments))))"
 )
 
@@ -93,7 +94,9 @@ class Bench:
             size = (9, self.rows) if self.small else (None, None)
             made = self.call("workloads.write_stocks", "stocks.csv", str(self.source.resolve()), *size)
         else:
-            made = self.call("workloads.write_simulated", "stocks.csv", *((9, self.rows) if self.small else (30, 2263)))
+            made = self.call(
+                "workloads.write_simulated", "stocks.csv", *((9, self.rows) if self.small else (30, 2263))
+            )
         return f"{made.output[1]} {'' if self.source else 'simulated '}stocks × {made.output[0]:,} rows"
 
     def compiling(self, *arguments: str) -> str:
@@ -138,7 +141,10 @@ def risk(bench: Bench) -> Iterator[Line]:
 
 def _sampling(bench: Bench, name: str, function: str, draws: int, target: int, absent: str | None) -> Line:
     own = bench.call("workloads.sampling", bench.rows, 1000)
-    rate, work = own.output["ess"] / own.output["seconds"], f"t marginals, Gaussian copula, 2 × {bench.rows:,}"
+    rate, work = (
+        own.output["ess"] / own.output["seconds"],
+        f"t marginals, Gaussian copula, 2 × {bench.rows:,}",
+    )
     beside, result, met = f"{name}: {absent}", "", None
     if not absent:
         draws = 40 if bench.small else draws
@@ -230,7 +236,16 @@ def factors(bench: Bench) -> Iterator[Line]:
     bench.call("workloads.write_simulated", "many.csv", assets, rows)
     own = bench.command("risk", "many.csv", "--factors", "3")
     work = f"`cotail risk --factors 3`, {assets} simulated stocks × {rows:,} rows"
-    yield work, own.time, "", _diagnostics(own), "clean", own.output["diagnostics"]["ok"], "included", own.memory
+    yield (
+        work,
+        own.time,
+        "",
+        _diagnostics(own),
+        "clean",
+        own.output["diagnostics"]["ok"],
+        "included",
+        own.memory,
+    )
 
 
 ROWS = {row.__name__: row for row in (risk, pymc, stan, gradient, pairs, stocks, scaling, factors)}
@@ -261,7 +276,9 @@ def main() -> int:
         for name in options.rows or [name for name in ROWS if name != "factors"]:
             try:
                 for line in ROWS[name](bench):
-                    cells = (c if isinstance(c, str) else {True: "yes", False: "NO", None: ""}[c] for c in line)
+                    cells = (
+                        c if isinstance(c, str) else {True: "yes", False: "NO", None: ""}[c] for c in line
+                    )
                     print("| " + " | ".join(cells) + " |", flush=True)
             except ChildProcessError as error:
                 print(f"| {name} | could not be run |" + " |" * (len(COLUMNS) - 2), flush=True)

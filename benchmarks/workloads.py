@@ -1,4 +1,4 @@
-"""The data, and cotail's side of the rows that are not whole commands. `run.py` calls each in its own process."""
+"""The data, and cotail's side of the rows that are not commands. Each runs in a process of its own."""
 
 from __future__ import annotations
 
@@ -66,7 +66,9 @@ def gradients(rows: int) -> dict[str, float]:
             call(size, x.ctypes, gradient.ctypes, value.ctypes, header.ctypes)
 
     started, returns = time.perf_counter(), cotail.demo_returns(last=rows)
-    targets = {c: whiten(bind(cotail.Model("t", c, "constant"), returns).problem) for c in ("t", "independence")}
+    targets = {
+        c: whiten(bind(cotail.Model("t", c, "constant"), returns).problem) for c in ("t", "independence")
+    }
     found = dict.fromkeys(targets, np.inf) | {"compile": time.perf_counter() - started}
     for _ in range(20):
         for name, target in targets.items():

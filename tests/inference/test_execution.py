@@ -47,7 +47,9 @@ with using_cores(2):
 
 def run(function, tasks, identity=None, threads=False, **where):
     with using_cores(2):
-        return run_tasks(function, tasks, Execution(**where), label="Trial", identity=identity or {}, threads=threads)
+        return run_tasks(
+            function, tasks, Execution(**where), label="Trial", identity=identity or {}, threads=threads
+        )
 
 
 def wait_for(condition):
@@ -127,7 +129,9 @@ def test_a_stopped_script_resumes_without_redoing_finished_tasks(tmp_path, stop)
 
 
 def test_failed_and_damaged_tasks_run_again_and_no_others(tmp_path):
-    assert isinstance(run(lambda k: np.ones(99) * (1 / k), range(4), jobs=1, checkpoint=tmp_path)[0], TaskFailure)
+    assert isinstance(
+        run(lambda k: np.ones(99) * (1 / k), range(4), jobs=1, checkpoint=tmp_path)[0], TaskFailure
+    )
     cut, altered = (tmp_path / "trial" / f"task-00000{k}.npz" for k in (1, 2))
     cut.write_bytes(cut.read_bytes()[:-30])
     altered.write_bytes(altered.read_bytes().replace(np.float64(0.5).tobytes(), np.float64(0.6).tobytes(), 1))
@@ -158,7 +162,9 @@ GRID = {"marginals": ["t"], "copulas": ["gaussian", "frank"], "volatility": "con
 
 def test_a_comparison_resumes_to_the_same_table_and_refuses_other_data(market, tmp_path, monkeypatch):
     first = cotail.compare(market, **GRID, jobs=1, checkpoint=tmp_path)
-    pd.testing.assert_frame_equal(cotail.compare(market, **GRID, jobs=2).to_frame(), first.to_frame(), check_exact=True)
+    pd.testing.assert_frame_equal(
+        cotail.compare(market, **GRID, jobs=2).to_frame(), first.to_frame(), check_exact=True
+    )
     monkeypatch.setattr(candidates, "fit_posterior", None)
     resumed = cotail.compare(market, **GRID, checkpoint=tmp_path)
     pd.testing.assert_frame_equal(resumed.to_frame(), first.to_frame(), check_exact=True)
@@ -217,7 +223,9 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp
 
 
 def test_a_cluster_fits_pairs_as_this_machine_does(cluster, market):
-    there, here = (cotail.pairs(market, ["gaussian", "frank"], scheduler=where) for where in (cluster[0], None))
+    there, here = (
+        cotail.pairs(market, ["gaussian", "frank"], scheduler=where) for where in (cluster[0], None)
+    )
     pd.testing.assert_frame_equal(there.scores, here.scores, check_exact=True)
 
 

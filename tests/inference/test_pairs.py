@@ -38,7 +38,9 @@ def test_the_true_families_win_and_their_dependence_is_found(result):
     assert set(table.loc[("A", "B"), criteria]) == {"clayton"}
     assert set(table.loc[("C", "D"), criteria]) == {"t"}
     assert table["clear"].tolist() == [True, False, False, False, False, True]
-    assert table.loc[("A", "B"), ["tau", "lower_tail", "upper_tail"]].tolist() == pytest.approx([0.5, 2**-0.5, 0], abs=0.04)
+    assert table.loc[("A", "B"), ["tau", "lower_tail", "upper_tail"]].tolist() == pytest.approx(
+        [0.5, 2**-0.5, 0], abs=0.04
+    )
     assert table.loc[("C", "D"), "nu_lower"] < 3 < table.loc[("C", "D"), "nu_upper"]
     assert result.wins[criteria].sum().tolist() == [6] * 5
     assert result.matrix("loo").loc["D", "C"] == "t"
@@ -50,7 +52,9 @@ def test_the_true_families_win_and_their_dependence_is_found(result):
 def test_the_maximum_likelihood_is_pyvinecopulibs(market, name):
     row = cotail.pairs(market, [name]).scores.iloc[0]
     family, _, rotation = name.partition("-")
-    peer = pv.Bicop(family=getattr(pv.BicopFamily, {"t": "student"}.get(name, family)), rotation=int(rotation or 0))
+    peer = pv.Bicop(
+        family=getattr(pv.BicopFamily, {"t": "student"}.get(name, family)), rotation=int(rotation or 0)
+    )
     peer.fit(pv.to_pseudo_obs(market.values))
     assert row["max_log_likelihood"] == pytest.approx(peer.loglik(), abs=0.01)
     assert row["bic"] == pytest.approx(peer.bic(), abs=0.02)
@@ -79,7 +83,10 @@ def test_quadrature_agrees_with_nuts_and_arviz(mixed, columns, rows, name, prior
     assert row["tau"] == pytest.approx(float(draws["copula.tau"].mean()), abs=0.07 * row["tau_sd"])
     assert row["tau_sd"] == pytest.approx(float(draws["copula.tau"].std()), rel=0.06)
     for parameter in ("rho", "nu") if name == "t" else ("theta",):
-        below = [float((draws[f"copula.{parameter}"] < row[parameter + end]).mean()) for end in ("_lower", "", "_upper")]
+        below = [
+            float((draws[f"copula.{parameter}"] < row[parameter + end]).mean())
+            for end in ("_lower", "", "_upper")
+        ]
         assert below == pytest.approx([0.05, 0.5, 0.95], abs=0.025)
 
 
@@ -138,7 +145,9 @@ def test_worker_processes_and_a_checkpoint_change_nothing(mixed, result, monkeyp
 def test_fitted_marginals_give_the_ifm_estimates(market):
     row = cotail.pairs(market, "t", marginal="t", volatility="garch").scores.iloc[0]
     ifm = cotail.Model("t", "t", "garch").fit(market, method="ifm").to_frame()["mean"]
-    assert [row["rho_mle"], row["nu_mle"]] == pytest.approx(ifm[["copula.rho", "copula.nu"]].tolist(), rel=0.005)
+    assert [row["rho_mle"], row["nu_mle"]] == pytest.approx(
+        ifm[["copula.rho", "copula.nu"]].tolist(), rel=0.005
+    )
 
 
 def test_there_may_be_more_assets_than_rows(as_returns):

@@ -29,7 +29,9 @@ def fit(returns):
 
 @pytest.mark.parametrize(("copula", "factors"), [("gaussian", 1), ("t", 3), ("skew-t", 2)])
 def test_gradients_match_finite_differences(returns, copula, factors):
-    target = Target(bind(cotail.Model("ranks", copula, factors=factors), returns.select(rows=slice(40))).problem)
+    target = Target(
+        bind(cotail.Model("ranks", copula, factors=factors), returns.select(rows=slice(40))).problem
+    )
     at = np.random.default_rng(1).normal(0, 0.5, target.size)
     slopes = [(target(at + e)[0] - target(at - e)[0]) / 2e-4 for e in 1e-4 * np.eye(target.size)]
     assert np.isfinite(slopes).all()

@@ -108,6 +108,12 @@ def test_extreme_quantiles_are_ordered_and_invert_the_cdf(name, parameters):
         assert_allclose(law.logcdf(x[: u.size][finite]), np.log(u[finite]), rtol=1e-6)
 
 
+def test_a_nearly_normal_hyperbolic_law_keeps_its_precision():
+    zeta, z = 1e12, np.linspace(-6, 6, 200)
+    law = marginal("gh", p=-0.5, a=zeta, b=0)
+    assert_allclose(law.cdf(z / zeta**0.5), stats.norm.cdf(z), rtol=1e-6)
+
+
 def test_a_quantile_beyond_the_largest_float_is_infinite():
     law = marginal("t", nu=0.5)
     assert law.ppf(1e-300) == -np.inf
