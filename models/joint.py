@@ -114,7 +114,7 @@ class JointModel:
     anchors: tuple[int, ...] = ()
     """The asset that pins each factor. They give the coordinates their meaning, so they outlast the data."""
 
-    @property
+    @cached_property
     def assets(self) -> tuple[str, ...]:
         return self.returns.assets
 

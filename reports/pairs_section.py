@@ -104,8 +104,8 @@ def _nu_map(pairs: Pairs) -> list[HeatMap]:
     if "t" not in pairs.copulas:
         return []
     caption = (
-        "Posterior medians, whether or not the t copula won. The fewer the degrees of freedom, the more often "
-        "extremes come together; with many, it is the Gaussian copula. The prior keeps them above 2."
+        "Posterior medians, whether or not the t copula won. The fewer the degrees of freedom, the more "
+        "often extremes come together; with many, it is the Gaussian copula. The prior keeps them above 2."
     )
     keys = [Key("area", _shade(2 / nu), str(nu)) for nu in _NU_KEYS]
 

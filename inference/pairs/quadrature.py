@@ -8,9 +8,10 @@ power of the spacing. Alternate nodes form two coarser rules, and the lattice is
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
 from scipy import interpolate, optimize, special
@@ -29,6 +30,8 @@ It binds the coarser rules. The rule that is used errs by roughly the square of 
 _SPACING = {1: 0.8, 2: 1.0}
 _REFINEMENT, _MOST_LATTICES, _MOST_NODES = 0.7, 5, 20_000
 _NEGLIGIBLE = 1e-4
+# Even a normal posterior needs the nodes this many steps from its mode, so they are taken at once.
+_REACH = 4
 _WHOLE_AND_HALVES = np.array([[1, 1], [1, 0], [0, 1]])
 _LEAST_CURVATURE = 0.25
 # This near the end of its range, a coordinate gives the likelihood of the end itself, which would overflow.
@@ -172,7 +175,7 @@ def _on_lattice(density: _Density, mode: Array, spacing: Array) -> Quadrature:
     base = density.likelihood(density.problem.constrain(mode))[0]
     without, twice, moments = _Tilted(-1, base.size), _Tilted(1, base.size), np.zeros((2, 2, base.size))
     masses: dict[Node, float] = {}
-    waiting = [(0,) * mode.size]
+    waiting = [n for n in product(range(-_REACH, _REACH + 1), repeat=mode.size) if math.hypot(*n) <= _REACH]
     while waiting:
         if len(masses) > _MOST_NODES:
             raise ArithmeticError("The posterior is too irregular for quadrature. Fit the pair with compare.")
