@@ -9,6 +9,7 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import cloudpickle
 import numpy as np
@@ -22,6 +23,9 @@ from cotail.inference.comparison import candidates
 from cotail.inference.execution import Execution, TaskFailure, run_tasks
 from cotail.inference.settings import generator
 from cotail.inference.threads import cores, using_cores
+from cotail.models.copulas import COPULAS
+from cotail.models.copulas.rotation import reflected
+from cotail.models.special import kernel
 
 # Workers cannot import a test file.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -245,3 +249,11 @@ def test_a_worker_with_other_code_is_refused(cluster):
                 run(draw, range(2), scheduler=cluster[0])
         finally:
             client.run(pretend, False)
+
+
+def test_threads_that_ask_for_a_new_kernel_together_get_the_same_one(monkeypatch):
+    fresh = reflected(reflected(COPULAS["gaussian"].log_density, 270), 90)
+    monkeypatch.setattr(kernel, "importlib", SimpleNamespace(import_module=lambda name: time.sleep(0.05)))
+    with ThreadPoolExecutor(4) as pool:
+        records = list(pool.map(kernel._record, [fresh] * 4))
+    assert all(record is records[0] for record in records)
