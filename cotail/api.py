@@ -161,4 +161,5 @@ def analyze(
     """
     data = read_returns(returns)
     request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
-    return complete_analysis(compare(data, **choices), request, stack)
+    with using_cores(Execution(choices.get("jobs")).local_cores):
+        return complete_analysis(compare(data, **choices), request, stack)

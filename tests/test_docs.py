@@ -10,11 +10,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
 def test_examples_run(page, tmp_path, monkeypatch, market):
     monkeypatch.chdir(tmp_path)
     (100 * (1 + market.frame).cumprod()).to_csv("prices.csv")
-    exec(compile("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), page.name, "exec"), {"__name__": "example"})
+    exec(
+        compile("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), page.name, "exec"),
+        {"__name__": "example"},
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -106,7 +106,7 @@ def _parameters(model: JointModel, posterior: Quadrature, best: Array, interval:
     quantiles = posterior.quantiles(np.array([0.5, (1 - interval) / 2, (1 + interval) / 2]))
     median, *ends, estimate = (model.copula_parameters(point) for point in (*quantiles, best))
     separate = len(model.coordinates) == 1 or isinstance(model.copula.family, Gaussian)
-    found = {}
+    found: dict[str, float] = {}
     for k, name in enumerate(model.copula.family.labels(model.assets)):
         lower, upper = sorted(end[k] for end in ends) if separate else (np.nan, np.nan)
         found |= {name: median[k], f"{name}_lower": lower, f"{name}_upper": upper, f"{name}_mle": estimate[k]}
@@ -120,7 +120,7 @@ def _dependence(model: JointModel, posterior: Quadrature) -> dict[str, float]:
     values = np.column_stack([taus, [copula.tail_dependence(theta) for theta in thetas]])
     means = posterior.weights @ values
     deviations = np.sqrt(posterior.weights @ (values - means) ** 2)
-    found = {}
+    found: dict[str, float] = {}
     for name, mean, deviation in zip(("tau", "lower_tail", "upper_tail"), means, deviations, strict=True):
         found |= {name: mean, f"{name}_sd": deviation}
     return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
@@ -20,10 +21,12 @@ from cotail.inference.threads import thread_map, using_cores
 from cotail.models.errors import FitError, unknown
 from cotail.models.joint import JointModel
 from cotail.models.special.kernel import Array
+from cotail.models.specification import takes_factors
 from cotail.models.state import State
 
 METHODS = ("joint", "two-stage", *POINT_METHODS)
 MOST_JOINT_ASSETS = 8
+_MOST_FREE_ASSETS = 50
 _ROWS_OF_WORK = 50
 
 
@@ -65,7 +68,8 @@ class Posterior:
     @classmethod
     def from_plain(cls, model: JointModel, parts: dict[str, Any]) -> Posterior:
         checks = Diagnostics(**parts["diagnostics"] | {"problems": tuple(parts["diagnostics"]["problems"])})
-        return cls(model, **parts | {"diagnostics": checks, "own_notes": tuple(parts["own_notes"])})
+        restored: dict[str, Any] = {"diagnostics": checks, "own_notes": tuple(parts["own_notes"])}
+        return cls(model, **parts | restored)
 
     def spread(self, count: int) -> Array:
         """Indices into ``flat`` of at most ``count`` draws, spaced evenly through every chain."""
@@ -123,6 +127,16 @@ def fit_posterior(model: JointModel, method: str | None, settings: Sampling) -> 
 
 def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict:
     progress.info("Sampling %s", model.label)
+    if (
+        len(model.assets) > _MOST_FREE_ASSETS
+        and takes_factors(model.specification.copula)
+        and not model.anchors
+    ):
+        progress.warning(
+            "%d assets have %s free correlations, which may take hours. --factors 3 is far quicker.",
+            len(model.assets),
+            f"{math.comb(len(model.assets), 2):,}",
+        )
     staged = method == "two-stage" and not model.ranked
     run = sample_two_stage(model, settings) if staged else sample(whiten(model.problem), settings)
     chains = run.chains
