@@ -20,7 +20,7 @@ from cotail.models.special.ops import KernelAddress, apply_curve, apply_rows
 
 def _within(value: Any, parameters: list[tuple[Parameter, Any]]) -> Any:
     conditions = [pt.all(parameter.contains(given)) for parameter, given in parameters]
-    valid = reduce(pt.and_, conditions, pt.as_tensor(True))
+    valid = reduce(pt.and_, conditions, pt.as_tensor(np.array(True)))
     return check_parameters(
         value, valid, msg=", ".join(parameter.name for parameter, _ in parameters) + " in range"
     )

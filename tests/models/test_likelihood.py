@@ -60,6 +60,9 @@ def assert_gradient(model, parameters):
 @pytest.mark.parametrize("marginal", MARGINALS)
 def test_gradient_for_every_marginal(marginal, copula):
     parameters = np.r_[slots(marginal), slots("t"), [0.5, 0.2] if copula else []]
+    if copula and marginal == "gev":
+        # Near its floor this law's probabilities are too small for any t quantile.
+        parameters[LEVEL] *= 3
     assert_gradient(kernel([marginal, "t"], copula), parameters)
 
 

@@ -29,11 +29,11 @@ def test_the_named_model_is_the_sampled_one(market, model):
     fit = model.fit(market, draws=10, chains=1)
     problem, named = fit._posterior.model.problem, fit.pymc_model
     free = problem.unconstrain(fit._posterior.flat[3])
-    function = named.compile_fn([named.logp(), named.dlogp()], mode="FAST_COMPILE")
-    logp, gradient = function({v.name: x for v, x in zip(named.value_vars, free, strict=True)})
+    function = named.compile_fn([named.dlogp(), *named.logp(sum=False)], mode="FAST_COMPILE")
+    gradient, *terms = function({v.name: x for v, x in zip(named.value_vars, free, strict=True)})
     target = Target(problem)
     jacobian = 0 if model.marginal == "ranks" else len(market) * np.log(market.values.std(axis=0)).sum()
-    assert logp == pytest.approx(target(free)[0] - jacobian, abs=1e-7)
+    assert sum(term.sum() for term in terms) == pytest.approx(target(free)[0] - jacobian, abs=1e-7)
     assert gradient == pytest.approx(target(free)[1], rel=1e-6, abs=1e-6)
     differences = [
         (target(free + step)[0] - target(free - step)[0]) / 2e-5 for step in 1e-5 * np.eye(free.size)
@@ -41,6 +41,7 @@ def test_the_named_model_is_the_sampled_one(market, model):
     assert gradient == pytest.approx(differences, rel=1e-3, abs=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore:Numba will use object mode")
 def test_pymcs_own_tools_work_on_a_fit(normal_fit):
     idata = normal_fit.idata.isel(draw=slice(5))
     ours = idata.log_likelihood["returns"].values
