@@ -4,6 +4,7 @@ Names load on first use, so that importing cotail, and its command line, stay qu
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
     from cotail.reports.exports import export
     from cotail.reports.page import write_report
     from cotail.tables import read_data, read_returns, read_weights
+
+# Python started in a checkout imports this folder, where the other layers are its siblings.
+if not (Path(__file__).parent / "models").is_dir():
+    __path__.append(str(Path(__file__).parent.parent))
 
 _HOMES = {
     "api": ("Model", "analyze", "compare", "load", "pairs"),
