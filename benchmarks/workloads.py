@@ -54,7 +54,7 @@ def sampling(rows: int, draws: int) -> dict[str, float]:
 
 
 def gradients(rows: int) -> dict[str, float]:
-    """Seconds for one gradient at the mode, called from compiled code as the sampler calls it."""
+    """CPU seconds for one gradient at the mode, called from compiled code as the sampler calls it."""
     import numba
 
     from cotail.inference.posterior.optimum import whiten
@@ -72,9 +72,9 @@ def gradients(rows: int) -> dict[str, float]:
     found = dict.fromkeys(targets, np.inf) | {"compile": time.perf_counter() - started}
     for _ in range(20):
         for name, target in targets.items():
-            started = time.perf_counter()
+            started = time.thread_time()
             repeat(target._call, target.size, *np.zeros((3, target.size)), target.header, 200)
-            found[name] = min(found[name], (time.perf_counter() - started) / 200)
+            found[name] = min(found[name], (time.thread_time() - started) / 200)
     return found
 
 
