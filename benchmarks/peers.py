@@ -75,7 +75,8 @@ def stan_sampling(path: str, draws: int) -> dict[str, float]:
     started = time.perf_counter()
     model = stan.build(STAN_MODEL, data={"n": len(y), "y": y.T}, random_seed=1)
     ready = time.perf_counter()
-    start = {"mu": [0, 0], "level": [1, 1], "tail": [0.25, 0.25], "tau": 0}
+    # Not at zero: the gradient of Stan's t CDF is undefined where a return equals the centre.
+    start = {"mu": [0.01, 0.01], "level": [1.0, 1.0], "tail": [0.25, 0.25], "tau": 0.1}
     fit = model.sample(num_chains=2, num_warmup=draws, num_samples=draws, init=[start] * 2)
     seconds = time.perf_counter() - ready
     # pystan interleaves the chains.
