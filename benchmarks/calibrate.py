@@ -58,7 +58,9 @@ def cases() -> dict[str, Case]:
     found = {f"marginal {name}": Case(Specification(name, "independence", "constant")) for name in MARGINALS}
     for name, family in COPULAS.items():
         if family.parameters:
-            found[f"copula {name}"] = Case(Specification("ranks", name, "constant"), 2, 50)
+            # The skew-t copula's gradient costs ten times the others', and less with few rows.
+            rows = 25 if name == "skew-t" else 50
+            found[f"copula {name}"] = Case(Specification("ranks", name, "constant"), 2, rows)
     for name in ("t", "gumbel-180"):
         found[f"copula {name}, 4 assets"] = Case(Specification("ranks", name, "constant"), 4, 50)
     found["ewma"] = Case(_filtered("normal", "independence", "ewma"), rows=250)

@@ -75,6 +75,17 @@ def _from_partials(partials: Array, size: int, cotangent: Array, out: Array, d_p
             later[i] += d_lower[i, j] * lower[i, j]
 
 
+@compiled
+def link_mixing(coordinates: Array, cotangent: Array, theta: Array, gradient: Array) -> None:
+    """ν from its reciprocal, and each γ from γ/√ν, which the data pin down about equally well at any ν."""
+    if theta.size:
+        theta[0] = nu = 1 / coordinates[0]
+        gradient[0] = -cotangent[0] * nu * nu
+        for k in range(1, theta.size):
+            theta[k], gradient[k] = coordinates[k] * math.sqrt(nu), cotangent[k] * math.sqrt(nu)
+            gradient[0] -= cotangent[k] * theta[k] * nu / 2
+
+
 @rows
 def elliptical_link(
     self: int,
@@ -85,7 +96,7 @@ def elliptical_link(
     gradient: Array,
     unused: Array,
 ) -> None:
-    """Correlations; then ν from its reciprocal; then anything else as it is."""
+    """Correlations, and then whatever `link_mixing` takes."""
     size = assets.shape[0]
     pairs = size * (size - 1) // 2
     if size == 2:
@@ -93,6 +104,4 @@ def elliptical_link(
         theta[0], gradient[0] = math.sin(angle), cotangent[0] * math.pi / 2 * math.cos(angle)
     else:
         _from_partials(coordinates, size, cotangent, theta, gradient)
-    for k in range(pairs, theta.size):
-        theta[k] = 1 / coordinates[k] if k == pairs else coordinates[k]
-        gradient[k] = -cotangent[k] * theta[k] * theta[k] if k == pairs else cotangent[k]
+    link_mixing(coordinates[pairs:], cotangent[pairs:], theta[pairs:], gradient[pairs:])

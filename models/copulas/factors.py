@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
+from cotail.models.copulas.correlation import link_mixing
 from cotail.models.copulas.family import CopulaFamily
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.skew_t import SkewT
@@ -33,7 +34,7 @@ def _factor_link(
     gradient: Array,
     unused: Array,
 ) -> None:
-    """Free loadings, the anchors' squared ones, 1/ν, and anything else. Links: K, then each anchor."""
+    """Free loadings, the anchors' squared ones, and the mixing's. Links: K, then each anchor."""
     size, factors = assets.shape[0], link(self, 0)
     free, b, position = np.full(size, factors), np.zeros((size, factors)), 0
     for k in range(factors):
@@ -74,10 +75,8 @@ def _factor_link(
         if free[i] < factors:
             k = free[i]
             gradient[squares + k] = shrink[i] * (pulled[i, k] - along * unit[i, k]) / (2 * b[i, k])
-    for k in range(pairs, theta.size):
-        own = squares + factors + k - pairs
-        theta[k] = 1 / coordinates[own] if k == pairs else coordinates[own]
-        gradient[own] = -cotangent[k] * theta[k] * theta[k] if k == pairs else cotangent[k]
+    rest = squares + factors
+    link_mixing(coordinates[rest:], cotangent[pairs:], theta[pairs:], gradient[rest:])
 
 
 class _Factored(Gaussian):

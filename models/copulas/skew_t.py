@@ -15,7 +15,7 @@ from cotail.models.copulas.gaussian import RHO
 from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance, pull_in, running_radius
 from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
-from cotail.models.priors import Coordinate, normal
+from cotail.models.priors import Coordinate, normal, uniform
 from cotail.models.special.bessel import bessel_table
 from cotail.models.special.dual import argument, chain, load, parameter, store
 from cotail.models.special.elementary import exp_value, log_value
@@ -27,6 +27,8 @@ from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.special.matrices import precision, product, store_correlation_gradient
 
+# Beyond ν = 200 this is the Gaussian copula, and its skews cannot be told from its correlations.
+_TAIL_INDEX = Coordinate("tail_index", uniform(0.005, 0.5), heavier=1)
 # Below this z, the Bessel factor's logarithm is -z² / (4(λ - 1)) to rounding.
 _TINY = 3e-6
 _LOG_TINY = math.log(_TINY)
@@ -190,7 +192,8 @@ class SkewT(StudentT):
     log_density = _log_density.bind(_QUANTILE, _LOG_DENSITY, interpolated(_log_factor_curve, centred(3)))
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
-        return (*super().coordinates(assets), *(Coordinate(f"gamma[{a}]", normal(0, 0.5)) for a in assets))
+        skews = [Coordinate(f"skew[{asset}]", normal(0, 0.2)) for asset in assets]
+        return (*super().coordinates(assets)[:-1], _TAIL_INDEX, *skews)
 
     def labels(self, assets: Sequence[str]) -> list[str]:
         return [*super().labels(assets), *(f"gamma[{asset}]" for asset in assets)]

@@ -21,7 +21,6 @@ from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
 from cotail.models.special.kernel import Array, compiled, curve
 
-
 # Far more than any true integrand takes; only one that has drowned in rounding gets there.
 _MOST_STEPS = 1000
 
