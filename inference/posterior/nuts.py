@@ -25,6 +25,10 @@ class Chains:
     points: Array
     statistics: dict[str, Array]
 
+    def followed_by(self, later: Chains) -> Chains:
+        statistics = {name: np.hstack([v, later.statistics[name]]) for name, v in self.statistics.items()}
+        return Chains(np.hstack([self.points, later.points]), statistics)
+
 
 def _keep_position(size: int, kept: int, position: Any, out: Any, unused: Any) -> int:
     for k in range(size):

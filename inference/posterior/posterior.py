@@ -7,7 +7,6 @@ import time
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any
-from typing import Any
 
 import numpy as np
 

@@ -13,6 +13,8 @@ from cotail.inference.threads import cores, using_cores
 DEFAULT_DRAWS, DEFAULT_CHAINS = 500, 4
 # Warm-up is short because sampling starts at the mode, in coordinates scaled by its curvature.
 _EFFORTS = ((150, 0.85, "diag"), (500, 0.95, "low_rank"), (1000, 0.99, "low_rank"))
+# Chains that nearly agree only need more draws, which are added to those they have.
+_NEARLY_MIXED, _MOST_RUNS = 1.1, 5
 # Among this many coordinates, some R-hat would pass its limit by chance alone. The limit stays, and the draws
 # are doubled. Full trajectories would also swing past the far side of so many, and leave their spread as it
 # was; so the first try stops them at seven steps, which is about a quarter of a swing.
@@ -21,7 +23,7 @@ _MANY_COORDINATES, _SHORT_DEPTH = 100, 3
 
 @dataclass(frozen=True)
 class Sampling:
-    """With ``draws`` left open, a run whose chains mix poorly is repeated with more."""
+    """With ``draws`` left open, a run whose chains mix poorly is extended."""
 
     draws: int | None = None
     chains: int = DEFAULT_CHAINS
@@ -50,8 +52,10 @@ def sample(target: Target, settings: Sampling) -> Run:
     many = target.size >= _MANY_COORDINATES
     if many and settings.draws is None:
         draws *= 2
-    notes: tuple[str, ...] = ()
-    for attempt, (tune, target_accept, adaptation) in enumerate(_EFFORTS):
+    effort, kept, cause = 0, None, ""
+    for attempt in range(_MOST_RUNS):
+        tune, target_accept, adaptation = _EFFORTS[effort]
+        short = many and not effort and settings.draws is None
         with using_cores():
             chains = run_nuts(
                 target,
@@ -62,21 +66,29 @@ def sample(target: Target, settings: Sampling) -> Run:
                 seed=derived_seed(settings.seed, "nuts", attempt),
                 target_accept=target_accept,
                 adaptation=adaptation,
-                depth=_SHORT_DEPTH if many and not attempt and settings.draws is None else FULL_DEPTH,
+                depth=_SHORT_DEPTH if short else FULL_DEPTH,
             )
-        diagnostics = diagnose(names, chains.points, int(chains.statistics["diverging"].sum()))
-        run = Run(chains, diagnostics, notes)
-        hopeless = (
-            diagnostics.divergences > chains.statistics["diverging"].size / 10 or diagnostics.r_hat > 1.5
-        )
-        if diagnostics.ok or (hopeless and attempt) or (settings.draws and not diagnostics.divergences):
+        chains = kept.followed_by(chains) if kept else chains
+        found = diagnose(names, chains.points, int(chains.statistics["diverging"].sum()))
+        run = Run(chains, found, _remarks(cause, chains.points.shape[1] if kept else 0))
+        if found.ok or (settings.draws and not found.divergences):
             break
-        if (
-            settings.draws is None
-            and (attempt or not many)
-            and len(diagnostics.problems) > bool(diagnostics.divergences)
-        ):
-            draws *= 2
-        cause = f"{diagnostics.divergences} divergence(s)" if diagnostics.divergences else "slow mixing"
-        notes = (f"After {cause}, the sampler was run again with smaller steps and {draws} draws a chain.",)
+        if not found.divergences and found.r_hat < _NEARLY_MIXED and not short:
+            kept = chains
+            continue
+        hopeless = found.divergences > chains.statistics["diverging"].size / 10 or found.r_hat > 1.5
+        if effort == len(_EFFORTS) - 1 or (hopeless and effort):
+            break
+        effort, kept = effort + 1, None
+        cause = f"{found.divergences} divergence(s)" if found.divergences else "poor mixing"
     return run
+
+
+def _remarks(cause: str, extended_to: int) -> tuple[str, ...]:
+    again = [f"After {cause}, the sampler was run again with smaller steps."] if cause else []
+    longer = (
+        [f"The chains mixed slowly, so they were extended to {extended_to} draws each."]
+        if extended_to
+        else []
+    )
+    return (*again, *longer)

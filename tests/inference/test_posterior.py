@@ -193,3 +193,11 @@ def test_each_diagnostic_can_fail():
     assert "disagree about b" in diagnose(["a", "b"], apart, 0).problems[0]
     assert not diagnose(["a", "b"], np.concatenate([good[:1, :500], good[:1, 500:] + 1], axis=1), 0).ok
     assert not diagnose(["a", "b"], np.zeros((4, 100, 2)), 0).ok
+
+
+def test_slow_chains_are_extended_with_a_note(market, monkeypatch):
+    monkeypatch.setattr("cotail.inference.posterior.diagnostics.LEAST_ESS_BULK", 3000)
+    fit = cotail.Model("ranks", "gaussian").fit(market)
+    draws = fit.idata.posterior.sizes["draw"]
+    assert 500 < draws == fit.idata.sample_stats.sizes["draw"]
+    assert f"extended to {draws} draws" in fit.notes[-1]
