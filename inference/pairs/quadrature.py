@@ -63,7 +63,7 @@ class Quadrature:
             places, which = np.unique(values, return_inverse=True)
             mass = np.bincount(which, self.weights)
             kept = mass > 1e-30
-            fine = np.linspace(*places[kept][[0, -1]], 40 * kept.sum())
+            fine = np.linspace(places[kept][0], places[kept][-1], 40 * int(kept.sum()))
             density = np.exp(interpolate.CubicSpline(places[kept], np.log(mass[kept]))(fine))
             columns.append(np.interp(probabilities, (density.cumsum() - density / 2) / density.sum(), fine))
         return self.problem.constrain(np.column_stack(columns))
