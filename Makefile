@@ -34,6 +34,6 @@ clean:
 
 $(READY): requirements.lock pyproject.toml
 	python="$$(scripts/find-python)" && "$$python" -m venv --clear $(VENV)
-	$(BIN)/python -m pip install --quiet --no-deps --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-compile --no-deps --requirement requirements.lock
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@

@@ -20,6 +20,8 @@ from cotail.models.state import State
 BLOCK_CELLS = 2**21
 _MOST_SOBOL_DIMENSIONS = 1000
 _SOBOL_BITS = 30
+# Keeps a bound, and the sums over it, within the range of a float whatever the data.
+_LARGEST_LOG_GAIN = 300.0
 
 
 class Uniforms:
@@ -93,7 +95,7 @@ class Forecaster:
             )
             for h in self.horizons
         ]
-        return np.maximum(np.transpose(bounds), math.log(2))
+        return np.clip(np.transpose(bounds), math.log(2), _LARGEST_LOG_GAIN)
 
     def uniforms(self, rng: np.random.Generator) -> Uniforms:
         return Uniforms(len(self.returns.assets), max(self.horizons), rng)
