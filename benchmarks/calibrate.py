@@ -69,9 +69,8 @@ def cases() -> dict[str, Case]:
         found[f"default model, {method}"] = Case(_filtered("skew-t", "t", "gjr"), 2, 250, method, risk=True)
     gumbel = Specification("ranks", "gumbel", "constant")
     found["control: gumbel for gumbel-180"] = Case(gumbel, 2, 50, truth=replace(gumbel, copula="gumbel-180"))
-    found["control: normal for logistic"] = replace(
-        found["marginal normal"], truth=found["marginal logistic"].model
-    )
+    normal = found["marginal normal"].model
+    found["control: logistic for normal"] = replace(found["marginal logistic"], rows=400, truth=normal)
     return found
 
 
