@@ -40,11 +40,11 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         return "\n".join(
-            [self._title, self.to_frame().to_string(float_format="{:.4g}".format), *self._remarks()]
+            [self._title, self.to_frame().to_string(float_format="{:.6g}".format), *self._remarks()]
         )
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(float_format="{:.4g}".format, na_rep="")
+        table = self.to_frame().to_html(float_format="{:.6g}".format, na_rep="")
         remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
         # The class keeps notebooks from reading dollar signs in a name as mathematics.
         title = f"<strong>{escape(self._title)}</strong>"

@@ -55,7 +55,8 @@ def _check_distinct(returns: Returns) -> None:
 
 def tied_shares(returns: Returns) -> pd.Series:
     """For each asset, the share of its returns that equal its commonest one."""
-    return returns.frame.apply(lambda column: (column.value_counts().iloc[0] - 1) / len(column))
+    counts = returns.frame.apply(lambda column: column.value_counts().iloc[0])
+    return counts.where(counts > 1, 0) / len(returns)
 
 
 def tie_notes(returns: Returns, ranked: bool) -> list[str]:
