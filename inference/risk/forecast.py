@@ -104,7 +104,10 @@ def figures_by_draw(
     leader, levels = forecaster.leader, request.levels
     paths = _power_of_two(max(4096, _DRAW_TAIL / (1 - levels.max())))
     if leader.bayesian:
-        affordable = _INTERVAL_BUDGET // (paths * len(request.portfolio.assets) * request.horizons[-1])
+        # A far level needs longer runs, and is allowed up to 16 times the budget so as to keep its draws.
+        affordable = _INTERVAL_BUDGET // (
+            max(4096, paths // 16) * len(request.portfolio.assets) * request.horizons[-1]
+        )
         states = forecaster.states(min(max(affordable, _FEWEST_DRAWS), most))
     else:
         # The jackknife magnifies differences sevenfold, and with them what noise the common numbers leave.
