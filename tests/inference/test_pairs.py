@@ -75,7 +75,9 @@ def test_the_maximum_likelihood_is_pyvinecopulibs(market, name):
 def test_quadrature_agrees_with_nuts_and_arviz(mixed, columns, rows, name, priors):
     returns = mixed.select(list(columns), slice(rows))
     row = cotail.pairs(returns, [name], priors=priors).scores.iloc[0]
-    fit = cotail.Model("ranks", name, priors=priors).fit(returns, draws=2000, seed=1)
+    fit = cotail.Model("ranks", name, priors=priors).fit(
+        returns, draws=6000 if name == "clayton" else 2000, seed=1
+    )
     loo, draws = az.loo(fit.idata), fit.idata.posterior
     terms = fit.idata.log_likelihood["returns"].to_numpy().reshape(-1, rows)
     assert row["elpd_loo"] == pytest.approx(loo.elpd, abs=0.1)
