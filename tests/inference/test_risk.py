@@ -25,7 +25,7 @@ def test_one_normal_asset_matches_the_conjugate_closed_form(as_returns):
         stats.nct(n - 1, stats.norm.ppf(levels) * np.sqrt(n)).ppf([[0.05], [0.95]]) * sd / np.sqrt(n) - mean
     )
     exact = -np.expm1(-ends)
-    assert table[["var_lower", "var_upper"]].to_numpy().T == pytest.approx(exact, rel=0.025)
+    assert np.allclose(table[["var_lower", "var_upper"]].to_numpy().T, exact, rtol=0.025, atol=0)
     assert (table["var"] > -np.expm1(stats.norm.ppf(1 - levels, mean, sd)) * 1.02).all()
 
 
