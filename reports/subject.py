@@ -10,7 +10,6 @@ from cotail.inference.analysis import Analysis
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.fit import Fit
-from cotail.inference.pairs.result import Pairs
 from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
 from cotail.models.errors import InputError
@@ -71,8 +70,8 @@ class Subject:
 
     @property
     def _data(self) -> list[Returns]:
-        pairs = self.find(Pairs)
-        return [model.returns for model in self.models] + ([pairs.returns] if pairs else [])
+        own = [returns for part in self._parts if (returns := getattr(part, "returns", None)) is not None]
+        return [model.returns for model in self.models] + own
 
     @property
     def returns(self) -> Returns | None:
