@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,14 @@ from cotail.inference.risk.measures import DEFAULT_LEVELS, check_levels
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
 from cotail.inference.risk.result import Risk
 from cotail.inference.risk.scenarios import Forecaster
-from cotail.inference.risk.simulation import BATCHES, PooledLosses, figures_by_state, pooled_losses
+from cotail.inference.risk.simulation import (
+    BATCHES,
+    CommonRuns,
+    PooledLosses,
+    figures,
+    loss_sampler,
+    pooled_losses,
+)
 from cotail.inference.settings import check_seed, progress, whole_number
 from cotail.inference.threads import using_cores
 from cotail.models.errors import FitError, InputError
@@ -67,7 +75,7 @@ class RiskRequest:
                 f"The level {checked.max()} is beyond what simulation can reach. Use at most 0.99999."
             )
         if simulations is None:
-            simulations = max(2**20 if len(assets) * horizons[-1] <= 20 else 2**18, _power_of_two(needed))
+            simulations = max(2**20 if len(assets) * horizons[-1] <= 20 else 2**18, power_of_two(needed))
         simulations = whole_number("simulations", simulations, 1000, MAX_SIMULATIONS // len(horizons))
         if simulations * (1 - checked.max()) < BATCHES:
             raise InputError(
@@ -81,42 +89,58 @@ def check_interval(probability: float) -> float:
     return Parameter("interval, a probability such as 0.9,", 0, 1).check_scalar(probability)
 
 
-def _power_of_two(least: float) -> int:
+def power_of_two(least: float) -> int:
     return 2 ** max(0, math.ceil(math.log2(least)))
+
+
+def predictive_plan(forecaster: Forecaster, simulations: int) -> tuple[list[State], int]:
+    """The states to pool, and the paths of each. Sobol points are balanced in runs of a power of two."""
+    paths = min(power_of_two(simulations / _MOST_STATES), _MOST_PATHS)
+    return forecaster.states(BATCHES * math.ceil(simulations / paths / BATCHES)), paths
 
 
 def predictive_losses(
     forecaster: Forecaster, request: RiskRequest, seed: int, only: State | None = None
 ) -> PooledLosses:
-    """Over the posterior, or at one state. Sobol points are balanced in runs whose length is a power of two."""
+    """Over the posterior, or at one state."""
     if only is not None:
-        paths = _power_of_two(min(request.simulations, max(request.simulations / 4, 2**18)) / BATCHES)
+        paths = power_of_two(min(request.simulations, max(request.simulations / 4, 2**18)) / BATCHES)
         return pooled_losses(forecaster, request.portfolio, [only] * BATCHES, paths, seed)
-    paths = min(_power_of_two(request.simulations / _MOST_STATES), _MOST_PATHS)
-    count = BATCHES * math.ceil(request.simulations / paths / BATCHES)
-    return pooled_losses(forecaster, request.portfolio, forecaster.states(count), paths, seed)
+    return pooled_losses(
+        forecaster, request.portfolio, *predictive_plan(forecaster, request.simulations), seed
+    )
+
+
+def interval_plan(
+    forecaster: Forecaster, request: RiskRequest, most: int = _MOST_STATES, fewest_paths: int = 4096
+) -> tuple[list[State], int]:
+    """The single draws, or the jackknife's replicates, that intervals rest on, and the paths of each."""
+    leader = forecaster.leader
+    paths = power_of_two(max(fewest_paths, _DRAW_TAIL / (1 - request.levels.max())))
+    if not leader.bayesian:
+        # The jackknife magnifies differences sevenfold, and with them what noise the common numbers leave.
+        return [State(leader.model, point) for point in np.asarray(leader.replicates)], 4 * paths
+    # A far level needs longer runs, and is allowed up to 16 times the budget so as to keep its draws.
+    affordable = _INTERVAL_BUDGET // (
+        max(fewest_paths, paths // 16) * len(request.portfolio.assets) * request.horizons[-1]
+    )
+    return forecaster.states(min(max(affordable, _FEWEST_DRAWS), most)), paths
 
 
 def figures_by_draw(
     forecaster: Forecaster, request: RiskRequest, seed: int, most: int = _MOST_STATES
 ) -> Array:
     """VaR and ES at single draws, or at the jackknife's replicates."""
-    leader, levels = forecaster.leader, request.levels
-    paths = _power_of_two(max(4096, _DRAW_TAIL / (1 - levels.max())))
-    if leader.bayesian:
-        # A far level needs longer runs, and is allowed up to 16 times the budget so as to keep its draws.
-        affordable = _INTERVAL_BUDGET // (
-            max(4096, paths // 16) * len(request.portfolio.assets) * request.horizons[-1]
-        )
-        states = forecaster.states(min(max(affordable, _FEWEST_DRAWS), most))
-    else:
-        # The jackknife magnifies differences sevenfold, and with them what noise the common numbers leave.
-        states, paths = [State(leader.model, point) for point in np.asarray(leader.replicates)], 4 * paths
-    rough = figures_by_state(forecaster, request.portfolio, states, levels, paths, seed)
-    # The common numbers shift every draw alike. Longer, independent runs at a few draws measure that shift.
-    few = np.linspace(0, len(states) - 1, BATCHES).astype(int)
-    longer = pooled_losses(forecaster, request.portfolio, [states[k] for k in few], 4 * paths, seed)
-    return rough + (longer.by_batch(levels) - rough[few]).mean(axis=0)
+    sampler = loss_sampler(forecaster, request.portfolio)
+    runs = CommonRuns(forecaster, sampler, *interval_plan(forecaster, request, most), seed)
+    return runs.values(lambda losses: figures(losses, request.levels))
+
+
+def interval_ends(posterior: Posterior, headline: Array, by_draw: Array, probability: float) -> Array:
+    """The credible interval, or for a point estimate the jackknife's confidence interval."""
+    if posterior.bayesian:
+        return np.quantile(by_draw, [(1 - probability) / 2, (1 + probability) / 2], axis=0)
+    return confidence_interval(headline, by_draw, probability)
 
 
 def _table(request: RiskRequest, columns: dict[str, Array]) -> pd.DataFrame:
@@ -155,26 +179,53 @@ def _baselines(forecaster: Forecaster, request: RiskRequest, seed: int) -> tuple
     return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True), notes
 
 
-def _bound_notes(forecaster: Forecaster, request: RiskRequest, pooled: PooledLosses) -> list[str]:
-    short = request.portfolio.weights < 0
+def bound_notes(forecaster: Forecaster, short: Array, bounded: int, scenarios: int) -> list[str]:
+    """``short`` marks the assets that are held short."""
     if not short.any():
         return []
     gains = np.expm1(forecaster.gain_bounds[:, -1])
     limits = ", ".join(
-        f"{a} +{g:.0%}" for a, g, s in zip(request.portfolio.assets, gains, short, strict=True) if s
+        f"{a} +{g:.0%}" for a, g, s in zip(forecaster.returns.assets, gains, short, strict=True) if s
     )
     return [
         f"A short position's ES is finite only if gains are bounded, so simulated gains stop at {limits}. "
-        f"{pooled.bounded:,} of {pooled.losses.shape[1]:,} scenarios met a bound."
+        f"{bounded:,} of {scenarios:,} scenarios met a bound."
     ]
+
+
+def provenance(
+    forecaster: Forecaster, request: RiskRequest, notes: Sequence[str], warnings: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The fields that every result from scenarios has: its source, and its own and its fits' caveats."""
+    members, leader, returns = forecaster.members, forecaster.leader, forecaster.returns
+    posteriors = [posterior for _, posterior in members]
+    notes = [*(note for posterior in posteriors for note in posterior.notes), *notes]
+    warnings = [*(warning for posterior in posteriors for warning in posterior.warnings), *warnings]
+    if not leader.bayesian:
+        notes.append("These are plug-in figures, and the intervals are jackknife confidence intervals.")
+    if request.levels.min() < 0.5:
+        warnings.append(
+            f"The level {request.levels.min():g} is on the side of gains. For the worst 5%, use 0.95."
+        )
+    mixture = "; ".join(f"{share:.0%} {posterior.model.label}" for share, posterior in members)
+    return {
+        "model": leader.model.label if len(members) == 1 else f"a stacked mixture: {mixture}",
+        "method": leader.method,
+        "value": request.portfolio.value,
+        "period": returns.period,
+        "as_of": returns.frame.index[-1].isoformat().removesuffix("T00:00:00") if returns.dated else None,
+        "interval": request.interval,
+        "diagnostics": combine({posterior.model.label: posterior.diagnostics for posterior in posteriors}),
+        "notes": tuple(dict.fromkeys(notes)),
+        "warnings": tuple(dict.fromkeys(warnings)),
+    }
 
 
 def forecast_risk(
     members: Sequence[tuple[float, Posterior]], request: RiskRequest, seed: int | None = None
 ) -> Risk:
-    forecaster = Forecaster(tuple(members), request.horizons)
-    leader, returns = forecaster.leader, forecaster.returns
-    seed = leader.seed if seed is None else check_seed(seed)
+    forecaster, portfolio = Forecaster(tuple(members), request.horizons), request.portfolio
+    seed = forecaster.leader.seed if seed is None else check_seed(seed)
     progress.info("Simulating %s scenarios", f"{request.simulations:,}")
     with using_cores():
         pooled = predictive_losses(forecaster, request, seed)
@@ -182,38 +233,20 @@ def forecast_risk(
         progress.info("Finding the intervals and the baselines")
         by_draw = figures_by_draw(forecaster, request, seed)
         baselines, notes = _baselines(forecaster, request, seed)
-    if leader.bayesian:
-        lower, upper = np.quantile(by_draw, [(1 - request.interval) / 2, (1 + request.interval) / 2], axis=0)
-    else:
-        lower, upper = confidence_interval(headline, by_draw, request.interval)
-        notes.append("These are plug-in figures, and the intervals are jackknife confidence intervals.")
+    lower, upper = interval_ends(forecaster.leader, headline, by_draw, request.interval)
     parts = {"": headline, "_lower": lower, "_upper": upper, "_mcse": errors}
     columns = {
         name + part: values[k] for k, name in enumerate(("var", "es")) for part, values in parts.items()
     }
-    posteriors = [posterior for _, posterior in members]
-    notes += [*request.portfolio.notes, *_bound_notes(forecaster, request, pooled)]
-    warnings = [warning for posterior in posteriors for warning in posterior.warnings]
-    if request.levels.min() < 0.5:
-        warnings.append(
-            f"The level {request.levels.min():g} is on the side of gains. For the worst 5%, use 0.95."
-        )
-    mixture = "; ".join(f"{share:.0%} {posterior.model.label}" for share, posterior in members)
+    scenarios = pooled.losses.shape[1]
+    notes += [*portfolio.notes, *bound_notes(forecaster, portfolio.weights < 0, pooled.bounded, scenarios)]
     return Risk(
         _table=_table(request, columns),
         baselines=baselines,
-        model=leader.model.label if len(members) == 1 else f"a stacked mixture: {mixture}",
-        method=leader.method,
-        weights=request.portfolio.to_dict(),
-        value=request.portfolio.value,
-        period=returns.period,
-        as_of=returns.frame.index[-1].isoformat().removesuffix("T00:00:00") if returns.dated else None,
-        interval=request.interval,
-        simulations=pooled.losses.shape[1],
+        weights=portfolio.to_dict(),
+        simulations=scenarios,
         seed=seed,
-        diagnostics=combine({posterior.model.label: posterior.diagnostics for posterior in posteriors}),
-        notes=tuple(dict.fromkeys([*(note for posterior in posteriors for note in posterior.notes), *notes])),
-        warnings=tuple(dict.fromkeys(warnings)),
         _pooled=pooled,
         _by_draw=by_draw,
+        **provenance(forecaster, request, notes),
     )

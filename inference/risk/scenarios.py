@@ -102,6 +102,10 @@ class Forecaster:
 
     def simple_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
         """Assets × horizons × paths, and how many paths met a bound."""
+        log_returns, bounded = self.log_returns(state, noise)
+        return np.expm1(log_returns), bounded
+
+    def log_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
         paths = state.simulate(noise, max(self.horizons))
         log_returns = np.cumsum(paths, axis=1)[:, np.subtract(self.horizons, 1)]
         if np.isnan(log_returns).any():
@@ -110,7 +114,7 @@ class Forecaster:
                 "Use a shorter horizon, a lighter-tailed marginal or constant volatility."
             )
         bounds = self.gain_bounds[:, :, None]
-        return np.expm1(np.minimum(log_returns, bounds)), int((log_returns > bounds).any(axis=(0, 1)).sum())
+        return np.minimum(log_returns, bounds), int((log_returns > bounds).any(axis=(0, 1)).sum())
 
 
 def overlapping_sums(values: Array, span: int) -> Array:

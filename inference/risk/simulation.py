@@ -1,8 +1,8 @@
-"""A portfolio's simulated losses: pooled over the posterior, and draw by draw."""
+"""Simulated losses and other outcomes: pooled over the posterior, and draw by draw."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,10 @@ from cotail.models.state import State
 
 BATCHES = 16
 
+# What is kept of each scenario, with the scenarios along the last axis, and how many met a gain bound.
+type Sampler = Callable[[State, Noise], tuple[Array, int]]
+type Statistic = Callable[[Array], Array]
+
 
 @dataclass(frozen=True, eq=False)
 class PooledLosses:
@@ -32,44 +36,104 @@ class PooledLosses:
         return figures(self.losses, levels)
 
     def by_batch(self, levels: Array) -> Array:
-        return np.array([figures(batch, levels) for batch in np.split(self.losses, BATCHES, axis=1)])
+        return _by_batch(self.losses, lambda losses: figures(losses, levels))
 
     def errors(self, levels: Array) -> Array:
-        """Monte Carlo errors, from batches that share neither random numbers nor posterior draws."""
-        return self.by_batch(levels).std(axis=0, ddof=1) / np.sqrt(BATCHES)
+        return monte_carlo_errors(self.losses, lambda losses: figures(losses, levels))
+
+
+def _by_batch(outcomes: Array, statistic: Statistic) -> Array:
+    return np.array([statistic(batch) for batch in np.split(outcomes, BATCHES, axis=-1)])
+
+
+def monte_carlo_errors(outcomes: Array, statistic: Statistic) -> Array:
+    """From batches that share neither random numbers nor posterior draws."""
+    return _by_batch(outcomes, statistic).std(axis=0, ddof=1) / np.sqrt(BATCHES)
 
 
 def figures(losses: Array, levels: Array) -> Array:
     return np.stack([var_es(row, levels) for row in losses], axis=1)
 
 
-def _losses(
-    forecaster: Forecaster, portfolio: Portfolio, state: State, blocks: Iterable[Noise]
+def loss_sampler(forecaster: Forecaster, portfolio: Portfolio) -> Sampler:
+    def sample(state: State, noise: Noise) -> tuple[Array, int]:
+        returns, bounded = forecaster.simple_returns(state, noise)
+        return portfolio.losses(returns), bounded
+
+    return sample
+
+
+def _outcomes(sampler: Sampler, state: State, blocks: Iterable[Noise]) -> tuple[Array, int]:
+    parts, counts = zip(*(sampler(state, noise) for noise in blocks), strict=True)
+    return np.concatenate(parts, axis=-1), sum(counts)
+
+
+def pooled_outcomes(
+    forecaster: Forecaster, sampler: Sampler, states: Sequence[State], paths: int, seed: int
 ) -> tuple[Array, int]:
-    parts, bounded = [], 0
-    for noise in blocks:
-        returns, count = forecaster.simple_returns(state, noise)
-        parts.append(portfolio.losses(returns))
-        bounded += count
-    return np.concatenate(parts, axis=1), bounded
+    """``paths`` scenarios, a power of two, for each state. The number of states is a multiple of 16."""
+    one_path = Noise(np.full((len(forecaster.returns.assets) + 1, max(forecaster.horizons)), 0.5))
+    outcomes = np.empty((*sampler(states[0], one_path)[0].shape[:-1], len(states) * paths))
+    each = len(states) // BATCHES
+
+    def simulate(batch: int) -> int:
+        uniforms, bounded = forecaster.uniforms(generator(seed, "pooled", batch)), 0
+        for k in range(batch * each, (batch + 1) * each):
+            outcomes[..., k * paths : (k + 1) * paths], count = _outcomes(
+                sampler, states[k], uniforms.take(paths)
+            )
+            bounded += count
+        return bounded
+
+    return outcomes, sum(thread_map(simulate, range(BATCHES)))
 
 
 def pooled_losses(
     forecaster: Forecaster, portfolio: Portfolio, states: list[State], paths: int, seed: int
 ) -> PooledLosses:
-    """``paths`` scenarios, a power of two, for each state. The number of states is a multiple of 16."""
-    losses, each = np.empty((len(forecaster.horizons), len(states) * paths)), len(states) // BATCHES
+    losses, bounded = pooled_outcomes(forecaster, loss_sampler(forecaster, portfolio), states, paths, seed)
+    return PooledLosses(losses, states, bounded)
 
-    def simulate(batch: int) -> int:
-        uniforms, bounded = forecaster.uniforms(generator(seed, "pooled", batch)), 0
-        for k in range(batch * each, (batch + 1) * each):
-            losses[:, k * paths : (k + 1) * paths], count = _losses(
-                forecaster, portfolio, states[k], uniforms.take(paths)
-            )
-            bounded += count
-        return bounded
 
-    return PooledLosses(losses, states, sum(thread_map(simulate, range(BATCHES))))
+@dataclass(frozen=True, eq=False)
+class CommonRuns:
+    """``paths`` scenarios at each state, all from the same random numbers, so that noise does not part them."""
+
+    forecaster: Forecaster
+    sampler: Sampler
+    states: Sequence[State]
+    paths: int
+    seed: int
+
+    def _each(self, statistic: Statistic, states: Sequence[State]) -> Array:
+        def blocks() -> Iterable[Noise]:
+            return self.forecaster.uniforms(generator(self.seed, "common")).take(self.paths)
+
+        cells = self.paths * max(self.forecaster.horizons) * (len(self.forecaster.returns.assets) + 1)
+        kept = list(blocks()) if cells <= 4 * BLOCK_CELLS else None
+        return np.array(
+            thread_map(lambda state: statistic(_outcomes(self.sampler, state, kept or blocks())[0]), states)
+        )
+
+    def rough(self, statistic: Statistic) -> Array:
+        """The statistic at each state, with an error that all of them share."""
+        return self._each(statistic, self.states)
+
+    def shift(self, statistic: Statistic, rough: Array | None = None) -> Array:
+        """What to add to undo that error. Longer, independent runs at a few states measure it."""
+        few = np.linspace(0, len(self.states) - 1, BATCHES).astype(int)
+        states = [self.states[k] for k in few]
+
+        def longer(batch: int) -> Array:
+            blocks = self.forecaster.uniforms(generator(self.seed, "pooled", batch)).take(4 * self.paths)
+            return statistic(_outcomes(self.sampler, states[batch], blocks)[0])
+
+        short = self._each(statistic, states) if rough is None else rough[few]
+        return (np.array(thread_map(longer, range(BATCHES))) - short).mean(axis=0)
+
+    def values(self, statistic: Statistic) -> Array:
+        rough = self.rough(statistic)
+        return rough + self.shift(statistic, rough)
 
 
 def figures_by_state(
@@ -80,15 +144,6 @@ def figures_by_state(
     paths: int,
     seed: int,
 ) -> Array:
-    """States × (VaR, ES) × horizons × levels, all from the same random numbers, so that noise does not part them."""
-
-    def blocks() -> Iterable[Noise]:
-        return forecaster.uniforms(generator(seed, "common")).take(paths)
-
-    cells = paths * max(forecaster.horizons) * (len(portfolio.assets) + 1)
-    kept = list(blocks()) if cells <= 4 * BLOCK_CELLS else None
-    return np.array(
-        thread_map(
-            lambda state: figures(_losses(forecaster, portfolio, state, kept or blocks())[0], levels), states
-        )
-    )
+    """States × (VaR, ES) × horizons × levels, all from the same random numbers."""
+    runs = CommonRuns(forecaster, loss_sampler(forecaster, portfolio), states, paths, seed)
+    return runs.rough(lambda losses: figures(losses, levels))
