@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.decisions.contributions import Contributions, risk_with_contributions
 from cotail.inference.describe import Description, describe
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import Diagnostics
@@ -16,10 +18,16 @@ from cotail.inference.result import Result
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.inference.risk.result import Risk
 
+# Contributions keep every asset's return in every scenario. Up to this many, that adds little to a report.
+_MOST_CELLS = 2**24
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Result):
-    """Everything in a report. ``fit`` is the best model's; ``risk`` is None for a model of ranks."""
+    """Everything in a report. ``fit`` is the best model's; ``risk`` is None for a model of ranks.
+
+    ``contributions`` is None then too, and for a single position or a very large simulation.
+    """
 
     description: Description
     comparison: Comparison
@@ -29,6 +37,7 @@ class Analysis(Result):
     diagnostics: Diagnostics
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    contributions: Contributions | None = None
 
     @property
     def _title(self) -> str:
@@ -43,6 +52,9 @@ class Analysis(Result):
     def to_dict(self) -> dict[str, Any]:
         """The fields of the fit, the comparison and the risk together, so that each one's readers can use it."""
         parts = self.fit.to_dict() | self.comparison.to_dict() | (self.risk.to_dict() if self.risk else {})
+        if self.contributions:
+            split = self.contributions.to_dict()
+            parts |= {name: split[name] for name in ("contributions", "diversification")}
         return (
             parts
             | {"checks": self.checks.to_dict(), "statistics": self.description.to_dict()}
@@ -52,13 +64,20 @@ class Analysis(Result):
 
 def complete_analysis(comparison: Comparison, request: RiskRequest, stack: bool) -> Analysis:
     best = comparison.best
-    risk = None
+    risk, contributions, notes = None, None, []
     if not best._posterior.model.ranked:
-        risk = (
-            comparison._stacked_risk(request) if stack else forecast_risk([(1.0, best._posterior)], request)
-        )
+        members = (comparison if stack else best)._members()
+        if np.count_nonzero(request.portfolio.weights) < 2:
+            risk = forecast_risk(members, request)
+        elif len(request.portfolio.assets) * len(request.horizons) * request.simulations > _MOST_CELLS:
+            risk = forecast_risk(members, request)
+            notes.append(
+                "Each asset's part in the risk is left out to save time. cotail contributions gives it."
+            )
+        else:
+            risk, contributions = risk_with_contributions(members, request)
     checks = Checks(best._posterior, request, DEFAULT_REPLICATIONS, future=True)
-    parts = [part for part in (comparison, risk, checks) if part is not None]
+    parts = [part for part in (comparison, risk, contributions, checks) if part is not None]
     later = checks.diagnostics.problems[len(best.diagnostics.problems) :]
     return Analysis(
         describe(best.returns),
@@ -67,6 +86,7 @@ def complete_analysis(comparison: Comparison, request: RiskRequest, stack: bool)
         risk,
         checks,
         replace(comparison.diagnostics, problems=comparison.diagnostics.problems + later),
-        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        tuple(dict.fromkeys([*(note for part in parts for note in part.notes), *notes])),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        contributions,
     )

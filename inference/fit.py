@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -17,11 +16,10 @@ from cotail.inference.posterior.inference_data import inference_data, pymc_model
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.storage import save_posterior
-from cotail.inference.result import Result, records
-from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, forecast_risk
-from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.predictive import Predictive
+from cotail.inference.result import records
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
-from cotail.inference.risk.result import Risk
 from cotail.inference.settings import check_seed
 from cotail.models.reported import reported_parameters
 from cotail.models.special.kernel import Array
@@ -31,7 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Fit(Result):
+class Fit(Predictive):
     """One model fitted to one set of returns. `Model.fit` and `load` make it.
 
     ``model`` is the model with every open choice settled. Look at ``diagnostics.ok`` before trusting it.
@@ -105,24 +103,8 @@ class Fit(Result):
             **self._caveats(),
         }
 
-    def risk(
-        self,
-        weights: WeightsLike = None,
-        levels: float | Sequence[float] = DEFAULT_LEVELS,
-        *,
-        horizon: int | Sequence[int] = 1,
-        value: float | None = None,
-        interval: float = DEFAULT_INTERVAL,
-        simulations: int | None = None,
-        seed: int | None = None,
-    ) -> Risk:
-        """Posterior-predictive VaR and ES of a portfolio, for the periods that follow the data.
-
-        ``weights`` are shares of the whole, by name or in column order; equal by default, negative if short.
-        ``horizon`` counts periods. ``value`` adds the figures in money. ``seed`` defaults to the fit's own.
-        """
-        request = RiskRequest.of(self.returns.assets, weights, levels, horizon, value, interval, simulations)
-        return forecast_risk([(1.0, self._posterior)], request, seed)
+    def _members(self) -> list[tuple[float, Posterior]]:
+        return [(1.0, self._posterior)]
 
     def check(
         self,

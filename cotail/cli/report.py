@@ -11,8 +11,7 @@ from cotail.cli.groups import expand_groups
 from cotail.cli.model_options import FitOptions, ModelOptions
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
-from cotail.cli.risk import Stack
-from cotail.cli.risk_options import RiskOptions
+from cotail.cli.risk_options import RiskOptions, Stack
 from cotail.cli.sources import read_data_files
 
 if TYPE_CHECKING:

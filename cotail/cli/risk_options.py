@@ -38,14 +38,26 @@ def weights_argument(text: str | None) -> dict[str, Any]:
     return given(weights=holdings.weights, value=holdings.value)
 
 
+Horizon = Annotated[str | None, _option("N,N", "Periods ahead; 1 by default.")]
+Value = Annotated[float | None, _option("MONEY", "The portfolio's worth, for losses in money.")]
+Interval = Annotated[float | None, _option("P", "The intervals' probability; 0.9 by default.")]
+Simulations = Annotated[int | None, _option("N", "Scenarios; by default up to about a million.")]
+Stack = Annotated[
+    bool,
+    typer.Option(
+        "--stack", help="Mix the compared models by their stacking weights.", rich_help_panel="Risk"
+    ),
+]
+
+
 @dataclass(frozen=True)
 class RiskOptions:
     weights: Weights = None
     levels: Annotated[str | None, _option("P,P", "By default 0.95,0.975,0.99.")] = None
-    horizon: Annotated[str | None, _option("N,N", "Periods ahead; 1 by default.")] = None
-    value: Annotated[float | None, _option("MONEY", "The portfolio's worth, for losses in money.")] = None
-    interval: Annotated[float | None, _option("P", "The intervals' probability; 0.9 by default.")] = None
-    simulations: Annotated[int | None, _option("N", "Scenarios; by default up to about a million.")] = None
+    horizon: Horizon = None
+    value: Value = None
+    interval: Interval = None
+    simulations: Simulations = None
 
     def arguments(self) -> dict[str, Any]:
         """The flags as arguments of ``Fit.risk``."""
@@ -56,3 +68,53 @@ class RiskOptions:
             interval=self.interval,
             simulations=self.simulations,
         )
+
+
+@dataclass(frozen=True)
+class HedgeOptions(RiskOptions):
+    weights: Annotated[
+        str | None, _option("W", "0.6,0.4 or A=0.6,B=0.4 or a file. By default equal, without the index.")
+    ] = None
+    levels: Annotated[
+        str | None, _option("P,P", "By default 0.95,0.975,0.99. ES is made least at the first.")
+    ] = None
+    horizon: Annotated[str | None, _option("N", "Periods ahead; 1 by default.")] = None
+
+
+@dataclass(frozen=True)
+class OptimizeOptions(HedgeOptions):
+    weights: Annotated[
+        str | None,
+        _option("W", "The portfolio held now: 0.6,0.4 or A=0.6,B=0.4 or a file. Equal by default."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class StressOptions(RiskOptions):
+    horizon: Annotated[str | None, typer.Option(hidden=True)] = None
+
+    def arguments(self) -> dict[str, Any]:
+        asked = super().arguments()
+        if asked.pop("horizon", [1]) != [1]:
+            raise InputError(
+                "A stress lasts one period. For a week or a month, leave out --horizon and use --resample."
+            )
+        return asked
+
+
+@dataclass(frozen=True)
+class GridOptions:
+    weights: Annotated[
+        list[str] | None, _option("W", "One portfolio: 0.6,0.4 or A=0.6,B=0.4 or a file. Repeatable.")
+    ] = None
+    levels: Annotated[str | None, _option("P,P", "By default 0.95,0.99,0.999.")] = None
+    horizon: Horizon = None
+    value: Value = None
+    interval: Interval = None
+    simulations: Simulations = None
+
+    def arguments(self) -> dict[str, Any]:
+        """The flags as arguments of ``Fit.weight_grid``. Holdings in money count only for their shares."""
+        shared = RiskOptions(None, self.levels, self.horizon, self.value, self.interval, self.simulations)
+        portfolios = [weights_argument(text)["weights"] for text in self.weights or ()]
+        return shared.arguments() | given(weights=portfolios or None)

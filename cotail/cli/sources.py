@@ -1,24 +1,33 @@
 """Getting a fit for a command: from a saved file, or by fitting the user's data."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from cotail.cli.data_options import DataOptions
+from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.model_options import FitOptions, ModelOptions, given
+from cotail.cli.progress import showing_progress
 from cotail.models.errors import InputError
 
 if TYPE_CHECKING:
     from cotail.inference.fit import Fit
+    from cotail.inference.predictive import Predictive
     from cotail.models.returns import Returns
 
 
-def read_data_files(files: list[str], data: DataOptions) -> "Returns":
+def refuse_saved_fits(files: list[str]) -> None:
     from cotail.inference.posterior.storage import is_saved_fit
 
     if saved := [name for name in files if is_saved_fit(name)]:
         raise InputError(
-            f"{saved[0]} is a saved fit, and this needs data. risk and check take one saved fit."
+            f"{saved[0]} is a saved fit, and this needs data. risk, check and the decisions take one saved fit."
         )
+
+
+def read_data_files(files: list[str], data: DataOptions) -> "Returns":
+    refuse_saved_fits(files)
     return data.read(files)
 
 
@@ -35,3 +44,38 @@ def saved_fit(files: list[str], data: DataOptions, model: ModelOptions, fitting:
             "Leave the flag out, or give the data files to fit again."
         )
     return load(files[0])
+
+
+@contextmanager
+def scenario_source(
+    files: list[str],
+    data: DataOptions,
+    model: ModelOptions,
+    fitting: FitOptions,
+    running: ExecutionOptions,
+    stack: bool,
+    check: Callable[[tuple[str, ...]], object],
+) -> Iterator["Predictive"]:
+    """A saved fit, a new one or a stacked comparison, with progress shown and the cores set while it is in use.
+
+    ``check`` gets the assets' names, so that a mistake in the request is refused before the fit that it would waste.
+    """
+    from cotail import api
+    from cotail.inference.execution import Execution
+    from cotail.inference.threads import using_cores
+
+    if not stack and (running.scheduler or running.checkpoint):
+        raise InputError(
+            "--scheduler and --checkpoint share out several models, and this fits one. Add --stack or leave "
+            "them out. To keep one fit, use cotail fit --save."
+        )
+    with showing_progress(), using_cores(Execution(running.jobs).local_cores):
+        if not stack and (fit := saved_fit(files, data, model, fitting)):
+            yield fit
+            return
+        returns = read_data_files(files, data)
+        check(returns.assets)
+        if stack:
+            yield api.compare(returns, **model.several(), **fitting.arguments(), **running.arguments())
+        else:
+            yield model.one().fit(returns, **fitting.arguments())

@@ -13,22 +13,21 @@ from cotail.inference.comparison.future import rows_ahead
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
-from cotail.inference.result import Result, records
-from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, forecast_risk
-from cotail.inference.risk.measures import DEFAULT_LEVELS
-from cotail.inference.risk.portfolio import WeightsLike
-from cotail.inference.risk.result import Risk
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.predictive import Predictive
+from cotail.inference.result import records
 from cotail.models.errors import InputError
 
 # A model with less stacking weight than this would get none of a simulation's draws.
 _LEAST_WEIGHT = 0.001
 
 
-class Comparison(Result):
+class Comparison(Predictive):
     """``to_frame()`` ranks the models, best first, and ``fits`` holds them in that order.
 
     ``marginals`` ranks each asset's marginals when those were chosen first. ``failed`` lists the candidates
-    that could not be fitted, with the reason.
+    that could not be fitted, with the reason. `risk` and the decisions mix all the models by their stacking
+    weights; for the best alone, ask ``best``.
     """
 
     def __init__(
@@ -109,29 +108,12 @@ class Comparison(Result):
             **self._caveats(),
         }
 
-    def risk(
-        self,
-        weights: WeightsLike = None,
-        levels: float | Sequence[float] = DEFAULT_LEVELS,
-        *,
-        horizon: int | Sequence[int] = 1,
-        value: float | None = None,
-        interval: float = DEFAULT_INTERVAL,
-        simulations: int | None = None,
-        seed: int | None = None,
-    ) -> Risk:
-        """Like `Fit.risk`, but from all the models, mixed by their stacking weights."""
-        request = RiskRequest.of(
-            self.best.returns.assets, weights, levels, horizon, value, interval, simulations
-        )
-        return self._stacked_risk(request, seed)
-
-    def _stacked_risk(self, request: RiskRequest, seed: int | None = None) -> Risk:
+    def _members(self) -> list[tuple[float, Posterior]]:
         if not self._candidates[0].scores:
             raise InputError("Stacking needs posteriors. Use --method joint or two-stage.")
         shares = self._table["weight"].where(self._table["weight"] >= _LEAST_WEIGHT, 0)
         members = zip(shares / shares.sum(), self._candidates, strict=True)
-        return forecast_risk([(share, c.posterior) for share, c in members if share], request, seed)
+        return [(share, c.posterior) for share, c in members if share]
 
 
 def _diagnostics(candidate: Candidate) -> Any:

@@ -224,15 +224,24 @@ def provenance(
 def forecast_risk(
     members: Sequence[tuple[float, Posterior]], request: RiskRequest, seed: int | None = None
 ) -> Risk:
-    forecaster, portfolio = Forecaster(tuple(members), request.horizons), request.portfolio
+    forecaster = Forecaster(tuple(members), request.horizons)
     seed = forecaster.leader.seed if seed is None else check_seed(seed)
     progress.info("Simulating %s scenarios", f"{request.simulations:,}")
     with using_cores():
         pooled = predictive_losses(forecaster, request, seed)
-        headline, errors = pooled.figures(request.levels), pooled.errors(request.levels)
         progress.info("Finding the intervals and the baselines")
-        by_draw = figures_by_draw(forecaster, request, seed)
-        baselines, notes = _baselines(forecaster, request, seed)
+        return assemble_risk(forecaster, request, seed, pooled, figures_by_draw(forecaster, request, seed))
+
+
+def assemble_risk(
+    forecaster: Forecaster, request: RiskRequest, seed: int, pooled: PooledLosses, by_draw: Array
+) -> Risk:
+    portfolio, headline, errors = (
+        request.portfolio,
+        pooled.figures(request.levels),
+        pooled.errors(request.levels),
+    )
+    baselines, notes = _baselines(forecaster, request, seed)
     lower, upper = interval_ends(forecaster.leader, headline, by_draw, request.interval)
     parts = {"": headline, "_lower": lower, "_upper": upper, "_mcse": errors}
     columns = {

@@ -38,7 +38,10 @@ def var_es(losses: ArrayLike, levels: ArrayLike, probabilities: Array | None = N
     reach = levels * (1 - 1e-13)
     if probabilities is None:
         ranks = np.ceil(reach * losses.size).astype(int) - 1
-        losses = np.partition(losses, ranks)[ranks.min() :]
+        # One cut of the whole sample, and the others of its tail alone, is quicker than all at once.
+        losses = np.partition(losses, ranks.min())[ranks.min() :]
+        if ranks.size > 1:
+            losses.partition(ranks - ranks.min())
         var, probabilities = (
             losses[ranks - ranks.min()],
             np.full(losses.size, 1 / (losses.size + ranks.min())),

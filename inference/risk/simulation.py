@@ -131,8 +131,9 @@ class CommonRuns:
         short = self._each(statistic, states) if rough is None else rough[few]
         return (np.array(thread_map(longer, range(BATCHES))) - short).mean(axis=0)
 
-    def values(self, statistic: Statistic) -> Array:
-        rough = self.rough(statistic)
+    def values(self, statistic: Statistic, steadier: Statistic | None = None) -> Array:
+        """``steadier`` stands in for the statistic on the short runs. The shift takes its bias out too."""
+        rough = self.rough(steadier or statistic)
         return rough + self.shift(statistic, rough)
 
 

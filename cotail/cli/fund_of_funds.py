@@ -1,0 +1,63 @@
+"""``cotail fund-of-funds``: one series from many funds, and its dependence on the market."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.groups import expand_groups
+from cotail.cli.model_options import FitOptions, ModelOptions, given
+from cotail.cli.progress import showing_progress
+from cotail.cli.results import ResultOutput
+from cotail.cli.risk_options import weights_argument
+from cotail.cli.sources import refuse_saved_fits
+from cotail.models.errors import InputError
+
+
+def _option(metavar: str, text: str, panel: str = "Fund of funds") -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+@expand_groups
+def fund_of_funds(
+    files: Files,
+    market: Annotated[str, _option("NAME", "The broad market. Every other series is a fund.")],
+    data: DataOptions,
+    model: ModelOptions,
+    fitting: FitOptions,
+    output: ResultOutput,
+    weights: Annotated[
+        str | None, _option("W", "Of the funds: 0.6,0.4 or A=0.6,B=0.4 or a file. Equal by default.")
+    ] = None,
+    name: Annotated[str | None, _option("NAME", "What to call the new series; FoF by default.")] = None,
+    interval: Annotated[float | None, _option("P", "The intervals' probability; 0.9 by default.")] = None,
+    series: Annotated[
+        Path | None,
+        _option("FILE", "Write the series and the market as .csv or .xlsx, for any command.", "Output"),
+    ] = None,
+    save: Annotated[Path | None, _option("FILE", "Save the fit of the two as netCDF.", "Output")] = None,
+) -> None:
+    """Pool funds that start and end on different days, and set the result against the market."""
+    from cotail import pooling
+    from cotail.reports import decision_summaries
+    from cotail.reports.exports import export
+    from cotail.reports.terminal import print_notes
+
+    output.check([*files, weights], series, save)
+    if series and series.suffix.lower() not in (".csv", ".xlsx"):
+        raise InputError(f"Cannot write the series as {series}. End its name in .csv or .xlsx.")
+    refuse_saved_fits(files)
+    chosen = replace(model, copula=model.copula or pooling.DEFAULT_COPULA).one()
+    settings = given(weights=weights_argument(weights).get("weights"), name=name, interval=interval)
+    with showing_progress():
+        result = pooling.fund_of_funds(
+            files, market, model=chosen, **settings, **fitting.arguments(), **asdict(data)
+        )
+    if series:
+        export(result.prices, series)
+    if save:
+        result.fit.save(save)
+    print_notes([f"Wrote {path}" for path in (series, save) if path], stderr=True)
+    output.deliver(result, lambda: decision_summaries.print_fund_of_funds(result), [result.fit, result])

@@ -1,0 +1,1 @@
+"""From scenarios to decisions: contributions, weights, hedges and stress tests."""

@@ -1,0 +1,148 @@
+"""The limits on a portfolio's weights, as linear inequalities, and which of them cannot be met."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+
+from cotail.inference.risk.portfolio import Portfolio
+from cotail.models.errors import InputError, unknown
+from cotail.models.parameters import Parameter
+from cotail.models.special.kernel import Array
+
+type Limits = tuple[float | None, float | None]
+type Bounds = Limits | Mapping[str, Limits] | None
+type Groups = Mapping[tuple[str, ...], Limits] | None
+
+LONG_ONLY = (0.0, 1.0)
+_LARGEST_WEIGHT = 10
+_SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """``matrix @ x <= limits``, with weights that add up to 1.
+
+    ``x`` is the weights, followed under a turnover limit by the size of each trade. ``names`` says in words
+    which limits these are.
+    """
+
+    lower: Array
+    upper: Array
+    matrix: Array
+    limits: Array
+    names: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls, held: Portfolio, bounds: Bounds = None, groups: Groups = None, max_turnover: float | None = None
+    ) -> Constraints:
+        """Add the limits one by one, so that the first that cannot be met is the one that the error names."""
+        lower, upper = _bounds(held.assets, bounds)
+        unit = np.eye(lower.size)
+        found = cls(lower, upper, np.vstack([-unit, unit]), np.r_[-lower, upper], ("the bounds",))
+        if not isinstance(groups, Mapping | None):
+            raise InputError('Give groups as a dictionary, such as {("A", "B"): (0.1, 0.5)}.')
+        for members, limits in (groups or {}).items():
+            found = found._with_group(held.assets, members, limits)
+        return found if max_turnover is None else found._with_turnover(held.weights, max_turnover)
+
+    @property
+    def wording(self) -> str:
+        return " and ".join(filter(None, [", ".join(self.names[:-1]), self.names[-1]]))
+
+    def padded(self, row: Array) -> Array:
+        """A row over the weights, as a row over all of ``x``."""
+        return np.r_[row, np.zeros(self.matrix.shape[1] - row.size)]
+
+    @property
+    def budget(self) -> Array:
+        return self.padded(np.ones(self.lower.size))
+
+    def least(self, row: Array) -> float:
+        """The least value of ``row @ x`` that the limits allow."""
+        scale = np.abs(row).max() or 1.0
+        found = linprog(
+            self.padded(row / scale), self.matrix, self.limits, [self.budget], [1], bounds=(None, None)
+        )
+        if not found.success:
+            raise ArithmeticError(f"The limits on the weights could not be solved: {found.message}")
+        return float(found.fun * scale)
+
+    def adding(self, row: Array, limit: float) -> Constraints:
+        return replace(
+            self, matrix=np.vstack([self.matrix, self.padded(row)]), limits=np.r_[self.limits, limit]
+        )
+
+    def _with_group(self, assets: tuple[str, ...], members: Any, limits: Any) -> Constraints:
+        names = [members] if isinstance(members, str) or not np.iterable(members) else list(members)
+        for name in names:
+            if name not in assets:
+                raise unknown("asset in a group", name, assets)
+        label, found = f"the limit on the group {', '.join(names)}", self
+        row = np.array([asset in names for asset in assets], dtype=float)
+        for sign, limit in zip((-1, 1), _pair(label, limits, (None, None)), strict=True):
+            if limit is None:
+                continue
+            if (reach := self.least(sign * row)) > sign * limit + _SLACK:
+                wanted, possible = ("least", "most") if sign < 0 else ("most", "least")
+                raise InputError(
+                    f"No portfolio meets {label}, at {wanted} {limit:g}: under {self.wording} the group holds at "
+                    f"{possible} {sign * reach:z.6g}. Loosen one of them."
+                )
+            found = found.adding(sign * row, sign * limit)
+        return replace(found, names=(*self.names, label))
+
+    def _with_turnover(self, held: Array, most: float) -> Constraints:
+        most, unit = (
+            Parameter("The turnover limit", 0, 2 * _LARGEST_WEIGHT, ends="[)").check_scalar(most),
+            np.eye(held.size),
+        )
+        matrix = np.block([[self.matrix, np.zeros_like(self.matrix)], [unit, -unit], [-unit, -unit]])
+        trading = replace(self, matrix=matrix, limits=np.r_[self.limits, held, -held])
+        trades = np.repeat([0.0, 1.0], held.size)
+        if (needed := trading.least(trades)) > most + _SLACK:
+            raise InputError(
+                f"No portfolio meets the turnover limit of {most:g}: from the current weights, being fully invested "
+                f"within {self.wording} takes purchases and sales of {needed:.6g}. Raise --max-turnover."
+            )
+        return replace(trading.adding(trades, most), names=(*self.names, "the turnover limit"))
+
+
+def _pair(label: str, limits: Any, default: Limits) -> list[Any]:
+    if not isinstance(limits, Sequence | np.ndarray) or isinstance(limits, str) or len(limits) != 2:
+        raise InputError(f"Give {label} as a least and a greatest weight, such as (0, 0.4), not {limits!r}.")
+    share = Parameter(f"In {label}, a weight (0.4 for 40%)", -_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+    low, high = (
+        usual if end is None else share.check_scalar(end) for end, usual in zip(limits, default, strict=True)
+    )
+    if low is not None and high is not None and low > high:
+        raise InputError(
+            f"In {label}, the least weight, {low:g}, is above the greatest, {high:g}. Swap them."
+        )
+    return [low, high]
+
+
+def _bounds(assets: tuple[str, ...], bounds: Bounds) -> Array:
+    if isinstance(bounds, Mapping):
+        for name in bounds:
+            if name not in assets:
+                raise unknown("asset in the bounds", name, assets)
+        pairs = [_pair(f"the bounds of {asset}", bounds.get(asset, LONG_ONLY), LONG_ONLY) for asset in assets]
+    else:
+        pairs = [_pair("the bounds", LONG_ONLY if bounds is None else bounds, LONG_ONLY)] * len(assets)
+    ends = np.array(pairs, dtype=float).T
+    for total, sign, side, fix in (
+        (ends[0].sum(), 1, "lower", "Lower"),
+        (ends[1].sum(), -1, "upper", "Raise"),
+    ):
+        if sign * (total - 1) > _SLACK:
+            raise InputError(
+                f"No portfolio meets the bounds: the {side} bounds add up to {total:g}, and the weights must add "
+                f"up to 1. {fix} them."
+            )
+    return ends

@@ -1,0 +1,156 @@
+"""Where the risk is: Euler's allocation of VaR and ES to the positions, and what diversification saves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.decisions.outlook import Estimate, Members, Outlook, risk_figures, table
+from cotail.inference.decisions.result import Decision
+from cotail.inference.result import records
+from cotail.inference.risk.forecast import RiskRequest, assemble_risk
+from cotail.inference.risk.measures import var_es
+from cotail.inference.risk.result import Risk
+from cotail.inference.risk.simulation import PooledLosses
+from cotail.inference.threads import using_cores
+from cotail.models.special.kernel import Array
+
+_MEASURES = ("var", "es")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Contributions(Decision):
+    """``to_frame()`` has a row for each horizon, level and asset.
+
+    There ``var`` and ``es`` are the asset's contributions, which add up to the figures in ``risk``;
+    ``var_share`` and ``es_share`` are the same as shares of the total, and ``var_alone`` and ``es_alone`` the
+    position's own risk. ``diversification`` sets the sum of those beside the total.
+    """
+
+    weights: dict[str, float]
+    risk: pd.DataFrame
+    diversification: pd.DataFrame
+
+    @property
+    def _title(self) -> str:
+        return f"Contributions to VaR and ES from {self.model} ({self.method})"
+
+    def _findings(self) -> dict[str, Any]:
+        return {
+            "contributions": records(self._table),
+            "risk": records(self.risk),
+            "diversification": records(self.diversification),
+            "weights": self.weights,
+        }
+
+
+def tail_means(parts: Array, losses: Array, level: float) -> Array:
+    """Each row's mean over the scenarios that make up the ES of ``losses``, the boundary's fraction included."""
+    var = var_es(losses, level)[0, 0]
+    beyond, tail = losses > var, losses.size * (1 - level)
+    boundary = parts[:, losses == var].mean(axis=1)
+    return (parts[:, beyond].sum(axis=1) + (tail - beyond.sum()) * boundary) / tail
+
+
+def _means_at_var(parts: Array, losses: Array, level: float, width: float) -> Array:
+    """E(part | loss = VaR), by a local linear regression on the loss.
+
+    Its window reaches inwards over ``width`` times the tail's probability, and as far outwards in loss.
+    A line reproduces the loss itself, so parts that add up to the loss give means that add up to VaR.
+    """
+    inner, var = var_es(losses, [level - min(width * (1 - level), level / 2), level])[0]
+    near = np.flatnonzero(np.abs(losses - var) <= var - inner)
+    offset = losses[near] - var
+    kernel = 1 - (offset / (var - inner)) ** 2 if var > inner else np.ones(near.size)
+    kernel /= kernel.sum()
+    centred = offset - kernel @ offset
+    if (variance := kernel @ centred**2) > 0:
+        kernel = kernel * (1 - centred * (kernel @ offset) / variance)
+    return parts[:, near] @ kernel
+
+
+def _smooth_figures(losses: Array, levels: Array) -> dict[str, Array]:
+    """ES, and in place of VaR the mean of the quantiles around it, which a short run pins down far better."""
+    reach = np.minimum(levels, 1 - levels) / 2
+    asked = np.r_[levels, levels - reach, levels + reach]
+    es = risk_figures(losses, asked)["es"]
+    _, wider, narrower = np.split(es * (1 - asked), 3, axis=-1)
+    return {"var": (wider - narrower) / (2 * reach), "es": es[..., : levels.size]}
+
+
+def _statistics(request: RiskRequest, smooth: bool, returns: Array) -> dict[str, Array]:
+    """``smooth`` trades bias for steadiness in the parts of VaR, which rest on few scenarios of a short run."""
+    weights, levels, losses = request.portfolio.weights, request.levels, request.portfolio.losses(returns)
+    found, figures = risk_figures(losses, levels), _smooth_figures if smooth else risk_figures
+    whole = figures(losses, levels)
+    at_var: Callable[..., Array] = partial(_means_at_var, width=6 if smooth else 0.5)
+    own = [figures(-weight * row, levels) for weight, row in zip(weights, returns, strict=True)]
+    for name, means in (("var", at_var), ("es", tail_means)):
+        given = [[means(returns[:, h], row, level) for level in levels] for h, row in enumerate(losses)]
+        # Adding zero turns the -0.0 of an asset that is not held into 0.
+        parts = -weights * np.array(given) + 0.0
+        alone = np.stack([each[name] for each in own], axis=-1) + 0.0
+        found |= {
+            f"{name}_part": parts,
+            f"{name}_share": parts / found[name][..., None],
+            f"{name}_alone": alone,
+            f"{name}_undiversified": alone.sum(axis=-1),
+            f"{name}_benefit": alone.sum(axis=-1) - whole[name],
+            f"{name}_benefit_share": 1 - whole[name] / alone.sum(axis=-1),
+        }
+    return found
+
+
+def _estimates(outlook: Outlook) -> dict[str, Estimate]:
+    with using_cores():
+        return outlook.estimate(*(partial(_statistics, outlook.request, smooth) for smooth in (False, True)))
+
+
+def find_contributions(members: Members, request: RiskRequest, seed: int | None = None) -> Contributions:
+    outlook = Outlook.of(members, request, seed)
+    return _assemble(outlook, _estimates(outlook))
+
+
+def risk_with_contributions(members: Members, request: RiskRequest) -> tuple[Risk, Contributions]:
+    """Both from one simulation, which is most of the cost of each."""
+    outlook = Outlook.of(members, request, None)
+    found = _estimates(outlook)
+    with using_cores():
+        pooled = PooledLosses(request.portfolio.losses(outlook.outcomes), outlook.plan[0], outlook.bounded)
+        by_draw = np.stack([found[name].draws for name in _MEASURES], axis=1)
+        risk = assemble_risk(outlook.forecaster, request, outlook.seed, pooled, by_draw)
+    return risk, _assemble(outlook, found)
+
+
+def _assemble(outlook: Outlook, found: dict[str, Estimate]) -> Contributions:
+    request, portfolio = outlook.request, outlook.request.portfolio
+    by_asset: dict[str, Array] = {"weight": np.resize(portfolio.weights, found["es_part"].value.size)}
+    overall: dict[str, Array] = {}
+    for name in _MEASURES:
+        by_asset |= found[f"{name}_part"].columns(name, portfolio.value)
+        for columns, part, money in (
+            (by_asset, "share", None),
+            (by_asset, "alone", portfolio.value),
+            (overall, "undiversified", portfolio.value),
+            (overall, "benefit", portfolio.value),
+            (overall, "benefit_share", None),
+        ):
+            columns |= found[f"{name}_{part}"].columns(f"{name}_{part}", money)
+    cases = {"horizon": request.horizons, "level": request.levels.tolist()}
+    warnings = []
+    if (found["var"].lower <= 0).any():
+        warnings.append(
+            "VaR may be zero or a gain here, so shares of it mean little. Read the contributions instead."
+        )
+    return Contributions(
+        _table=table(cases | {"asset": portfolio.assets}, by_asset),
+        weights=portfolio.to_dict(),
+        risk=outlook.risk_table(found["var"], found["es"]),
+        diversification=table(cases, overall),
+        **outlook.fields(portfolio.weights < 0, warnings=warnings),
+    )

@@ -1,0 +1,159 @@
+"""VaR and ES of many portfolios, all on the same scenarios."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from cotail.inference.decisions.outlook import Members, Outlook, risk_figures
+from cotail.inference.decisions.result import Decision, weight_column
+from cotail.inference.result import records
+from cotail.inference.risk.forecast import RiskRequest
+from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
+from cotail.inference.threads import using_cores
+from cotail.models.errors import InputError, unknown
+from cotail.models.parameters import Parameter
+from cotail.models.special.kernel import Array
+
+GRID_LEVELS = (0.95, 0.99, 0.999)
+_RETURNS = ("simple", "log")
+_MOST_PORTFOLIOS, _DEFAULT_PORTFOLIOS = 500, 70
+# The runs at each draw are long at 0.999, and every portfolio sorts them again.
+_MOST_DRAWS = 256
+
+type GridWeights = Iterable[WeightsLike] | pd.DataFrame | None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WeightGrid(Decision):
+    """``to_frame()`` has a row for each portfolio, horizon and level; ``weights`` has one for each portfolio.
+
+    A loss is minus the portfolio's simple or log return, as ``portfolio_return`` says.
+    """
+
+    weights: pd.DataFrame
+    portfolio_return: str
+
+    @property
+    def _title(self) -> str:
+        return (
+            f"VaR and ES of {len(self.weights)} portfolio(s), by {self.portfolio_return} return, from "
+            f"{self.model} ({self.method})"
+        )
+
+    def _findings(self) -> dict[str, Any]:
+        figures = self._table.drop(columns=[weight_column(asset) for asset in self.weights])
+        grid = [
+            {"weights": self.weights.loc[number].to_dict(), "risk": records(rows.drop(columns="portfolio"))}
+            for number, rows in figures.groupby("portfolio")
+        ]
+        return {"grid": grid, "portfolio_return": self.portfolio_return}
+
+
+def _lattice(size: int, step: float | None) -> list[Array]:
+    """Every long-only portfolio whose weights are multiples of the step, the first asset's falling from 1."""
+
+    def count(parts: int) -> int:
+        return math.comb(parts + size - 1, size - 1)
+
+    if step is None:
+        parts = next((n for n in (10, 5, 4) if count(n) <= _DEFAULT_PORTFOLIOS), 2)
+    else:
+        step = Parameter("The grid's step", 1e-6, 1, ends="[]").check_scalar(step)
+        if abs((parts := round(1 / step)) * step - 1) > 1e-3:
+            raise InputError(f"A step of {step:g} does not divide 1. Use one such as 0.05, 0.1 or 0.25.")
+    if count(parts) > _MOST_PORTFOLIOS:
+        raise InputError(
+            f"Steps of {1 / parts:g} in {size} assets make more than {_MOST_PORTFOLIOS} portfolios. Use a larger "
+            "--step, give each portfolio with --weights, or search with optimize."
+        )
+    picks = combinations_with_replacement(range(size), parts)
+    return [np.bincount(pick, minlength=size) / parts for pick in picks]
+
+
+def grid_portfolios(
+    request: RiskRequest, weights: GridWeights, step: float | None, portfolio_return: str
+) -> list[Portfolio]:
+    assets = request.portfolio.assets
+    if portfolio_return not in _RETURNS:
+        raise unknown("portfolio return", portfolio_return, _RETURNS)
+    if len(assets) < 2:
+        raise InputError("A grid of weights needs two or more assets. Give more files or columns.")
+    if weights is not None and step is not None:
+        raise InputError(
+            "--step lays out the portfolios, and --weights lists them. Give only one of the two."
+        )
+    if isinstance(weights, pd.DataFrame):
+        weights = [row for _, row in weights.iterrows()]
+    if weights is not None and (isinstance(weights, Mapping | str) or not np.iterable(weights)):
+        weights = []
+    rows = _lattice(len(assets), step) if weights is None else list(weights)
+    if not 0 < len(rows) <= _MOST_PORTFOLIOS or any(isinstance(row, Real) for row in rows):
+        raise InputError(
+            f"Give a list of 1 to {_MOST_PORTFOLIOS} portfolios, such as [[0.9, 0.1], [0.5, 0.5]]."
+        )
+    portfolios = [make_portfolio(assets, row) for row in rows]
+    if portfolio_return == "log":
+        if any(p.weights.min() < 0 or p.weights.sum() > 1 + 1e-9 for p in portfolios):
+            raise InputError(
+                "A portfolio that is short or borrows can lose more than its value, and then has no log return. "
+                "Use --portfolio-return simple."
+            )
+        if request.portfolio.value is not None:
+            raise InputError(
+                "A log return is no share of --value. Leave that out, or use --portfolio-return simple."
+            )
+    return portfolios
+
+
+def _log_losses(weights: Array, log_returns: Array, growth: Array) -> Array:
+    """-log(cash + Σ w·exp(r))."""
+    cash = 1 - weights.sum()
+    worth = np.tensordot(weights, growth, axes=1) + (cash if cash > 1e-9 else 0)
+    ruined = worth < 1e-300
+    losses = -np.log(np.where(ruined, 1, worth))
+    if ruined.any():  # a stable law reaches log returns whose exponential underflows
+        held = weights > 0
+        losses[ruined] = -special.logsumexp(log_returns[held][:, ruined], axis=0, b=weights[held, None])
+    return losses
+
+
+def find_grid(
+    members: Members,
+    request: RiskRequest,
+    portfolios: list[Portfolio],
+    portfolio_return: str,
+    seed: int | None,
+) -> WeightGrid:
+    outlook = Outlook.of(members, request, seed)
+    if portfolio_return == "log":
+        outlook = replace(outlook, sampler=outlook.forecaster.log_returns)
+
+    def statistics(returns: Array) -> dict[str, Array]:
+        if portfolio_return == "log":
+            growth = np.exp(returns)
+            losses = (_log_losses(portfolio.weights, returns, growth) for portfolio in portfolios)
+        else:
+            losses = (portfolio.losses(returns) for portfolio in portfolios)
+        each = [risk_figures(own, request.levels) for own in losses]
+        return {name: np.array([figures[name] for figures in each]) for name in each[0]}
+
+    with using_cores():
+        found = outlook.estimate(statistics, most=_MOST_DRAWS)
+    numbers = pd.RangeIndex(1, len(portfolios) + 1, name="portfolio")
+    weights = pd.DataFrame([portfolio.to_dict() for portfolio in portfolios], numbers)
+    figures = outlook.risk_table(found["var"], found["es"], portfolio=list(numbers))
+    return WeightGrid(
+        _table=weights.rename(columns=weight_column).reset_index().merge(figures, on="portfolio"),
+        weights=weights,
+        portfolio_return=portfolio_return,
+        **outlook.fields((weights < 0).any().to_numpy(), [note for p in portfolios for note in p.notes]),
+    )

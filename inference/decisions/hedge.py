@@ -1,0 +1,194 @@
+"""The short position in an index that makes a portfolio's ES least."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
+from cotail.inference.decisions.result import Decision
+from cotail.inference.result import records
+from cotail.inference.risk.baselines import observed_losses
+from cotail.inference.risk.forecast import RiskRequest, power_of_two
+from cotail.inference.risk.measures import var_es
+from cotail.inference.risk.portfolio import Portfolio, WeightsLike
+from cotail.inference.threads import using_cores
+from cotail.models.copulas.family import Noise
+from cotail.models.errors import InputError, unknown
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+_POSITIONS = ("before", "after", "regression")
+# Where ES is least is harder to find than ES itself, so each draw has more scenarios in its tail.
+_DRAW_TAIL, _MOST_DRAW_PATHS = 400, 2**17
+_CURVE_POINTS = 13
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Hedge(Decision):
+    """``ratio`` is the amount of ``index`` to sell short, as a share of the portfolio's value.
+
+    ``regression_ratio`` is the least-squares slope in the data, with a confidence interval. ``to_frame()`` has the
+    risk ``before``, ``after`` and with the ``regression`` hedge, on fresh scenarios. ``reduction`` is the share of
+    the ES at ``level`` that the hedge removes, and ``curve`` that ES over a range of ratios.
+    """
+
+    index: str
+    weights: dict[str, float]
+    level: float
+    horizon: int
+    ratio: float
+    ratio_interval: tuple[float, float]
+    ratio_mcse: float
+    regression_ratio: float
+    regression_interval: tuple[float, float]
+    reduction: float
+    reduction_interval: tuple[float, float]
+    curve: pd.DataFrame
+
+    @property
+    def _title(self) -> str:
+        aim = f"makes the {100 * self.level:g}% ES least"
+        return f"The hedge with {self.index} that {aim}, from {self.model} ({self.method})"
+
+    def _findings(self) -> dict[str, Any]:
+        risk = {
+            name: {"risk": records(rows.drop(columns=["position", "ratio"]))}
+            for name, rows in self._table.groupby("position")
+        }
+        regression = {"ratio": self.regression_ratio, "ratio_interval": self.regression_interval}
+        own = (
+            "ratio",
+            "ratio_interval",
+            "ratio_mcse",
+            "index",
+            "level",
+            "horizon",
+            "reduction",
+            "reduction_interval",
+        )
+        return {
+            **{name: getattr(self, name) for name in own},
+            **({} if self.value is None else {"ratio_money": self.ratio * self.value}),
+            "before": risk["before"],
+            "after": risk["after"],
+            "regression": regression | risk["regression"],
+            "curve": records(self.curve),
+            "weights": self.weights,
+        }
+
+
+def hedge_request(
+    assets: tuple[str, ...], index: str, weights: WeightsLike = None, **asked: Any
+) -> RiskRequest:
+    """The weights may leave out the index. ``asked`` holds the other arguments of `RiskRequest.of`."""
+    if index not in assets:
+        raise unknown("index to hedge with", index, assets)
+    if len(assets) < 2:
+        raise InputError(f"The data hold only {index}. Add the assets to be hedged.")
+    if weights is None:
+        weights = [1 / (len(assets) - 1)] * (len(assets) - 1)
+    if isinstance(weights, Mapping | pd.Series):
+        weights = {index: 0.0} | dict(weights.items())
+    elif len(listed := np.ravel(np.asarray(weights, dtype=object))) == len(assets) - 1:
+        weights = np.insert(listed, assets.index(index), 0.0).tolist()
+    request = RiskRequest.of(assets, weights, **asked)
+    one_horizon(request, "A hedge")
+    if not np.delete(request.portfolio.weights, assets.index(index)).any():
+        raise InputError(f"The portfolio holds nothing but {index}. Give weights to the assets to be hedged.")
+    return request
+
+
+def _least_es_ratio(losses: Array, index: Array, level: float, guess: float) -> float:
+    """``index`` holds the index's returns, each of which a short position loses. ES is convex in the ratio."""
+    if min(var_es(index, level)[1, 0], var_es(-index, level)[1, 0]) <= 0:
+        raise InputError(
+            f"A position in the index may gain even in its worst {100 * (1 - level):g}% of scenarios, so a larger one "
+            "is always better and no hedge is best. Use a higher level or a shorter horizon."
+        )
+    unit = np.abs(losses).mean() / np.abs(index).mean()
+    # Brent's tolerance is relative, so the search is kept away from zero.
+    found = optimize.minimize_scalar(
+        lambda x: var_es(losses + (guess + (x - 10) * unit) * index, level)[1, 0], (9.95, 10.05), tol=1e-6
+    )
+    if not found.success:
+        raise ArithmeticError(f"The search for the best hedge failed: {found.message}")
+    return float(guess + (found.x - 10) * unit)
+
+
+def _regression(returns: Returns, portfolio: Portfolio, index: int, interval: float) -> tuple[float, float]:
+    """The slope of the portfolio's simple returns on the index's, and half the width of its interval.
+
+    The error is HC3, which stays honest when a few wild days carry the slope.
+    """
+    x, y = np.expm1(returns.values[:, index]), -observed_losses(returns, portfolio)
+    x, y = x - x.mean(), y - y.mean()
+    slope, leverage = x @ y / (x @ x), 1 / x.size + x**2 / (x @ x)
+    error = np.linalg.norm(x * (y - slope * x) / (1 - leverage)) / (x @ x)
+    return float(slope), float(special.stdtrit(x.size - 2, (1 + interval) / 2) * error)
+
+
+def find_hedge(members: Members, request: RiskRequest, index: str, level: float, seed: int | None) -> Hedge:
+    whole, portfolio = Outlook.of(members, request, seed), request.portfolio
+    position = portfolio.assets.index(index)
+    slope, reach = _regression(whole.forecaster.returns, portfolio, position, request.interval)
+
+    def sample(state: State, noise: Noise) -> tuple[Array, int]:
+        returns, bounded = whole.forecaster.simple_returns(state, noise)
+        return np.array([portfolio.losses(returns)[0], returns[position, 0]]), bounded
+
+    def best(pair: Array) -> dict[str, Array]:
+        return {"ratio": np.array([_least_es_ratio(pair[0], pair[1], level, slope)])}
+
+    outlook = replace(whole, sampler=sample)
+    with using_cores():
+        paths = power_of_two(min(_DRAW_TAIL / (1 - level), _MOST_DRAW_PATHS))
+        ratio = outlook.for_fitting(request.simulations).estimate(best, fewest_paths=paths)["ratio"][0]
+        ratios = np.array([0, ratio.value, slope])
+        marked = np.r_[ratios, ratio.lower, ratio.upper]
+        ends = marked.min(), marked.max()
+        margin = 0.6 * np.ptp(marked)
+        along = np.linspace(
+            min(ends[0], ratio.value - margin), max(ends[1], ratio.value + margin), _CURVE_POINTS
+        )
+        along = np.unique(np.r_[along, ratio.value])
+
+        def statistics(pair: Array) -> dict[str, Array]:
+            figures = risk_figures(pair[0] + np.outer(ratios, pair[1]), request.levels)
+            before, after, _ = figures["es"][:, np.searchsorted(request.levels, level)]
+            curve = np.array([var_es(pair[0] + size * pair[1], level)[1, 0] for size in along])
+            return figures | {"curve": curve, "reduction": np.array([1 - after / before])}
+
+        found = outlook.estimate(statistics)
+    risk, reduction = (
+        outlook.risk_table(found["var"], found["es"], position=_POSITIONS),
+        found["reduction"][0],
+    )
+    risk.insert(1, "ratio", np.repeat(ratios, request.levels.size))
+    short = portfolio.weights < 0
+    short[position] = portfolio.weights[position] < ratios.max()
+    notes = ["The hedge is taken to need no capital, and to cost nothing but the index's return."]
+    if ratio.value < 0:
+        notes.append(f"The ratio is negative: the hedge is to buy {index}, not to sell it.")
+    return Hedge(
+        _table=risk,
+        index=index,
+        weights=portfolio.to_dict(),
+        level=level,
+        horizon=request.horizons[0],
+        ratio=float(ratio.value),
+        ratio_interval=(float(ratio.lower), float(ratio.upper)),
+        ratio_mcse=float(ratio.mcse),
+        regression_ratio=slope,
+        regression_interval=(slope - reach, slope + reach),
+        reduction=float(reduction.value),
+        reduction_interval=(float(reduction.lower), float(reduction.upper)),
+        curve=pd.DataFrame({"ratio": along} | found["curve"].columns("es")),
+        **outlook.fields(short, notes),
+    )

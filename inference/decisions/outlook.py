@@ -1,0 +1,181 @@
+"""Any statistic of the predictive scenarios, with its interval and its Monte Carlo error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.forecast import (
+    RiskRequest,
+    bound_notes,
+    interval_ends,
+    interval_plan,
+    predictive_plan,
+    provenance,
+)
+from cotail.inference.risk.scenarios import Forecaster
+from cotail.inference.risk.simulation import (
+    CommonRuns,
+    Sampler,
+    Statistic,
+    figures,
+    monte_carlo_errors,
+    pooled_outcomes,
+)
+from cotail.inference.settings import check_seed, derived_seed, progress
+from cotail.models.errors import InputError
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+# Two gigabytes of scenarios. Unlike a portfolio's risk, a decision needs every asset's return in each.
+_MOST_CELLS = 2**28
+
+type Members = Sequence[tuple[float, Posterior]]
+type Statistics = Callable[[Array], dict[str, Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """``draws`` has one more axis in front, over the posterior draws or the jackknife's replicates."""
+
+    value: Array
+    lower: Array
+    upper: Array
+    mcse: Array
+    draws: Array
+
+    def __getitem__(self, index: int | slice) -> Estimate:
+        return Estimate(
+            self.value[index], self.lower[index], self.upper[index], self.mcse[index], self.draws[:, index]
+        )
+
+    def columns(self, name: str, money: float | Array | None = None) -> dict[str, Array]:
+        """Flat columns under the names that `Risk` uses, and the same in money if the value is known."""
+        parts = {"": self.value, "_lower": self.lower, "_upper": self.upper, "_mcse": self.mcse}
+        units = {"": 1.0} | ({} if money is None else {"_money": money})
+        return {
+            name + unit + part: size * np.ravel(values)
+            for unit, size in units.items()
+            for part, values in parts.items()
+        }
+
+
+def table(axes: Mapping[str, Sequence[Any] | Array], columns: Mapping[str, Array]) -> pd.DataFrame:
+    """A row for each combination of the axes' labels."""
+    index = pd.MultiIndex.from_product([list(labels) for labels in axes.values()], names=list(axes))
+    return pd.DataFrame(columns, index).reset_index()
+
+
+def risk_figures(losses: Array, levels: Array) -> dict[str, Array]:
+    """VaR and ES of losses whose last axis runs over scenarios. The levels take that axis's place."""
+    found = figures(losses.reshape(-1, losses.shape[-1]), levels).reshape(2, *losses.shape[:-1], -1)
+    return {"var": found[0], "es": found[1]}
+
+
+def one_horizon(request: RiskRequest, job: str) -> int:
+    if len(request.horizons) > 1:
+        raise InputError(f"{job} is for one horizon, and {len(request.horizons)} were given. Choose one.")
+    return request.horizons[0]
+
+
+def objective_level(levels: float | Sequence[float]) -> float:
+    """The level at which ES is made least: the first, as they were given."""
+    return float(np.ravel(np.asarray(levels, dtype=float))[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The scenarios that `Fit.risk` would use for the same request and seed, as ``sampler`` keeps them."""
+
+    forecaster: Forecaster
+    request: RiskRequest
+    seed: int
+    sampler: Sampler
+
+    @classmethod
+    def of(cls, members: Members, request: RiskRequest, seed: int | None) -> Outlook:
+        """Of simple returns, assets × horizons × scenarios."""
+        forecaster = Forecaster(tuple(members), request.horizons)
+        series = len(request.portfolio.assets) * len(request.horizons)
+        if series * request.simulations > _MOST_CELLS:
+            raise InputError(
+                f"{request.simulations:,} scenarios of {series:,} returns each would not fit in memory. Use "
+                f"--simulations {_MOST_CELLS // series} or fewer."
+            )
+        seed = forecaster.leader.seed if seed is None else check_seed(seed)
+        return cls(forecaster, request, seed, forecaster.simple_returns)
+
+    def for_fitting(self, simulations: int) -> Outlook:
+        """Other scenarios, to choose a position on. Its risk on those same ones would be too low."""
+        request = replace(self.request, simulations=simulations)
+        return replace(self, request=request, seed=derived_seed(self.seed, "fitting"))
+
+    @cached_property
+    def plan(self) -> tuple[list[State], int]:
+        return predictive_plan(self.forecaster, self.request.simulations)
+
+    @cached_property
+    def _pooled(self) -> tuple[Array, int]:
+        progress.info("Simulating %s scenarios", f"{self.request.simulations:,}")
+        return pooled_outcomes(self.forecaster, self.sampler, *self.plan, self.seed)
+
+    @property
+    def outcomes(self) -> Array:
+        return self._pooled[0]
+
+    @property
+    def bounded(self) -> int:
+        return self._pooled[1]
+
+    def runs(self, **plan: int) -> CommonRuns:
+        """``plan`` holds arguments of `interval_plan`."""
+        states, paths = interval_plan(self.forecaster, self.request, **plan)
+        return CommonRuns(self.forecaster, self.sampler, states, paths, self.seed)
+
+    def ends(self, headline: Array, by_draw: Array) -> Array:
+        return interval_ends(self.forecaster.leader, headline, by_draw, self.request.interval)
+
+    def estimate(
+        self, statistics: Statistics, steadier: Statistics | None = None, **plan: int
+    ) -> dict[str, Estimate]:
+        """Each statistic of the pooled scenarios, with its spread from draw to draw: see `CommonRuns.values`."""
+
+        def flat(named: Statistics) -> Statistic:
+            return lambda outcomes: np.concatenate([np.ravel(values) for values in named(outcomes).values()])
+
+        headline, errors = statistics(self.outcomes), monte_carlo_errors(self.outcomes, flat(statistics))
+        progress.info("Finding the intervals")
+        by_draw, found, start = (
+            self.runs(**plan).values(flat(statistics), flat(steadier or statistics)),
+            {},
+            0,
+        )
+        for name, value in headline.items():
+            own, start = slice(start, start + value.size), start + value.size
+            draws = by_draw[:, own].reshape(len(by_draw), *value.shape)
+            lower, upper = self.ends(value, draws)
+            found[name] = Estimate(value, lower, upper, errors[own].reshape(value.shape), draws)
+        return found
+
+    def risk_table(self, var: Estimate, es: Estimate, **axes: Sequence[Any]) -> pd.DataFrame:
+        """The columns of `Risk.to_frame`, after any further axes."""
+        request, money = self.request, self.request.portfolio.value
+        labels = {**axes, "horizon": request.horizons, "level": request.levels.tolist()}
+        return table(labels, var.columns("var", money) | es.columns("es", money))
+
+    def fields(self, short: Array, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> dict[str, Any]:
+        """What every `Decision` holds. ``short`` marks the assets that any of its portfolios is short of."""
+        count = self.outcomes.shape[-1]
+        notes = [
+            *self.request.portfolio.notes,
+            *notes,
+            *bound_notes(self.forecaster, short, self.bounded, count),
+        ]
+        own = {"returns": self.forecaster.returns, "simulations": count, "seed": self.seed}
+        return own | provenance(self.forecaster, self.request, notes, warnings)

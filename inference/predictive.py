@@ -1,0 +1,171 @@
+"""All that can be asked of posterior-predictive scenarios, whether of one fit or of a stacked mixture."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+from cotail.inference.decisions.allocation import DEFAULT_FRONTIER, Allocation, Goal, find_allocation
+from cotail.inference.decisions.conditioning import ByAsset, make_shocks
+from cotail.inference.decisions.constraints import Bounds, Groups
+from cotail.inference.decisions.contributions import Contributions, find_contributions
+from cotail.inference.decisions.grid import GRID_LEVELS, GridWeights, WeightGrid, find_grid, grid_portfolios
+from cotail.inference.decisions.hedge import Hedge, find_hedge, hedge_request
+from cotail.inference.decisions.outlook import Members, objective_level
+from cotail.inference.decisions.stress import Stress, find_stress
+from cotail.inference.result import Result
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, forecast_risk
+from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.risk.portfolio import WeightsLike
+from cotail.inference.risk.result import Risk
+
+
+class Predictive(Result):
+    """The arguments that the methods share are explained under `risk`."""
+
+    @abstractmethod
+    def _members(self) -> Members:
+        """The posteriors to draw scenarios from, with their shares."""
+
+    @property
+    def _assets(self) -> tuple[str, ...]:
+        return self._members()[0][1].model.assets
+
+    def risk(
+        self,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        horizon: int | Sequence[int] = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Risk:
+        """Posterior-predictive VaR and ES of a portfolio, for the periods that follow the data.
+
+        ``weights`` are shares of the whole, by name or in column order; equal by default, negative if short.
+        ``horizon`` counts periods. ``value`` adds the figures in money. ``seed`` defaults to the fit's own.
+        """
+        request = RiskRequest.of(self._assets, weights, levels, horizon, value, interval, simulations)
+        return forecast_risk(self._members(), request, seed)
+
+    def contributions(
+        self,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        horizon: int | Sequence[int] = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Contributions:
+        """Each asset's part in the VaR and ES that `risk` gives, and the benefit of diversification."""
+        request = RiskRequest.of(self._assets, weights, levels, horizon, value, interval, simulations)
+        return find_contributions(self._members(), request, seed)
+
+    def weight_grid(
+        self,
+        weights: GridWeights = None,
+        levels: float | Sequence[float] = GRID_LEVELS,
+        *,
+        step: float | None = None,
+        portfolio_return: str = "simple",
+        horizon: int | Sequence[int] = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> WeightGrid:
+        """VaR and ES of many portfolios, on the same scenarios.
+
+        weights: a list of portfolios, or a DataFrame with a row for each. Without it, every long-only portfolio
+            whose weights are multiples of ``step``: by default 0.1 for two or three assets, and coarser for more.
+        portfolio_return: simple, or log for losses of -log(Σ w·exp(r)).
+        """
+        request = RiskRequest.of(self._assets, None, levels, horizon, value, interval, simulations)
+        portfolios = grid_portfolios(request, weights, step, portfolio_return)
+        return find_grid(self._members(), request, portfolios, portfolio_return, seed)
+
+    def optimize(
+        self,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        bounds: Bounds = None,
+        groups: Groups = None,
+        target_return: float | None = None,
+        max_es: float | None = None,
+        max_turnover: float | None = None,
+        frontier: int = DEFAULT_FRONTIER,
+        horizon: int = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Allocation:
+        """The fully invested weights with the least ES at the first of ``levels``.
+
+        weights: the portfolio held now, to compare with and to count turnover from.
+        bounds: the least and greatest weight, for all or by name. By default (0, 1).
+        groups: limits on sums of weights, such as ``{("A", "B"): (None, 0.5)}``.
+        target_return: the least expected simple return over the horizon.
+        max_es: seek instead the most expected return whose ES is at most this.
+        max_turnover: the most that purchases and sales may add up to, as a share of the portfolio.
+        frontier: how many points of the mean-ES frontier to find.
+        """
+        request = RiskRequest.of(self._assets, weights, levels, horizon, value, interval, simulations)
+        goal = Goal.of(
+            request, objective_level(levels), bounds, groups, target_return, max_es, max_turnover, frontier
+        )
+        return find_allocation(self._members(), request, goal, simulations is not None, seed)
+
+    def hedge(
+        self,
+        index: str,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        horizon: int = 1,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Hedge:
+        """The short position in the asset ``index`` that makes ES least at the first of ``levels``.
+
+        ``weights`` may leave out the index. By default they are equal over the other assets.
+        """
+        request = hedge_request(
+            self._assets,
+            index,
+            weights,
+            levels=levels,
+            horizon=horizon,
+            value=value,
+            interval=interval,
+            simulations=simulations,
+        )
+        return find_hedge(self._members(), request, index, objective_level(levels), seed)
+
+    def stress(
+        self,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        fixed: ByAsset = None,
+        below: ByAsset = None,
+        above: ByAsset = None,
+        value: float | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        seed: int | None = None,
+    ) -> Stress:
+        """The next period's returns of the assets and the portfolio, given that all these conditions hold.
+
+        fixed: simple returns by asset, such as ``{"SP500": -0.05}``.
+        below, above: quantiles by asset. ``below={"SP500": 0.01}`` is that asset's worst 1% of outcomes.
+        """
+        request = RiskRequest.of(self._assets, weights, levels, 1, value, interval, simulations)
+        return find_stress(self._members(), request, make_shocks(self._assets, fixed, below, above), seed)

@@ -1,0 +1,162 @@
+"""A fund of funds: how it was built, and its tails beside the market's."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
+
+from cotail.inference.decisions.market_tails import FundOfFunds
+from cotail.reports import decision_blocks as shared
+from cotail.reports import formats as fmt
+from cotail.reports.blocks import Block, Figure, Key, Lead, Panel, Paragraph, Section, Table, column, labels
+from cotail.reports.drawing import ACCENT, BARS, INK, MODEL, SOFT, new_axes, to_svg
+from cotail.reports.subject import Subject
+
+_MOST_FUNDS = 60
+
+
+def fund_of_funds_lead(subject: Subject) -> Lead | None:
+    if not (result := subject.find(FundOfFunds)):
+        return None
+    row = result.to_frame().iloc[1]
+    tail = fmt.share(row["share"])
+    gap = fmt.between(row["difference_lower"], row["difference_upper"], lambda value: fmt.tenths(100 * value))
+    sentence = [
+        f"When {result.market} is in its worst {tail}, so is {result.name} ",
+        shared.percent(row["falls"]),
+        f" of the time; when it is in its best {tail}, ",
+        shared.percent(row["rises"]),
+        f". The {fmt.interval_name(result.fit.interval, result.fit.method)} of the difference is {gap} points.",
+    ]
+    return Lead("Fund of funds", sentence)
+
+
+def fund_of_funds_section(subject: Subject) -> Section | None:
+    if not (result := subject.find(FundOfFunds)):
+        return None
+    interval = fmt.interval_name(result.fit.interval, result.fit.method)
+    blocks: list[Block] = [
+        Paragraph(
+            f"{result.name} is rebalanced every period among the funds then alive, so a fund counts from its first "
+            f"return to its last. Its Kendall's tau with {result.market} is {fmt.fixed(result.tau)} ({interval} "
+            f"{fmt.between(*result.tau_interval, fmt.fixed)})."
+        ),
+        _tails(result, interval),
+        Figure(
+            "Lower tail against upper",
+            [_tail_panel(result), _difference_panel(result)],
+            [Key("dot", ACCENT, "both fall"), Key("dot", MODEL, "both rise"), Key("dot", INK, "difference")],
+            f"Lines are {interval}s, and crosses the shares observed. A difference above zero means that the fund of "
+            "funds follows the market down more surely than up.",
+        ),
+        Figure(
+            "The series",
+            [_growth(result), _alive(result)],
+            [Key("line", MODEL, result.name), Key("line", SOFT, result.market)],
+            "No fee or cost of rebalancing is taken off.",
+        ),
+        _funds(result),
+    ]
+    return Section("fund-of-funds", "Fund of funds", blocks)
+
+
+def _tails(result: FundOfFunds, interval: str) -> Table:
+    table = result.to_frame()
+    observed = zip(table["observed_falls"], table["observed_rises"], strict=True)
+    columns = [
+        column("Tail", table["share"], fmt.share),
+        shared.estimates("Both fall", table, "falls", shared.percent),
+        shared.estimates("Both rise", table, "rises", shared.percent),
+        shared.estimates("Difference", table, "difference", shared.percent, strong=False),
+        column("P(falls greater)", table["p_falls_greater"], fmt.fixed),
+        column("Observed", observed, lambda pair: " / ".join(map(shared.percent, pair))),
+    ]
+    caption = (
+        f"The chance that {result.name} is in a tail given that {result.market} is in the same one, with its "
+        f"{interval}, under {result.fit._posterior.model.label}. The observed shares, falls / rises, count the "
+        "ranks of the model's residuals, and rest on few rows in the smallest tail."
+    )
+    return Table("Dependence on the market", columns, caption)
+
+
+def _tail_axes(table: pd.DataFrame) -> Axes:
+    axes = shared.numbered_axes(len(table))
+    axes.set_xticks(range(1, len(table) + 1), [fmt.share(share) for share in table["share"]])
+    return axes
+
+
+def _tail_panel(result: FundOfFunds) -> Panel:
+    table = result.to_frame()
+    axes = _tail_axes(table)
+    for name, colour, offset in (("falls", ACCENT, -0.08), ("rises", MODEL, 0.08)):
+        shared.whiskers(axes, table, name, colour, offset)
+        axes.plot(
+            np.arange(1, len(table) + 1) + 2.2 * offset,
+            table[f"observed_{name}"],
+            "x",
+            color=colour,
+            markersize=4,
+        )
+    axes.set_ylim(0, 1.02)
+    return Panel(to_svg(axes), "Each tail", "size of the tail", "chance of following the market")
+
+
+def _difference_panel(result: FundOfFunds) -> Panel:
+    axes = _tail_axes(table := result.to_frame())
+    shared.whiskers(axes, table, "difference", INK)
+    return Panel(to_svg(axes), "Falls minus rises", "size of the tail", "difference")
+
+
+def _time_axes(result: FundOfFunds) -> Axes:
+    axes = new_axes(2.1)
+    if result.returns.dated:
+        locator = AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set(
+            major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False)
+        )
+    return axes
+
+
+def _growth(result: FundOfFunds) -> Panel:
+    axes = _time_axes(result)
+    for name, colour in ((result.market, SOFT), (result.name, MODEL)):
+        axes.plot(result.prices.index, result.prices[name], color=colour, linewidth=0.9)
+    return Panel(to_svg(axes), "Worth of 100", "", "value")
+
+
+def _alive(result: FundOfFunds) -> Panel:
+    axes = _time_axes(result)
+    axes.fill_between(result.alive.index, result.alive, step="pre", color=BARS, linewidth=0, rasterized=True)
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set_ylim(bottom=0)
+    return Panel(to_svg(axes), "Funds alive", "", "funds")
+
+
+def _funds(result: FundOfFunds) -> Table:
+    table = result.funds.head(_MOST_FUNDS)
+
+    def moment(value: pd.Timestamp | float) -> str:
+        return (
+            fmt.BLANK
+            if pd.isna(value)
+            else fmt.date(value)
+            if isinstance(value, pd.Timestamp)
+            else fmt.whole(value)
+        )
+
+    columns = [
+        labels("Fund", table["fund"]),
+        column("Weight", table["weight"], shared.percent),
+        column("Mean weight held", table["mean_weight"], shared.percent),
+        column("First return", table["first"], moment),
+        column("Last return", table["last"], moment),
+        column("Returns", table["returns"], fmt.whole),
+        column("Missing between", table["missing"], fmt.whole),
+    ]
+    cut = len(result.funds) > len(table)
+    return Table(
+        "The funds", columns, f"The first {len(table)} of {len(result.funds):,}; the JSON lists all." * cut
+    )

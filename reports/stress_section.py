@@ -1,0 +1,136 @@
+"""The portfolio and the assets under a stress."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from cotail.inference.decisions.stress import Stress
+from cotail.reports import decision_blocks as shared
+from cotail.reports import formats as fmt
+from cotail.reports.blocks import Block, Figure, Key, Lead, Panel, Paragraph, Section, Table, column, labels
+from cotail.reports.drawing import ACCENT, BAND, BARS, MODEL, bars, new_axes, off_axis, to_svg
+from cotail.reports.subject import Subject
+
+
+def _split(stress: Stress) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The portfolio at every level, and the assets at the highest."""
+    table = stress.to_frame()
+    whole = table["role"] == "portfolio"
+    return table[whole], table[~whole & (table["level"] == table["level"].max())]
+
+
+def stress_lead(subject: Subject) -> Lead | None:
+    if not (stress := subject.find(Stress)):
+        return None
+    row = _split(stress)[0].iloc[-1]
+    show = fmt.percent_like([row["var"]])
+    sign = -1 if row["mes"] < 0 else 1
+    low, high = sorted([sign * row["mes_lower"], sign * row["mes_upper"]])
+    sentence = [
+        f"If in the next {stress.period} {stress._event}, the portfolio {'gains' if sign < 0 else 'loses'} ",
+        show(sign * row["mes"]),
+        f" on average ({fmt.interval_name(stress.interval, stress.method)} {fmt.between(low, high, show)}). Its "
+        f"{fmt.share(row['level'])} value at risk is then ",
+        show(row["covar"]),
+        f", against {show(row['var'])} without the stress.",
+    ]
+    return Lead("Stress test", sentence)
+
+
+def stress_section(subject: Subject) -> Section | None:
+    if not (stress := subject.find(Stress)):
+        return None
+    portfolio, assets = _split(stress)
+    show = fmt.percent_like(portfolio["var"])
+    blocks: list[Block] = [
+        Paragraph(
+            "The marginal expected shortfall (MES) is the mean loss under the stress. CoVaR and CoES are VaR and ES "
+            "under it. Losses are positive, so a negative one is a gain."
+        ),
+        shared.basis(stress, subject.brief(stress.model), stress.weights),
+        _conditions(stress, show),
+        Figure(
+            "What the stress does",
+            [_losses(stress), _assets(stress)],
+            [
+                Key("area", BARS, "without the stress"),
+                Key("line", ACCENT, "with it"),
+                Key("dot", MODEL, "median"),
+                Key("area", BAND, "5% to 95%"),
+                Key("line", MODEL, "1% to 99%"),
+            ],
+            "On the left, the portfolio's loss, each distribution scaled to the same height. On the right, each "
+            "asset's return under the stress. These spreads are of outcomes, and not of the estimates.",
+        ),
+        _portfolio(stress, portfolio, show),
+        Table(
+            f"One unit of each asset, at {fmt.share(assets['level'].iloc[0])}",
+            [
+                labels("Asset", assets["name"]),
+                shared.estimates("MES", assets, "mes", show),
+                shared.estimates("CoVaR", assets, "covar", show),
+                shared.estimates("CoES", assets, "coes", show),
+                column("VaR without", assets["var"], show),
+                column("ES without", assets["es"], show),
+            ],
+            "The portfolio's MES is the weighted sum of these.",
+        ),
+    ]
+    return Section("stress", "Stress test", blocks)
+
+
+def _conditions(stress: Stress, show: fmt.Format) -> Table:
+    table = stress.conditions
+    caption = "A fixed return's quantile, and a quantile's return, depend on the parameters and so have an interval."
+    if stress.probability is not None and stress.probability_interval and len(table) > 1:
+        caption += (
+            f" The chance of all these together is {fmt.small_share(stress.probability)} "
+            f"({fmt.between(*stress.probability_interval, fmt.small_share)})."
+        )
+    columns = [
+        labels("Asset", table["asset"]),
+        labels("Is", table["kind"].replace({"fixed": "fixed at"})),
+        shared.estimates("Return", table, "return", show),
+        shared.estimates("Quantile", table, "quantile", shared.probability),
+    ]
+    return Table("The stress", columns, caption)
+
+
+def _portfolio(stress: Stress, rows: pd.DataFrame, show: fmt.Format) -> Table:
+    columns = [column("Level", rows["level"], fmt.share)]
+    for measure, name in shared.MEASURES.items():
+        columns += [
+            shared.estimates(f"Co{name}", rows, f"co{measure}", show),
+            shared.estimates(f"{name} without", rows, measure, show, strong=False),
+        ]
+    if stress.value is not None:
+        columns.append(column("CoES in money", rows["coes_money"], fmt.money_like(rows["coes_money"])))
+    first = rows.iloc[0]
+    caption = (
+        f"The portfolio's MES is {show(first['mes'])} ({fmt.between(first['mes_lower'], first['mes_upper'], show)}). "
+        f"{shared.in_brackets(stress)} The largest Monte Carlo error of CoES is "
+        f"{fmt.small_share(rows['coes_mcse'].max())}, in percentage points."
+    )
+    return Table("The portfolio", columns, caption)
+
+
+def _losses(stress: Stress) -> Panel:
+    axes, (calm, stressed) = new_axes(percent="x"), stress._histograms
+    bars(axes, calm)
+    axes.stairs(
+        stressed.density * calm.density.max() / stressed.density.max(),
+        stressed.edges,
+        color=ACCENT,
+        linewidth=1.4,
+    )
+    return Panel(to_svg(axes), "The portfolio", "loss", "density", off_axis(stressed, "stressed scenarios"))
+
+
+def _assets(stress: Stress) -> Panel:
+    rows = stress.quantiles[stress.quantiles["role"] != "portfolio"]
+    at = {share: own["return"].to_numpy() for share, own in rows.groupby("quantile")}
+    axes, places = shared.numbered_axes(len(stress.weights)), range(1, len(stress.weights) + 1)
+    axes.bar(places, at[0.95] - at[0.05], 0.5, bottom=at[0.05], color=BAND)
+    shared.whiskers(axes, pd.DataFrame({"x": at[0.5], "x_lower": at[0.01], "x_upper": at[0.99]}), "x")
+    axes.use_sticky_edges = False
+    return Panel(to_svg(axes), "The assets", "asset", "return", shared.numbering(list(stress.weights)))
