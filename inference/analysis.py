@@ -18,8 +18,8 @@ from cotail.inference.result import Result
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.inference.risk.result import Risk
 
-# Contributions keep every asset's return in every scenario. Up to this many, that adds little to a report.
-_MOST_CELLS = 2**24
+# Contributions keep every asset's return at every horizon. Up to these sizes, that adds little to a report.
+_MOST_SERIES, _MOST_CELLS = 32, 2**25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,9 +67,10 @@ def complete_analysis(comparison: Comparison, request: RiskRequest, stack: bool)
     risk, contributions, notes = None, None, []
     if not best._posterior.model.ranked:
         members = (comparison if stack else best)._members()
+        series = len(request.portfolio.assets) * len(request.horizons)
         if np.count_nonzero(request.portfolio.weights) < 2:
             risk = forecast_risk(members, request)
-        elif len(request.portfolio.assets) * len(request.horizons) * request.simulations > _MOST_CELLS:
+        elif series > _MOST_SERIES or series * request.simulations > _MOST_CELLS:
             risk = forecast_risk(members, request)
             notes.append(
                 "Each asset's part in the risk is left out to save time. cotail contributions gives it."

@@ -18,7 +18,10 @@ def _aim(result: Allocation, risk: pd.DataFrame) -> pd.Series:
 
 
 def _largest(weights: dict[str, float], most: int) -> str:
-    held = sorted((asset for asset in weights if weights[asset]), key=lambda asset: -abs(weights[asset]))
+    """Without those that would show as 0.0%."""
+    held = sorted(
+        (asset for asset in weights if abs(weights[asset]) >= 0.0005), key=lambda asset: -abs(weights[asset])
+    )
     return fmt.listed([f"{shared.percent(weights[asset])} {asset}" for asset in held], most)
 
 

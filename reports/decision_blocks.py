@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,7 +15,6 @@ from cotail.reports.blocks import Cell, Column, Facts, Key
 from cotail.reports.drawing import BAND, MODEL, SOFT, new_axes
 
 MEASURES = {"var": "VaR", "es": "ES"}
-_ROUNDING = 1e-9
 
 
 def holdings(weights: dict[str, float]) -> str:
@@ -31,10 +31,7 @@ def percent(value: float) -> str:
 def estimates(title: str, table: pd.DataFrame, name: str, show: fmt.Format, strong: bool = True) -> Column:
     """A column's values with their intervals. What is certain, such as a fixed return, has none."""
     rows = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-    spans = [
-        f"({fmt.between(low, high, show)})" if high - low > _ROUNDING * abs(high) else ""
-        for _, low, high in rows
-    ]
+    spans = ["" if math.isclose(low, high) else f"({fmt.between(low, high, show)})" for _, low, high in rows]
     return Column(
         title, [Cell(show(row[0]), span, strong=strong) for row, span in zip(rows, spans, strict=True)]
     )
@@ -70,7 +67,7 @@ def numbered_axes(count: int, height: float = 2.5) -> Axes:
 
 
 def numbering(names: Sequence[str]) -> str:
-    return ", ".join(f"{k} {name}" for k, name in enumerate(names, 1))
+    return ", ".join(f"{k}\N{NO-BREAK SPACE}{name}" for k, name in enumerate(names, 1))
 
 
 def whiskers(axes: Axes, table: pd.DataFrame, name: str, colour: str = MODEL, offset: float = 0) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cotail.reports import formats as fmt
-from cotail.reports.summaries import _print_diagnostics, _span
+from cotail.reports.summaries import _print_diagnostics
 from cotail.reports.terminal import print_notes, print_table
 
 if TYPE_CHECKING:
@@ -27,16 +28,17 @@ _MOST_ROWS = 100
 def _cells(table: pd.DataFrame, names: Mapping[str, str], spec: str = "z.2%") -> pd.DataFrame:
     """Values with their intervals, under the titles that ``names`` maps to their columns."""
     width = max(len(f"{value:{spec}}") for name in names.values() for value in table[name])
-    return pd.DataFrame(
-        {
-            title: [
-                f"{value:{spec}}".rjust(width) + f" ({span})"
-                for value, span in zip(table[name], _span(table, f"{name}_", spec), strict=True)
-            ]
-            for title, name in names.items()
-        },
-        table.index,
-    )
+
+    def cell(value: float, lower: float, upper: float) -> str:
+        show = f"{{:{spec}}}".format
+        return show(value).rjust(width) + f" ({fmt.between(lower, upper, show)})" * (
+            not math.isclose(lower, upper)
+        )
+
+    rows = {
+        title: table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy() for title, name in names.items()
+    }
+    return pd.DataFrame({title: [cell(*row) for row in own] for title, own in rows.items()}, table.index)
 
 
 def _by_level(table: pd.DataFrame, *keys: str) -> pd.DataFrame:

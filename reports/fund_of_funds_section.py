@@ -24,8 +24,9 @@ def fund_of_funds_lead(subject: Subject) -> Lead | None:
     row = result.to_frame().iloc[1]
     tail = fmt.share(row["share"])
     gap = fmt.between(row["difference_lower"], row["difference_upper"], lambda value: fmt.tenths(100 * value))
+    given = " for the volatility of the time" * (result.fit.model.volatility != "constant")
     sentence = [
-        f"When {result.market} is in its worst {tail}, so is {result.name} ",
+        f"When {result.market} is in its worst {tail}{given}, so is {result.name} ",
         shared.percent(row["falls"]),
         f" of the time; when it is in its best {tail}, ",
         shared.percent(row["rises"]),

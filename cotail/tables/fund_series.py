@@ -160,8 +160,8 @@ def _lives(present: pd.DataFrame, shares: np.ndarray, notes: list[str]) -> pd.Da
     )
     late, dead = (counts > 0) & ~present.iloc[0], (counts > 0) & ~present.iloc[-1]
     notes.append(
-        f"Each period the weights are shared out among the funds alive, {present.sum(axis=1).min()} to "
-        f"{present.sum(axis=1).max()} of {len(table)}; {late.sum()} start late and {dead.sum()} end early."
+        f"Each period the weights are shared out among the funds alive, at least "
+        f"{present.sum(axis=1).min()} of {len(table)}; {late.sum()} start late and {dead.sum()} end early."
     )
     if table["missing"].any():
         notes.append(

@@ -240,6 +240,11 @@ def find_allocation(
     frontier = mean[2:].columns("expected_return") | aim[2:].columns("es")
     frontier |= dict(zip(map(weight_column, held.assets), portfolios[2:].T, strict=True))
     notes, warnings = _caveats(goal, mean.value[0], aim.value[0], reached, outlook.forecaster.leader.bayesian)
+    if outlook.bounded and portfolios.min() >= 0:
+        notes.append(
+            f"Expected returns exist only because simulated gains are bounded. {outlook.bounded:,} of "
+            f"{outlook.outcomes.shape[-1]:,} scenarios met a bound."
+        )
     return Allocation(
         _table=pd.DataFrame({"asset": held.assets, **columns}),
         weights=dict(zip(held.assets, best.weights.tolist(), strict=True)),

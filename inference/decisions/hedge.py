@@ -28,6 +28,8 @@ _POSITIONS = ("before", "after", "regression")
 # Where ES is least is harder to find than ES itself, so each draw has more scenarios in its tail.
 _DRAW_TAIL, _MOST_DRAW_PATHS = 400, 2**17
 _CURVE_POINTS = 13
+# Scenarios at a gain bound, as a share of those in the tail, from which the bound shapes the answer.
+_MANY_BOUNDED = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -152,12 +154,8 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
         ratio = outlook.for_fitting(request.simulations).estimate(best, fewest_paths=paths)["ratio"][0]
         ratios = np.array([0, ratio.value, slope])
         marked = np.r_[ratios, ratio.lower, ratio.upper]
-        ends = marked.min(), marked.max()
-        margin = 0.6 * np.ptp(marked)
-        along = np.linspace(
-            min(ends[0], ratio.value - margin), max(ends[1], ratio.value + margin), _CURVE_POINTS
-        )
-        along = np.unique(np.r_[along, ratio.value])
+        covered = np.r_[marked, ratio.value + np.array([-0.6, 0.6]) * np.ptp(marked)]
+        along = np.unique(np.r_[np.linspace(covered.min(), covered.max(), _CURVE_POINTS), ratio.value])
 
         def statistics(pair: Array) -> dict[str, Array]:
             figures = risk_figures(pair[0] + np.outer(ratios, pair[1]), request.levels)
@@ -176,6 +174,12 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
     notes = ["The hedge is taken to need no capital, and to cost nothing but the index's return."]
     if ratio.value < 0:
         notes.append(f"The ratio is negative: the hedge is to buy {index}, not to sell it.")
+    warnings = []
+    if outlook.bounded > _MANY_BOUNDED * (1 - level) * outlook.outcomes.shape[-1]:
+        warnings.append(
+            "The model's upper tail is so heavy that the bound on simulated gains affects the hedge and its ES (see "
+            "the notes). Compare with a lighter-tailed marginal, or with a volatility filter."
+        )
     return Hedge(
         _table=risk,
         index=index,
@@ -190,5 +194,5 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
         reduction=float(reduction.value),
         reduction_interval=(float(reduction.lower), float(reduction.upper)),
         curve=pd.DataFrame({"ratio": along} | found["curve"].columns("es")),
-        **outlook.fields(short, notes),
+        **outlook.fields(short, notes, warnings),
     )

@@ -103,7 +103,8 @@ def _dependence(posterior: Posterior, interval: float) -> tuple[pd.DataFrame, fl
         replicates = [State(posterior.model, point) for point in np.asarray(posterior.replicates)]
         by_draw = np.array(thread_map(measures, replicates))
     mean = values.mean(axis=0)
-    lower, upper = interval_ends(posterior, mean, by_draw, interval)
+    # A jackknife interval is symmetric, and knows nothing of the range of a probability or of tau.
+    lower, upper = np.clip(interval_ends(posterior, mean, by_draw, interval), [[0], [0], [-1], [-1]], 1)
     columns = {"share": shares}
     for k, name in enumerate(("falls", "rises", "difference")):
         columns |= {name: mean[k], f"{name}_lower": lower[k], f"{name}_upper": upper[k]}

@@ -38,6 +38,7 @@ MAX_HORIZON = 1000
 DEFAULT_INTERVAL = 0.9
 # A run longer than the product of these spreads over more posterior draws.
 _MOST_STATES, _MOST_PATHS = 1024, 1024
+_LONGEST_RUN = 2**14
 # Scenarios beyond the highest level: the fewest for the pooled figures, and for each single draw.
 _POOLED_TAIL, _DRAW_TAIL = 250, 40
 # Simulated returns to spend on the intervals, which sets how many draws they rest on.
@@ -96,7 +97,11 @@ def power_of_two(least: float) -> int:
 def predictive_plan(forecaster: Forecaster, simulations: int) -> tuple[list[State], int]:
     """The states to pool, and the paths of each. Sobol points are balanced in runs of a power of two."""
     paths = min(power_of_two(simulations / _MOST_STATES), _MOST_PATHS)
-    return forecaster.states(BATCHES * math.ceil(simulations / paths / BATCHES)), paths
+    count = BATCHES * math.ceil(simulations / paths / BATCHES)
+    # A point estimate has one state, so fewer and longer runs give the same scenarios sooner.
+    while not forecaster.leader.bayesian and count % (2 * BATCHES) == 0 and paths < _LONGEST_RUN:
+        count, paths = count // 2, 2 * paths
+    return forecaster.states(count), paths
 
 
 def predictive_losses(

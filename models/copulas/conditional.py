@@ -113,14 +113,14 @@ class _NormalMixture:
         )
 
     def _quantiles(self, logits: Array) -> Array:
-        if self.gamma is not None:
+        if self.nu is not None and self.gamma is not None:
             return np.array(
                 [skew_t._QUANTILE([s], [self.nu, g])[0] for s, g in zip(logits, self.gamma, strict=False)]
             )
         return NORMAL.quantile(logits) if self.nu is None else STUDENT_T.quantile(logits, [self.nu])
 
     def _logits(self, x: Array) -> Array:
-        if self.gamma is not None:
+        if self.nu is not None and self.gamma is not None:
             return np.array(
                 [skew_t._LOGIT_CDF(row, [self.nu, g]) for row, g in zip(x, self.gamma, strict=True)]
             )

@@ -229,7 +229,7 @@ def test_draws_count_by_the_chance_that_they_give_the_stress(as_returns):
     stress = find_stress(
         members, RiskRequest.of(("A", "B"), simulations=4096), (Shock("A", "fixed", -0.003),), 1
     )
-    # One of the 32 states is 3% of the gap between the two models; ignoring the chances would miss by a third.
+    # One of the 32 states is worth 3% of the gap between the two models.
     assert stress.to_frame()["mes"].iloc[-1] == pytest.approx(
         np.average(losses, weights=chances), abs=0.03 * np.ptp(losses)
     )
@@ -241,6 +241,15 @@ def test_draws_count_by_the_chance_that_they_give_the_stress(as_returns):
 def test_a_stress_that_few_draws_can_explain_says_so(normal_fit):
     far = normal_fit.stress(levels=0.9, fixed={"A": -0.02}, simulations=4096)
     assert any("approximate" in warning for warning in far.warnings)
+
+
+@pytest.mark.usefixtures("rough_intervals")
+def test_conditions_that_leave_few_effective_scenarios_fail_a_diagnostic(as_returns):
+    values = np.random.default_rng(6).multivariate_normal(np.zeros(8), 0.5 + 0.5 * np.eye(8), 200) / 100
+    fit = plug_in(cotail.Model("normal", "gaussian", "constant"), as_returns(values), "ifm")
+    assert fit.stress(levels=0.9, below={"A": 1e-4, "B": 1e-4}, simulations=1024).diagnostics.ok
+    hard = fit.stress(levels=0.9, below=dict.fromkeys("ABCDEFGH", 1e-4), simulations=1024)
+    assert "hard to meet together" in hard.diagnostics.problems[0]
 
 
 @pytest.mark.parametrize(
