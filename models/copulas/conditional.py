@@ -87,7 +87,7 @@ def _tabulate(log_density: Callable[[Array], Array]) -> tuple[Array, Array, floa
             mass = np.r_[0, np.cumsum(density[1:] + density[:-1])]
             return points, mass / mass[-1], values.max() + math.log(mass[-1] * (points[1] - points[0]) / 2)
         points = np.linspace(ends[0], ends[1], 2049 if kept.size > 4 else 129)
-    raise ArithmeticError("The copula's mixing variable has no law that floats can hold at this condition.")
+    raise FitError("This condition lies too far in the copula's tail to compute with. Use a milder one.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,4 +248,9 @@ def _archimedean(
                 log_phi[k] = law.log_phi(-np.log(u))
         log_total = np.logaddexp(log_total, log_phi[k])
     log_u = family.inverse(log_phi, [*shape, 0])
-    return log_u - np.log(-np.expm1(log_u)), log_weights
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_rest = np.log(-np.expm1(log_u))
+    if isinstance(family, Frank) and (top := log_u > -1e-9).any():
+        # Frank's ψ rounds to 1 here, but its slope at 0 is finite, so that 1 - ψ(t) = t·|ψ′(t)|.
+        log_rest[top] = log_phi[top] + family.inverse(log_phi[top], [*shape, 1])
+    return log_u - log_rest, log_weights

@@ -101,6 +101,11 @@ def test_fixed_values_with_a_threshold_match_the_rosenblatt_transform(name):
     assert weights == pytest.approx(edge * np.exp(log_density[0]), rel=1e-3)
 
 
+def test_frank_keeps_a_value_that_rounds_to_one():
+    logits = draw("frank", [-5.0], 2, {0: (FIXED, 1e-40)}, 64)[1]
+    assert logits[0] == pytest.approx(special.logit(1e-40))
+
+
 def test_two_far_thresholds_have_claytons_closed_form():
     weights = draw("clayton", [0.8], 3, {0: (BELOW, 1e-4), 2: (BELOW, 1e-3)})[2]
     assert weights.mean() == pytest.approx((1e-4**-0.8 + 1e-3**-0.8 - 1) ** (-1 / 0.8), rel=1e-3)
