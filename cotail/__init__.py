@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from cotail.api import Model, analyze, compare, load, pairs
     from cotail.demo import demo_returns
     from cotail.inference.analysis import Analysis
+    from cotail.inference.backtest.result import Backtest
     from cotail.inference.checking.checks import Checks
     from cotail.inference.comparison.comparison import Comparison
     from cotail.inference.comparison.estimators import Estimators
@@ -35,6 +36,7 @@ _HOMES = {
     "api": ("Model", "analyze", "compare", "load", "pairs"),
     "demo": ("demo_returns",),
     "inference.analysis": ("Analysis",),
+    "inference.backtest.result": ("Backtest",),
     "inference.checking.checks": ("Checks",),
     "inference.comparison.comparison": ("Comparison",),
     "inference.comparison.estimators": ("Estimators",),
@@ -53,6 +55,7 @@ _HOMES = {
 }
 __all__ = [
     "Analysis",
+    "Backtest",
     "Checks",
     "Comparison",
     "Estimators",

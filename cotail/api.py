@@ -7,6 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cotail.inference.analysis import Analysis, complete_analysis
+from cotail.inference.backtest.design import Design, backtest_request
+from cotail.inference.backtest.result import Backtest
+from cotail.inference.backtest.study import run_backtest
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.search import compare_models
@@ -66,6 +69,44 @@ class Model(Specification):
     ) -> Estimators:
         """Fit the model by every method, to set the classical estimates beside the posteriors."""
         return Estimators(bind(self, read_returns(returns)), Sampling(draws, chains, seed))
+
+    def backtest(
+        self,
+        returns: Any,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        window: int | None = None,
+        refit_every: int | None = None,
+        expanding: bool = False,
+        decay: float = 1.0,
+        baselines: Sequence[str] | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        method: str | None = None,
+        draws: int | None = None,
+        chains: int = DEFAULT_CHAINS,
+        seed: int = 0,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> Backtest:
+        """Forecast each row's VaR and ES from the rows before it, and test the forecasts against what came.
+
+        window: the rows in each fit. By default 1,000, or half of a shorter history.
+        refit_every: the rows between fits; by default a fiftieth of the window. Volatility moves on every row.
+        expanding: keep every earlier row, so that ``window`` is only the first fit's.
+        decay: the weight of a row relative to the next, such as 0.998.
+        baselines: any of ifm, filtered-historical, multivariate-t, historical and normal. By default all.
+
+        The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
+        """
+        data = read_returns(returns)
+        request = backtest_request(data.assets, weights, levels, interval, simulations)
+        design = Design.of(len(data), window, refit_every, expanding, decay, request)
+        settings, execution = Sampling(draws, chains, seed), Execution(jobs, scheduler, checkpoint)
+        with using_cores(execution.local_cores):
+            return run_backtest(self, data, design, method, settings, baselines, execution)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

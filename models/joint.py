@@ -28,7 +28,7 @@ from cotail.models.suitability import (
     tie_notes,
 )
 from cotail.models.volatility import MEANS, VOLATILITIES
-from cotail.models.volatility.recursion import SLOT_NAMES
+from cotail.models.volatility.recursion import DRIFT, LEVEL, REACTION, SLOT_NAMES
 
 DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", "gjr"
 FEWEST_ROWS_TO_FILTER = 250
@@ -110,6 +110,8 @@ class JointModel:
     warnings: tuple[str, ...] = ()
     anchors: tuple[int, ...] = ()
     """The asset that pins each factor. They give the coordinates their meaning, so they outlast the data."""
+    weights: Array | None = None
+    """The power to which each row's likelihood is raised; by default 1."""
 
     @cached_property
     def assets(self) -> tuple[str, ...]:
@@ -197,7 +199,7 @@ class JointModel:
             return self.copula_problem(self.data)
         kernel = _joint_kernel(self.families, self._copula_kernel if self.copula.family.parameters else 0)
         slots = [slot for i in range(len(self.assets)) for slot in self._asset_slots(i)]
-        return _problem(kernel, self.data, slots + self._copula_slots())
+        return self._problem(kernel, self.data, slots + self._copula_slots())
 
     def marginal_problem(self, i: int) -> Problem:
         """One asset by itself. The joint coordinates are those of each asset in turn, then the copula's."""
@@ -205,12 +207,32 @@ class JointModel:
             raise FitError(
                 "multivariate-t has one ν for marginals and copula. Fit it by --method joint or mle."
             )
-        return _problem(
+        return self._problem(
             _joint_kernel(self.families[i : i + 1], 0), self.data[i : i + 1], self._asset_slots(i)
         )
 
     def copula_problem(self, logits: Array) -> Problem:
-        return _problem(self._copula_kernel, logits, self._copula_slots())
+        return self._problem(self._copula_kernel, logits, self._copula_slots())
+
+    def _problem(self, kernel: Kernel, data: Array, slots: list[Slot]) -> Problem:
+        coordinates = tuple(slot for slot in slots if isinstance(slot, Coordinate))
+        position = {c.name: k for k, c in enumerate(coordinates)}
+        if len(position) < len(coordinates):
+            raise InputError(
+                "An asset named 'copula' would clash with the copula's parameters. Rename the column."
+            )
+        source = [
+            -1 if isinstance(s, float) else position[s if isinstance(s, str) else s.name] for s in slots
+        ]
+        fixed = [slot if isinstance(slot, float) else 0.0 for slot in slots]
+        return Problem(
+            kernel,
+            as_buffer(data),
+            coordinates,
+            np.array(source, dtype=int),
+            np.array(fixed),
+            np.ones(data.shape[1]) if self.weights is None else self.weights,
+        )
 
     @property
     def coordinates(self) -> tuple[Coordinate, ...]:
@@ -229,6 +251,18 @@ class JointModel:
         """The log density of each row of log returns, Jacobians included; for ranks, the copula's alone."""
         return self.problem.row_log_likelihood(point) - self.log_units
 
+    def in_own_units(self, points: Array, units: Array) -> Array:
+        """The same laws as ``points`` (one per row) describe for returns divided by other ``units``."""
+        slots, source, result = self.problem.slots(points), self.problem.source, points.copy()
+        for i, ratio in enumerate(units / self.units):
+            drift, level, reaction = (i * ASSET_SLOTS + slot for slot in (DRIFT, LEVEL, REACTION))
+            # Of the variance, the constant part has units and the part that reacts to news has none.
+            growth = slots[:, reaction] + (1 - slots[:, reaction]) * ratio**2
+            for slot, factor in ((drift, ratio), (level, np.sqrt(growth)), (reaction, 1 / growth)):
+                if source[slot] >= 0:
+                    result[:, source[slot]] *= factor
+        return result
+
     @cached_property
     def log_units(self) -> float:
         return 0.0 if self.ranked else float(np.log(self.units).sum())
@@ -238,22 +272,3 @@ def _joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) ->
     # A CDF that no copula asks for is not worth compiling.
     links = [(f.form, f.log_density, f.logit_cdf if copula else 0) for f in families]
     return joint_rows.bind(copula, *(item for triple in links for item in triple))
-
-
-def _problem(kernel: Kernel, data: Array, slots: list[Slot]) -> Problem:
-    coordinates = tuple(slot for slot in slots if isinstance(slot, Coordinate))
-    position = {c.name: k for k, c in enumerate(coordinates)}
-    if len(position) < len(coordinates):
-        raise InputError(
-            "An asset named 'copula' would clash with the copula's parameters. Rename the column."
-        )
-    source = [-1 if isinstance(s, float) else position[s if isinstance(s, str) else s.name] for s in slots]
-    fixed = [slot if isinstance(slot, float) else 0.0 for slot in slots]
-    return Problem(
-        kernel,
-        as_buffer(data),
-        coordinates,
-        np.array(source, dtype=int),
-        np.array(fixed),
-        np.ones(data.shape[1]),
-    )

@@ -51,9 +51,12 @@ class AssetState:
     def logits(self, shocks: Array) -> Array:
         return self.family.logit_cdf(self.innovations(shocks), self.shape)
 
+    def shocks(self, logits: Array) -> Array:
+        return as_buffer((self.family.quantile(logits, self.shape) - self.form[CENTRE]) * self.scale)
+
     def paths(self, logits: Array, *, afresh: bool = False) -> Array:
         """Returns (periods × paths) that follow the data; or ``afresh``, that start as the data did."""
-        shocks = as_buffer((self.family.quantile(logits, self.shape) - self.form[CENTRE]) * self.scale)
+        shocks = self.shocks(logits)
         mean, variance = (
             (self.slots[DRIFT], self.first_variance) if afresh else (self.next_mean, self.next_variance)
         )

@@ -159,6 +159,11 @@ class Target:
             return -np.inf, np.zeros(self.size)
         return float(buffer[-1]), buffer[self.size : -1]
 
+    def at_each(self, positions: Array) -> tuple[Array, Array]:
+        """The values and gradients at the rows of ``positions``."""
+        values, gradients = zip(*map(self, positions), strict=True)
+        return np.array(values), np.array(gradients)
+
     def free(self, position: Array) -> Array:
         return self.centre + position @ self.axes
 

@@ -6,11 +6,10 @@ the new conditional posterior, and then moved by Metropolis-corrected Hamiltonia
 posterior invariant.
 """
 
-import math
-
 import numpy as np
 
 from cotail.inference.posterior.diagnostics import diagnose
+from cotail.inference.posterior.moves import Particles, hamiltonian_move
 from cotail.inference.posterior.nuts import Chains
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.sampling import Run, Sampling, sample
@@ -106,24 +105,9 @@ def _near_mode(target: Target) -> Array:
 
 
 def _hamiltonian_moves(target: Target, position: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    """A quarter period takes a normal posterior from any start to an independent draw.
-
-    The motion under the standard normal is an exact rotation, and only the rest of the gradient gives kicks,
-    so that a few steps serve in any dimension.
-    """
-    moves = 3 if target.size <= _FEW_COORDINATES else 2
-    centre = _near_mode(target)
-    logp, gradient = target(centre + position)
-    accepted = 0
+    moves, centre, accepted = 3 if target.size <= _FEW_COORDINATES else 2, _near_mode(target), 0.0
+    particle = Particles.at(target, (centre + position)[None])
     for _ in range(moves):
-        step, momentum = math.pi / 2 / _STEPS * rng.uniform(0.8, 1.1), rng.standard_normal(target.size)
-        energy, x, new_logp, slope = momentum @ momentum / 2 - logp, position, logp, gradient
-        cos, sin = math.cos(step), math.sin(step)
-        for _ in range(_STEPS):
-            momentum = momentum + step / 2 * (slope + x)
-            x, momentum = cos * x + sin * momentum, cos * momentum - sin * x
-            new_logp, slope = target(centre + x)
-            momentum = momentum + step / 2 * (slope + x)
-        if momentum @ momentum / 2 - new_logp < energy + rng.exponential():
-            position, logp, gradient, accepted = x, new_logp, slope, accepted + 1
-    return centre + position, accepted / moves
+        particle, share = hamiltonian_move(target, particle, _STEPS, rng, centre)
+        accepted += share
+    return particle.positions[0], accepted / moves

@@ -73,3 +73,10 @@ def advance(slots: Array, mean: Array, variance: Array, shocks: Array) -> None:
             residual = math.sqrt(variance[k]) * shocks[t, k]
             shocks[t, k] = mean[k] + residual
             mean[k], variance[k] = _next_state(slots, mean[k], variance[k], residual)
+
+
+@entry_point
+def observe(slots: Array, mean: Array, variance: Array, value: float) -> None:
+    """Move the state under each row of ``slots`` on by one observed return."""
+    for k in range(mean.size):
+        mean[k], variance[k] = _next_state(slots[k], mean[k], variance[k], value - mean[k])

@@ -1,0 +1,55 @@
+"""Filtered historical simulation: each series' own past shocks, rescaled to its volatility today."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.backtest.design import Design
+from cotail.inference.backtest.forecasters import Estimated, Law, Method
+from cotail.models.joint import FEWEST_ROWS_TO_FILTER, JointModel
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+from cotail.models.specification import Specification
+from cotail.models.state import AssetState, State
+
+RISKMETRICS_DECAY = 0.94
+
+
+class FilteredHistorical(Method):
+    """The filter is GJR with t shocks by maximum likelihood; a window too short for that gets a fixed EWMA."""
+
+    def __init__(self, returns: Returns, design: Design) -> None:
+        super().__init__(returns, design)
+        self.fitted = design.window >= FEWEST_ROWS_TO_FILTER
+        specification = Specification("t", volatility="gjr" if self.fitted else "ewma")
+        # Gains, and not their logarithms, which a leveraged portfolio need not have.
+        self.gains = -np.array(design.series(np.expm1(returns.values.T)))
+        own = [replace(returns, frame=pd.DataFrame({"series": gains})) for gains in self.gains]
+        self.series = [Estimated(JointModel(specification, r, np.ones(1)), r, design, "mle") for r in own]
+        self.states: list[State] = []
+
+    def refit(self, day: int) -> bool:
+        found = [
+            series.at(day) if self.fitted else (self._fixed(series, day), True) for series in self.series
+        ]
+        self.states = [state for state, _ in found]
+        return all(converged for _, converged in found)
+
+    def _fixed(self, series: Estimated, day: int) -> State:
+        model = self.design.model_on(series.model, series.returns, day)
+        values = {"series.drift": 0.0, "series.level": 1.0, "series.memory": RISKMETRICS_DECAY}
+        return State(model, np.array([values.get(c.name, c.prior.centre) for c in model.coordinates]))
+
+    def laws(self, day: int) -> Sequence[Law]:
+        seen = self.gains[:, self.design.first_row(day) : day]
+        return self._samples([-_rescaled(state, own) for state, own in zip(self.states, seen, strict=True)])
+
+
+def _rescaled(state: State, gains: Array) -> Array:
+    unit, fitted = state.model.units[0], state.assets[0]
+    today, (_, _, shocks) = AssetState.of(fitted.family, fitted.slots, gains / unit)
+    return unit * (today.next_mean + np.sqrt(today.next_variance) * shocks)

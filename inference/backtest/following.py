@@ -1,0 +1,180 @@
+"""Keeping a posterior up with a moving window, by the cheapest means whose diagnostics pass.
+
+1. reused: the last draws, with Pareto-smoothed weights for the rows that came and went.
+2. moved: those draws resampled, then moved by Hamiltonian steps under the new posterior. A change too large
+   for one resampling is made in stages. Each chain is resampled by itself, so that R-hat still compares
+   independent groups, and copies of a draw lie side by side, so that ESS sees what they still share.
+3. sampled: NUTS, from the start.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from cotail.inference.backtest.design import Design
+from cotail.inference.comparison.importance import LARGEST_K, smoothed_weights
+from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
+from cotail.inference.posterior.moves import Particles, hamiltonian_move
+from cotail.inference.posterior.posterior import Posterior, fit_posterior
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.posterior.target import Target
+from cotail.inference.settings import generator
+from cotail.models.joint import JointModel
+from cotail.models.problem import Problem
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+
+_MOVED_DRAWS = 1024
+# The least effective share of the draws: for a forecast, and for a stage that moves will repair.
+_REUSE_SHARE, _STAGE_SHARE = 1 / 6, 1 / 10
+_MOST_STAGES, _MOST_ROUNDS = 8, 6
+_MOST_COORDINATES = 100
+_FEWEST_STEPS, _MOST_STEPS = 2, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """One window's posterior: draws and their weights. ``retried`` says that a first attempt failed its checks."""
+
+    how: str
+    posterior: Posterior
+    weights: Array
+    pareto_k: float = np.nan
+    retried: bool = False
+
+
+def resample(weights: Array, count: int, offset: float = 0.5) -> Array:
+    """``count`` indices in order, each as often as its weight deserves."""
+    return np.searchsorted(np.cumsum(weights)[:-1] / weights.sum(), (np.arange(count) + offset) / count)
+
+
+def effective_size(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+class Follower:
+    """Call `update` with ascending days."""
+
+    def __init__(
+        self, model: JointModel, returns: Returns, design: Design, method: str, settings: Sampling
+    ) -> None:
+        self.model, self.returns, self.design = model, returns, design
+        self.method, self.settings = method, settings
+        # A cut posterior has no likelihood to weight by. A bounded law's draws all cover a row that has left
+        # the window, so that no weights could make them stand for the laws that need not.
+        self.can_follow = method == "joint" and not any(family.bounded for family in model.families)
+        self.steps, self.day = 3, 0
+        self.posterior: Posterior | None = None
+        self.terms = np.empty((0, 0))
+
+    def update(self, day: int) -> Update:
+        model, retried = self.design.model_on(self.model, self.returns, day), False
+        if self.posterior is not None and self.can_follow and day - self.day < self.design.window:
+            log_ratios = self._log_ratios(self.posterior, day)
+            log_weights, k = smoothed_weights(log_ratios)
+            weights = np.exp(log_weights)
+            plenty = effective_size(weights) >= _REUSE_SHARE * weights.size
+            if self.posterior.diagnostics.ok and k <= LARGEST_K and plenty:
+                return Update("reused", self.posterior, weights, k)
+            if len(model.coordinates) <= _MOST_COORDINATES:
+                moved = self._moved(self.posterior, log_ratios, model, day)
+                if moved is not None and moved.diagnostics.ok:
+                    return self._adopt("moved", moved, day, retried=False)
+                retried = True
+        sampled = fit_posterior(model, self.method, self.settings.branch("window", day))
+        if not sampled.diagnostics.ok and self.settings.draws is None:
+            again = fit_posterior(model, self.method, self.settings.branch("window again", day))
+            sampled, retried = again if again.diagnostics.ok else sampled, True
+        return self._adopt("sampled", sampled, day, retried=retried)
+
+    def _adopt(self, how: str, posterior: Posterior, day: int, *, retried: bool) -> Update:
+        self.posterior, self.day, self.terms = posterior, day, np.empty((0, 0))
+        return Update(how, posterior, np.ones(len(posterior.flat)), retried=retried)
+
+    def _rows(self, end: int) -> range:
+        return range(self.design.first_row(self.day), end)
+
+    def _extended(self, posterior: Posterior, end: int) -> JointModel:
+        """The draws' own model, in its own units, run on through later rows."""
+        rows = slice(self._rows(end).start, end)
+        return replace(posterior.model, returns=self.returns.select(rows=rows), weights=None)
+
+    def _terms(self, posterior: Posterior, points: Array, end: int) -> Array:
+        problem = self._extended(posterior, end).problem
+        return np.array([problem.row_log_likelihood(point) for point in points])
+
+    def _log_ratios(self, posterior: Posterior, day: int) -> Array:
+        rows = self._rows(day)
+        if self.terms.shape[1] < len(rows):
+            # Most of a call's cost does not grow with the rows, so those for the next refits are done now.
+            # A row's term depends on earlier rows alone, but one extreme row can make a whole call fail.
+            ahead = min(day + max(self.design.window // 4, day - self.day), len(self.returns))
+            self.terms = self._terms(posterior, posterior.flat, ahead)
+            if not np.isfinite(self.terms).all():
+                self.terms = self._terms(posterior, posterior.flat, day)
+        change = self.design.weights(day, rows) - self.design.weights(self.day, rows)
+        return self.terms[:, : len(rows)] @ change
+
+    def _moved(
+        self, posterior: Posterior, log_ratios: Array, model: JointModel, day: int
+    ) -> Posterior | None:
+        rng, rows, points = generator(self.settings.seed, "moves", day), self._rows(day), posterior.points
+        reached, goal = self.design.weights(self.day, rows), self.design.weights(day, rows)
+        for _ in range(_MOST_STAGES):
+            if not np.isfinite(log_ratios).all():
+                return None
+            share = _largest_share(log_ratios)
+            weights = special.softmax(share * log_ratios.reshape(points.shape[:2]), axis=1)
+            if share == 1:
+                own = model.in_own_units(np.concatenate(points), posterior.model.units).reshape(points.shape)
+                found = self._move(model.problem, own, weights, rng, _MOST_ROUNDS)
+                return found and Posterior(model, self.method, self.settings.seed, *found)
+            reached = reached + share * (goal - reached)
+            between = self._extended(posterior, day).problem.reweighted(reached)
+            if not (found := self._move(between, points, weights, rng, 1)):
+                return None
+            points = found[0]
+            log_ratios = self._terms(posterior, np.concatenate(points), day) @ (goal - reached)
+        return None
+
+    def _move(
+        self, problem: Problem, points: Array, weights: Array, rng: np.random.Generator, rounds: int
+    ) -> tuple[Array, Diagnostics] | None:
+        """Resample each chain by its weights, and move the draws until they pass as independent ones."""
+        chains, size = len(points), points.shape[-1]
+        draws = self.settings.draws or -(-_MOVED_DRAWS // chains)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            free = problem.unconstrain(np.concatenate(points))
+        if not np.isfinite(free).all() or len(free) <= 2 * size:
+            return None
+        chosen = np.concatenate(
+            [c * weights.shape[1] + resample(own, draws, rng.uniform()) for c, own in enumerate(weights)]
+        )
+        # Few distinct draws remain, so the old posterior's spread steadies the estimate of the new one's.
+        spread = (np.cov(free.T) + np.cov(free[chosen].T)) / 2
+        centre, axes = free[chosen].mean(axis=0), np.linalg.cholesky(np.atleast_2d(spread)).T
+        target = Target(problem, centre, axes)
+        distinct, copies = np.unique(chosen, return_inverse=True)
+        particles = Particles.at(target, np.linalg.solve(axes.T, (free[distinct] - centre).T).T).take(copies)
+        if not np.isfinite(particles.logp).all():
+            return None
+        for _ in range(rounds):
+            particles, accepted = hamiltonian_move(target, particles, self.steps, rng)
+            change = int(accepted < 0.6) - int(accepted > 0.85)
+            self.steps = min(max(self.steps + change, _FEWEST_STEPS), _MOST_STEPS)
+            moved = target.point(particles.positions).reshape(chains, draws, size)
+            found = diagnose([c.name for c in problem.coordinates], moved, 0)
+            if found.ok:
+                break
+        return moved, found
+
+
+def _largest_share(log_ratios: Array) -> float:
+    """How much of a change one resampling can make."""
+    share = 1.0
+    while effective_size(special.softmax(share * log_ratios)) < _STAGE_SHARE * log_ratios.size:
+        share *= 0.8
+    return share

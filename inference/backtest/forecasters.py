@@ -1,0 +1,239 @@
+"""The fitted model's forecasts, and those of the baselines. Each forecaster is only ever shown the past."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from cotail.inference.backtest.design import Design
+from cotail.inference.backtest.following import Follower, Update, resample
+from cotail.inference.backtest.outlook import Outlook
+from cotail.inference.posterior.point_estimates import Estimate, estimate
+from cotail.inference.risk.baselines import normal_var_es
+from cotail.inference.risk.measures import var_es
+from cotail.inference.risk.scenarios import Forecaster, Uniforms
+from cotail.inference.settings import generator
+from cotail.models.copulas.family import Noise
+from cotail.models.errors import FitError
+from cotail.models.joint import JointModel
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+
+TAIL_DRAWS = 2
+_BAND_DRAWS, _BAND_PATHS, _BAND_TAIL = 128, 4096, 40
+_PLUG_IN_SHARE = 4
+
+
+class Law(ABC):
+    """One series' forecast distribution of losses."""
+
+    @abstractmethod
+    def figures(self, levels: Array) -> Array:
+        """VaR and ES at each level."""
+
+    @abstractmethod
+    def beyond(self, loss: float) -> float:
+        """The probability of this loss or worse."""
+
+    @abstractmethod
+    def quantiles(self, probabilities: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Sample(Law):
+    """Equally likely losses."""
+
+    losses: Array
+    lowest_level: float
+
+    @cached_property
+    def _tail(self) -> Array:
+        """Sorted, from the least loss that any VaR could be."""
+        first = max(math.ceil(self.lowest_level * self.losses.size) - 2, 0)
+        return np.sort(np.partition(self.losses, first)[first:])
+
+    def figures(self, levels: Array) -> Array:
+        reachable = self.losses.size * (1 - levels) > 1 - 1e-9
+        return np.where(reachable, var_es(self.losses, levels), np.nan)
+
+    def beyond(self, loss: float) -> float:
+        return np.count_nonzero(self.losses >= loss) / self.losses.size
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return self._tail[(probabilities * self.losses.size).astype(int) - self.losses.size]
+
+
+@dataclass(frozen=True)
+class Normal(Law):
+    mean: float
+    sd: float
+
+    def figures(self, levels: Array) -> Array:
+        return normal_var_es(self.mean, self.sd, levels)
+
+    def beyond(self, loss: float) -> float:
+        return float(special.ndtr((self.mean - loss) / self.sd)) if self.sd else float(self.mean >= loss)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return self.mean + self.sd * special.ndtri(probabilities)
+
+
+class Method(ABC):
+    """One way to forecast. On each day: `refit` if one is due, `laws`, and then `observe` of that day's row."""
+
+    def __init__(self, returns: Returns, design: Design) -> None:
+        self.returns, self.design = returns, design
+
+    def refit(self, day: int) -> bool:
+        """Whether the fit can be trusted."""
+        return True
+
+    @abstractmethod
+    def laws(self, day: int) -> Sequence[Law]:
+        """One for each of `Design.series`."""
+
+    def observe(self, log_returns: Array) -> None:  # noqa: B027
+        pass
+
+    def _samples(self, losses: Sequence[Array]) -> list[Law]:
+        return [Sample(own.ravel(), self.design.request.levels.min()) for own in losses]
+
+
+class Historical(Method):
+    """The window's own losses. Having no parameters, it moves on every day."""
+
+    @cached_property
+    def _losses(self) -> Array:
+        return np.array(self.design.series(np.expm1(self.returns.values.T)))
+
+    def _seen(self, day: int) -> Array:
+        return self._losses[:, self.design.first_row(day) : day]
+
+    def laws(self, day: int) -> Sequence[Law]:
+        return self._samples(list(self._seen(day)))
+
+
+class VarianceCovariance(Historical):
+    def laws(self, day: int) -> Sequence[Law]:
+        return [Normal(own.mean(), own.std(ddof=1)) for own in self._seen(day)]
+
+
+class Estimated:
+    """A model's point estimate for window after window, each search starting from the last."""
+
+    def __init__(self, model: JointModel, returns: Returns, design: Design, method: str) -> None:
+        self.model, self.returns, self.design, self.method = model, returns, design, method
+        self.last: Estimate | None = None
+
+    def at(self, day: int) -> tuple[State, bool]:
+        """The estimate, and whether it converged."""
+        model = self.design.model_on(self.model, self.returns, day)
+        earlier, self.last = self.last, None
+        found = estimate(model, self.method, earlier=earlier)
+        if earlier is not None and not found.converged:
+            found = estimate(model, self.method)
+        if not np.isfinite(model.row_log_likelihood(found.point).sum()):
+            raise FitError(f"The {self.method} estimate gives the window zero probability.")
+        self.last = found
+        return State(model, found.point), found.converged
+
+
+def _noise(assets: int, paths: int, rng: np.random.Generator, count: int = 1) -> list[Noise]:
+    """``count`` runs of quasi-random numbers, of at least ``paths`` each."""
+    uniforms, length = Uniforms(assets, 1, rng), 2 ** max(0, math.ceil(math.log2(paths)))
+    return [Noise(np.hstack([block.uniforms for block in uniforms.take(length)])) for _ in range(count)]
+
+
+def _outlook(states: Sequence[State], noises: Sequence[Noise]) -> Outlook:
+    from cotail.inference.posterior.diagnostics import Diagnostics
+    from cotail.inference.posterior.posterior import Posterior
+
+    carrier = Posterior(states[0].model, "mle", 0, states[0].point[None, None], Diagnostics())
+    return Outlook(states, noises, Forecaster(((1.0, carrier),), (1,)).gain_bounds[:, 0])
+
+
+class PlugIn(Method):
+    """A model at its point estimate."""
+
+    outlook: Outlook
+
+    def __init__(self, estimated: Estimated, seed: int) -> None:
+        super().__init__(estimated.returns, estimated.design)
+        self.estimated, paths = estimated, self.design.request.simulations // _PLUG_IN_SHARE
+        self.noise = _noise(len(self.returns.assets), paths, generator(seed, "plug-in"))
+
+    def refit(self, day: int) -> bool:
+        state, converged = self.estimated.at(day)
+        self.outlook = _outlook([state], self.noise)
+        return converged
+
+    def laws(self, day: int) -> Sequence[Law]:
+        return self._samples(self.design.series(self.outlook.simple_returns()))
+
+    def observe(self, log_returns: Array) -> None:
+        self.outlook.observe(log_returns)
+
+
+class Predictive(Method):
+    """The posterior predictive, with each figure's spread over the draws."""
+
+    update: Update
+
+    def __init__(self, follower: Follower, seed: int) -> None:
+        super().__init__(follower.returns, follower.design)
+        self.follower, self.seed = follower, seed
+        paths = max(_BAND_PATHS, math.ceil(_BAND_TAIL / (1 - self.design.request.levels.max())))
+        self.common = _noise(len(self.returns.assets), paths, generator(seed, "common"))
+        self.noises: list[Noise] = []
+
+    def refit(self, day: int) -> bool:
+        update = self.follower.update(day)
+        count, few = len(update.weights), update.posterior.spread(_BAND_DRAWS)
+        if update.how != "reused":
+            if len(self.noises) != count:
+                paths, rng = -(-self.design.request.simulations // count), generator(self.seed, "pooled")
+                self.noises = _noise(len(self.returns.assets), paths, rng, count)
+            states = update.posterior.states(count)
+            self.pooled = _outlook(states, self.noises)
+            self.apart = _outlook([states[k] for k in few], self.common * len(few))
+        # Whole copies, and not weights, so that a forecast does not move with the weights' rounding errors.
+        self.chosen, self.few = resample(update.weights, count), resample(update.weights[few], len(few))
+        self.update = update
+        return update.posterior.diagnostics.ok
+
+    def laws(self, day: int) -> Sequence[Law]:
+        return self._samples([own[self.chosen] for own in self.design.series(self.pooled.simple_returns())])
+
+    def _ends(self, values: Array) -> Array:
+        probability = self.design.request.interval
+        return np.quantile(values[self.few], [(1 - probability) / 2, (1 + probability) / 2], axis=0)
+
+    def bands(self, figures: Array) -> Array:
+        """Series × (lower, upper) × (VaR, ES) × levels, given the predictive ``figures`` of each series."""
+        levels, moved = self.design.request.levels, self.apart.moved
+        losses = self.design.series(self.apart.simple_returns())
+        if moved:
+            self.by_draw = [np.array([var_es(paths, levels) for paths in own]) for own in losses]
+        # The common numbers shift every draw alike, by as much as they shift the draws' mixture.
+        shifts = figures - [var_es(own[self.few].ravel(), levels) for own in losses]
+        return np.array([self._ends(own) for own in self.by_draw]) + shifts[:, None]
+
+    def together(self) -> Array:
+        """(Mean, lower, upper) × (lower tail, upper tail)."""
+        return np.vstack([self.apart.together[self.few].mean(axis=0), self._ends(self.apart.together)])
+
+    def observe(self, log_returns: Array) -> None:
+        self.pooled.observe(log_returns)
+        self.apart.observe(log_returns)
+
+
+def plain(design: Design) -> Design:
+    """The baselines give every row of the window the same weight."""
+    return replace(design, decay=1.0)

@@ -1,0 +1,60 @@
+"""One series' table: every method's counts, tests and scores at every level."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.backtest.breaches import Record, counts, tests
+from cotail.inference.backtest.scores import confidence_set, diebold_mariano, fz0, pinball
+from cotail.models.special.kernel import Array
+
+# Each p-value's column, with the test's name and what its rejection means.
+VAR_TESTS = {
+    "kupiec_p": ("Kupiec", "the number of breaches is wrong"),
+    "independence_p": ("Christoffersen's independence", "one breach makes the next day's likelier"),
+    "christoffersen_p": ("Christoffersen's conditional coverage", "breaches are miscounted or clustered"),
+    "dynamic_quantile_p": ("dynamic quantile", "breaches could have been foreseen"),
+}
+ES_TESTS = {
+    "acerbi_szekely_p": ("Acerbi-Székely", "ES is too low"),
+    "mcneil_frey_p": ("McNeil-Frey", "losses beyond VaR exceed ES on average"),
+    "du_escanciano_p": ("Du-Escanciano", "breaches go deeper or shallower than forecast"),
+    "du_escanciano_conditional_p": ("Du-Escanciano conditional", "deep breaches cluster"),
+}
+_COLUMNS = [
+    *("method", "level", "days", "breaches", "expected", "rate", "es_breaches", "es_rate", "zone"),
+    *VAR_TESTS,
+    "acerbi_szekely_z",
+    *ES_TESTS,
+    *(name + part for name in ("pinball", "fz0") for part in ("", "_dm_p", "_mcs_p")),
+]
+
+
+def judge(
+    losses: Array,
+    arrays: Mapping[str, Array],
+    methods: Sequence[str],
+    levels: Array,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Each of ``arrays`` starts with methods × days. Diebold and Mariano's test sets each against the first."""
+    rows = []
+    for k, level in enumerate(levels):
+        var, es = np.moveaxis(arrays["figures"][..., k], 2, 0)
+        daily = {"pinball": pinball(losses, var, level), "fz0": fz0(losses, var, es, level)}
+        sets = {name: confidence_set(scores, rng) for name, scores in daily.items()}
+        for m, method in enumerate(methods):
+            made = np.isfinite(var[m])
+            parts = losses, var[m], es[m], arrays["beyond"][m], arrays["tails"][m, :, :, k]
+            record = Record(level, *(part[made] for part in parts))
+            rows.append({"method": method, "level": level} | counts(record) | tests(record, rng))
+            for name, scores in daily.items():
+                rows[-1] |= {
+                    name: scores[m, made].mean() if made.any() else np.nan,
+                    f"{name}_dm_p": diebold_mariano(scores[m] - scores[0]),
+                    f"{name}_mcs_p": sets[name][m],
+                }
+    return pd.DataFrame(rows).reindex(columns=_COLUMNS)

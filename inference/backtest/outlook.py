@@ -1,0 +1,65 @@
+"""Next-period scenarios from fixed parameter draws, whose volatility moves on with every observed row."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cotail.models.copulas.family import Noise
+from cotail.models.special.kernel import Array
+from cotail.models.state import State
+from cotail.models.volatility.recursion import observe
+
+TAIL_SHARE = 0.05
+
+
+class Outlook:
+    """Shocks are simulated once. Only their mean and volatility change from day to day.
+
+    ``bounds`` holds each asset's largest log gain. ``together`` holds, for each state, the chance that an asset
+    is in its lowest 5% given that another is, and the same for the highest.
+    """
+
+    def __init__(self, states: Sequence[State], noises: Sequence[Noise], bounds: Array) -> None:
+        model, assets = states[0].model, list(zip(*(state.assets for state in states), strict=True))
+        self.units, self.bounds = model.units, bounds
+        self.slots = np.array([[own.slots for own in asset] for asset in assets])
+        self.mean = np.array([[own.next_mean for own in asset] for asset in assets])
+        self.variance = np.array([[own.next_variance for own in asset] for asset in assets])
+        self.shocks = np.empty((*self.mean.shape, noises[0].uniforms.shape[1]))
+        self.together = np.empty((len(states), 2))
+        for k, (state, noise) in enumerate(zip(states, noises, strict=True)):
+            logits = model.copula.simulate(state.theta, noise)
+            self.shocks[:, k] = [asset.shocks(own) for asset, own in zip(state.assets, logits, strict=True)]
+            self.together[k] = _together(logits)
+        self._returns: Array | None = None
+
+    @property
+    def moved(self) -> bool:
+        """Whether the scenarios have changed since they were last asked for."""
+        return self._returns is None
+
+    def observe(self, log_returns: Array) -> None:
+        before = np.array([self.mean, self.variance])
+        for i, value in enumerate(log_returns / self.units):
+            observe(self.slots[i], self.mean[i], self.variance[i], value)
+        if not np.array_equal(before, [self.mean, self.variance]):
+            self._returns = None
+
+    def simple_returns(self) -> Array:
+        """Assets × states × paths."""
+        if self._returns is None:
+            values = self.shocks * (self.units[:, None] * np.sqrt(self.variance))[..., None]
+            values += (self.units[:, None] * self.mean)[..., None]
+            self._returns = np.expm1(np.minimum(values, self.bounds[:, None, None], out=values), out=values)
+        return self._returns
+
+
+def _together(logits: Array) -> list[float]:
+    edge, found = np.log(TAIL_SHARE / (1 - TAIL_SHARE)), []
+    for side in (logits, -logits):
+        count = (side < edge).sum(axis=0)
+        pairs = (len(logits) - 1) * count.sum()
+        found.append(count @ (count - 1) / pairs if pairs else np.nan)
+    return found

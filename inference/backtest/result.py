@@ -1,0 +1,136 @@
+"""A backtest, as users meet it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.backtest import verdicts
+from cotail.inference.backtest.design import Design
+from cotail.inference.backtest.judging import judge
+from cotail.inference.backtest.rolling import MODEL
+from cotail.inference.result import Result, records
+from cotail.inference.settings import generator
+from cotail.models.joint import JointModel
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array
+
+_WINDOW_COLUMNS = ["how", "ok", "retried", "pareto_k", "effective_draws", "r_hat", "ess_bulk", "ess_tail"]
+
+
+class Backtest(Result):
+    """``to_frame()`` has a row for each method and level: the portfolio's breaches, p-values and scores.
+
+    ``assets`` has the same for each asset. ``forecasts`` has the portfolio's daily figures; ``all_forecasts``
+    adds the credible bands and the assets, with a blank ``asset`` for the portfolio. ``windows`` says how each
+    refit went, and ``tail_dependence`` follows the model's over time. The fitted model is the method
+    ``"posterior"``. ``verdicts`` says in words what it passed.
+    """
+
+    def __init__(
+        self,
+        model: JointModel,
+        returns: Returns,
+        design: Design,
+        method: str,
+        seed: int,
+        methods: Sequence[str],
+        arrays: Mapping[str, Array],
+        refits: pd.DataFrame,
+        notes: Sequence[str],
+    ) -> None:
+        self._model, self._design, self._methods, self._arrays = model, design, methods, arrays
+        self.model, self.returns, self.method, self.seed = model.specification, returns, method, seed
+        self.weights, self.interval = design.request.portfolio.to_dict(), design.request.interval
+        self._dates = returns.frame.index[design.window :].rename("date")
+        self._losses = np.array(design.series(np.expm1(returns.values[design.window :].T)))
+        self._names = [None, *returns.assets][: len(self._losses)]
+        tables = [
+            judge(
+                losses,
+                {key: arrays[key][:, :, s] for key in ("figures", "beyond", "tails")},
+                methods,
+                design.request.levels,
+                generator(seed, "tests", s),
+            )
+            for s, losses in enumerate(self._losses)
+        ]
+        self._table = tables[0]
+        whole = pd.concat(table.assign(asset=name) for name, table in zip(self._names, tables, strict=True))
+        self.assets = whole[["asset", *self._table]].iloc[len(self._table) :].reset_index(drop=True)
+        refits = refits.assign(date=returns.frame.index[refits["day"]])
+        own = refits[refits["method"] == MODEL]
+        self.windows = own.reindex(columns=["date", *_WINDOW_COLUMNS, "divergences"]).reset_index(drop=True)
+        self.verdicts = verdicts.in_words(self._table, returns.period)
+        self.diagnostics = verdicts.diagnostics(own)
+        self.notes = (*returns.notes, *model.notes, *notes, *verdicts.notes(design, method, self._table, own))
+        self.warnings = (*returns.warnings, *model.warnings, *verdicts.baseline_warnings(refits))
+
+    @property
+    def _title(self) -> str:
+        return f"Backtest of {self._model.label} ({self.method}); {self._design.label}"
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def _daily(self, series: int) -> pd.DataFrame:
+        levels = self._design.request.levels
+        figures, bands = self._arrays["figures"][:, :, series], self._arrays["bands"][:, :, series]
+        columns = {
+            "loss": np.broadcast_to(self._losses[series][:, None], figures[:, :, 0].shape),
+            "var": figures[:, :, 0],
+            "es": figures[:, :, 1],
+            **{
+                f"{measure}_{end}": bands[:, :, e, m]
+                for m, measure in enumerate(("var", "es"))
+                for e, end in enumerate(("lower", "upper"))
+            },
+        }
+        index = pd.MultiIndex.from_product(
+            [self._dates, self._methods, levels], names=["date", "method", "level"]
+        )
+        flat = {name: values.swapaxes(0, 1).ravel() for name, values in columns.items()}
+        return pd.DataFrame(flat, index).reset_index()
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        return self._daily(0)[["date", "method", "level", "loss", "var", "es"]]
+
+    @cached_property
+    def all_forecasts(self) -> pd.DataFrame:
+        tables = [self._daily(s).assign(asset=name) for s, name in enumerate(self._names)]
+        whole = pd.concat(tables, ignore_index=True)
+        return whole[["date", "asset", *tables[0].columns[1:-1]]]
+
+    @cached_property
+    def tail_dependence(self) -> pd.DataFrame:
+        """The chance that an asset is in its extreme 5% given that another is, on average over the pairs."""
+        together = self._arrays["together"][0]
+        columns = {
+            f"{tail}{part}": together[:, p, t]
+            for t, tail in enumerate(("losses", "gains"))
+            for p, part in enumerate(("", "_lower", "_upper"))
+        }
+        return pd.DataFrame(columns, self._dates).dropna(how="all")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "methods": records(self._table),
+            "assets": records(self.assets),
+            "verdicts": list(self.verdicts),
+            "windows": verdicts.window_counts(self.windows),
+            "model": self.model.to_dict(),
+            "method": self.method,
+            **self._design.to_dict(),
+            "first": verdicts.day_name(self._dates[0]),
+            "last": verdicts.day_name(self._dates[-1]),
+            "seed": self.seed,
+            **self._caveats(),
+        }
+
+    def _remarks(self) -> list[str]:
+        return [*self.verdicts, *super()._remarks()]

@@ -1,0 +1,95 @@
+"""A whole backtest: check it, share out its stretches of days, and put their forecasts together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.backtest.design import Design
+from cotail.inference.backtest.result import Backtest
+from cotail.inference.backtest.rolling import BASELINES, MODEL, Stretch, blank_forecasts, forecast_stretch
+from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.posterior.point_estimates import POINT_METHODS
+from cotail.inference.posterior.posterior import choose_method
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.posterior.target import Target
+from cotail.inference.settings import progress
+from cotail.models.errors import FitError, unknown
+from cotail.models.joint import bind
+from cotail.models.returns import Returns
+from cotail.models.specification import Specification
+
+
+def run_backtest(
+    specification: Specification,
+    returns: Returns,
+    design: Design,
+    method: str | None,
+    settings: Sampling,
+    baselines: str | Sequence[str] | None,
+    execution: Execution,
+) -> Backtest:
+    # Every open choice is settled on the first window, which all the forecasts may see.
+    model = bind(specification, design.seen(returns, design.window))
+    method, notes = choose_method(model, method)
+    methods = (MODEL, *_baseline_names(baselines, method))
+    stretches = [
+        Stretch(
+            model.specification,
+            model.anchors,
+            returns.select(rows=slice(days.stop)),
+            design,
+            method,
+            settings,
+            methods,
+            days,
+        )
+        for days in design.stretches(len(returns))
+    ]
+    identity = {
+        "data": returns.sha256,
+        "model": model.specification.to_dict(),
+        "method": method,
+        "sampling": asdict(settings),
+        "baselines": methods,
+        **design.to_dict(),
+    }
+    progress.info("Backtesting %s over %s rows", model.label, f"{len(returns) - design.window:,}")
+    # Compiled here, so that the workers find the code in the cache.
+    Target(model.problem)
+    results = run_tasks(forecast_stretch, stretches, execution, label="Backtest", identity=identity)
+    parts = [
+        {name: _lost(stretch, result) for name in methods} if isinstance(result, TaskFailure) else result
+        for stretch, result in zip(stretches, results, strict=True)
+    ]
+    refits = pd.DataFrame(
+        {"method": name, **refit} for name in methods for part in parts for refit in part[name]["refits"]
+    )
+    arrays = {
+        key: np.array([np.concatenate([part[name][key] for part in parts]) for name in methods])
+        for key in parts[0][MODEL].keys() - {"refits"}
+    }
+    if np.isnan(arrays["figures"][0]).all():
+        raise FitError(f"No window could be fitted. {refits['error'].iloc[0]}")
+    progress.info("Testing the forecasts")
+    return Backtest(model, returns, design, method, settings.seed, methods, arrays, refits, notes)
+
+
+def _baseline_names(baselines: str | Sequence[str] | None, method: str) -> list[str]:
+    if baselines is None:
+        return [name for name in BASELINES if name != "ifm" or method not in POINT_METHODS]
+    names = list(dict.fromkeys([baselines] if isinstance(baselines, str) else baselines))
+    for name in names:
+        if name not in BASELINES:
+            raise unknown("baseline", name, BASELINES)
+    return names
+
+
+def _lost(stretch: Stretch, failure: TaskFailure) -> dict[str, Any]:
+    days = filter(stretch.design.refits_on, stretch.days)
+    refits = [{"day": day, "how": "failed", "ok": False, "error": str(failure)} for day in days]
+    return blank_forecasts(stretch) | {"refits": refits}

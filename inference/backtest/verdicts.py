@@ -1,0 +1,161 @@
+"""A backtest's findings and caveats, in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cotail.inference.backtest.breaches import BASEL_DAYS, FEWEST_DAYS
+from cotail.inference.backtest.design import Design
+from cotail.inference.backtest.filtered import RISKMETRICS_DECAY
+from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
+from cotail.inference.backtest.rolling import MODEL
+from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.point_estimates import POINT_METHODS
+from cotail.models.joint import FEWEST_ROWS_TO_FILTER
+
+SIGNIFICANCE = 0.05
+_FEW_EXPECTED = 10
+
+
+def day_name(label: Any) -> str:
+    return label.isoformat().removesuffix("T00:00:00") if isinstance(label, pd.Timestamp) else f"row {label}"
+
+
+def rejections(row: pd.Series) -> list[str]:
+    """The columns of the tests that reject this row's forecasts."""
+    return [name for name in VAR_TESTS | ES_TESTS if row[name] < SIGNIFICANCE]
+
+
+def in_words(table: pd.DataFrame, period: str) -> tuple[str, ...]:
+    """For each level, what the model passed and how it scored."""
+    return tuple(
+        " ".join(filter(None, [_counted(own.iloc[0], period), *_tested(own.iloc[0]), _scored(own)]))
+        for _, own in table.groupby("level")
+    )
+
+
+def _counted(row: pd.Series, period: str) -> str:
+    zone = f"; the Basel light is {row['zone']}" if row["level"] == 0.99 and row["days"] >= BASEL_DAYS else ""
+    return (
+        f"At {100 * row['level']:g}%, losses went beyond VaR on {row['breaches']:,} of {row['days']:,} "
+        f"{period}s ({row['expected']:,.1f} expected), and beyond ES on {row['es_breaches']:,}{zone}."
+    )
+
+
+def _tested(row: pd.Series) -> list[str]:
+    sentences, failed = [], rejections(row)
+    for measure, tests in (("VaR", VAR_TESTS), ("ES", ES_TESTS)):
+        run = [name for name in tests if not pd.isna(row[name])]
+        reasons = [
+            f"{tests[name][0]} (p {row[name]:.2g}: {_meaning(name, row)})" for name in run if name in failed
+        ]
+        if not run:
+            sentences.append(f"{measure} is not tested, which takes {FEWEST_DAYS} forecasts.")
+        elif reasons:
+            sentences.append(f"{measure} fails {len(reasons)} of {len(run)} tests: {'; '.join(reasons)}.")
+        else:
+            sentences.append(f"{measure} passes all {len(run)} tests.")
+    return sentences
+
+
+def _meaning(name: str, row: pd.Series) -> str:
+    if name == "kupiec_p":
+        return f"too {'many' if row['breaches'] > row['expected'] else 'few'} breaches"
+    return (VAR_TESTS | ES_TESTS)[name][1]
+
+
+def _scored(rows: pd.DataFrame) -> str:
+    own, others = rows.iloc[0], rows.iloc[1:].dropna(subset="fz0")
+    others = others[others["days"] == own["days"]]
+    if pd.isna(own["fz0"]) or others.empty:
+        return ""
+    clear, ahead = others["fz0_dm_p"] < SIGNIFICANCE, others["fz0"] < own["fz0"]
+    text = f"By FZ0 it ranks {1 + ahead.sum()} of {1 + len(others)}"
+    for chosen, side in ((clear & ahead, "behind"), (clear & ~ahead, "ahead of")):
+        text += f"; it is clearly {side} {', '.join(others['method'][chosen])}" if chosen.any() else ""
+    return text + ("." if clear.any() else ", with no clear gap to any baseline.")
+
+
+def window_counts(windows: pd.DataFrame) -> dict[str, int]:
+    counts = {how: int((windows["how"] == how).sum()) for how in ("reused", "moved", "sampled", "estimated")}
+    return {
+        "refits": len(windows),
+        **counts,
+        "retried": int(windows["retried"].eq(True).sum()),
+        "failed": int((~windows["ok"]).sum()),
+    }
+
+
+def diagnostics(refits: pd.DataFrame) -> Diagnostics:
+    """The worst figures of the model's refits."""
+    found = refits.reindex(columns=["r_hat", "ess_bulk", "ess_tail", "divergences", "problem", "error"])
+    lost, problems = refits["how"] == "failed", []
+    for chosen, fault, reasons in (
+        (~refits["ok"] & ~lost, "failed their diagnostics, so their forecasts may be off", found["problem"]),
+        (lost, "could not be made, so their forecasts are blank and left out of the tests", found["error"]),
+    ):
+        if chosen.any():
+            first = day_name(refits["date"][chosen].iloc[0])
+            reason = reasons[chosen].fillna("The likelihood's maximum was not found.").iloc[0]
+            problems.append(
+                f"{chosen.sum():,} of {len(refits):,} refits {fault}. The first is {first}: {reason}"
+            )
+    divergences = int(np.nansum(found["divergences"]))
+    r_hat, bulk, tail = map(float, (found["r_hat"].max(), found["ess_bulk"].min(), found["ess_tail"].min()))
+    return Diagnostics(r_hat, bulk, tail, divergences, tuple(problems))
+
+
+def baseline_warnings(refits: pd.DataFrame) -> list[str]:
+    found = []
+    for name, own in refits[refits["method"] != MODEL].groupby("method", sort=False):
+        lost = own["how"] == "failed"
+        if lost.any():
+            found.append(
+                f"The {name} baseline could not be fitted to {lost.sum():,} of {len(own):,} windows, so it is "
+                f"judged on fewer forecasts. {own['error'][lost].iloc[0]}"
+            )
+        if rough := (~own["ok"] & ~lost).sum():
+            found.append(
+                f"The {name} baseline's maximum likelihood was not found in {rough:,} of {len(own):,} windows; "
+                "it forecasts from the best point reached."
+            )
+    return found
+
+
+def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame) -> list[str]:
+    found = [*design.request.portfolio.notes, "The portfolio returns to its weights before every forecast."]
+    if method in POINT_METHODS:
+        found.append(
+            f"With --method {method}, the rows named {MODEL} are plug-in forecasts, and have no bands."
+        )
+    else:
+        counts = window_counts(refits.reindex(columns=["how", "ok", "retried"]))
+        found.append(
+            f"Of {counts['refits']:,} refits, {counts['reused']:,} reweighted earlier draws, {counts['moved']:,} "
+            f"moved them and {counts['sampled']:,} ran NUTS. {counts['retried']:,} failed a diagnostic at "
+            f"first and were fitted again; {counts['failed']:,} still fail."
+        )
+    if (design.request.portfolio.weights < 0).any():
+        found.append(
+            "A short position's ES is finite only if gains are bounded, so simulated gains stop at the largest "
+            "of a doubling, twice the window's largest move, and ten standard deviations."
+        )
+    if design.decay < 1:
+        found.append("The decay weights apply to the model and its IFM estimate, and to no other baseline.")
+    if design.window < FEWEST_ROWS_TO_FILTER and "filtered-historical" in table["method"].values:
+        found.append(
+            f"The window is too short to fit GJR, so filtered-historical uses EWMA with {RISKMETRICS_DECAY}."
+        )
+    if (
+        design.window * (1 - design.request.levels.max()) < 1 - 1e-9
+        and table["method"].str.endswith("historical").any()
+    ):
+        found.append("Historical simulation is left blank where the window is too short to reach the level.")
+    if (expected := table["expected"][table["method"] == MODEL].min()) < _FEW_EXPECTED:
+        found.append(
+            f"Only {expected:.1f} breaches are expected at the highest level, so a pass there is weak evidence."
+        )
+    return found

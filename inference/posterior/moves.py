@@ -1,0 +1,55 @@
+"""Hamiltonian moves of many points at once, for a posterior that is nearly a standard normal."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cotail.inference.posterior.target import Target
+from cotail.models.special.kernel import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Particles:
+    """Positions (one per row), with the log density and its gradient at each."""
+
+    positions: Array
+    logp: Array
+    gradients: Array
+
+    @classmethod
+    def at(cls, target: Target, positions: Array) -> Particles:
+        return cls(positions, *target.at_each(positions))
+
+    def take(self, chosen: Array) -> Particles:
+        return Particles(self.positions[chosen], self.logp[chosen], self.gradients[chosen])
+
+
+def hamiltonian_move(
+    target: Target, start: Particles, steps: int, rng: np.random.Generator, centre: Array | float = 0.0
+) -> tuple[Particles, float]:
+    """One Metropolis-corrected move of each particle, and the share accepted.
+
+    A quarter period takes a normal posterior from any start to an independent draw. The motion under the
+    standard normal about ``centre`` is an exact rotation, and only the rest of the gradient gives kicks, so
+    that a few steps serve in any dimension.
+    """
+    count = len(start.positions)
+    step = math.pi / 2 / steps * rng.uniform(0.8, 1.1, (count, 1))
+    x, momentum, end = start.positions - centre, rng.standard_normal(start.positions.shape), start
+    energy = (momentum**2).sum(axis=1) / 2 - start.logp
+    for _ in range(steps):
+        momentum = momentum + step / 2 * (end.gradients + x)
+        x, momentum = np.cos(step) * x + np.sin(step) * momentum, np.cos(step) * momentum - np.sin(step) * x
+        end = Particles.at(target, centre + x)
+        momentum = momentum + step / 2 * (end.gradients + x)
+    with np.errstate(over="ignore", invalid="ignore"):
+        accepted = (momentum**2).sum(axis=1) / 2 - end.logp < energy + rng.exponential(size=count)
+    moved = Particles(
+        np.where(accepted[:, None], end.positions, start.positions),
+        np.where(accepted, end.logp, start.logp),
+        np.where(accepted[:, None], end.gradients, start.gradients),
+    )
+    return moved, float(accepted.mean())
