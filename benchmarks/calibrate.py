@@ -66,7 +66,9 @@ def cases() -> dict[str, Case]:
     found["ewma"] = Case(_filtered("normal", "independence", "ewma"), rows=250)
     found["garch with arma"] = Case(_filtered("normal", "independence", "garch", mean="arma"), rows=250)
     for method in ("joint", "two-stage"):
-        found[f"default model, {method}"] = Case(_filtered("skew-t", "t", "gjr"), 2, 250, method, risk=True)
+        found[f"default model, {method}"] = Case(
+            _filtered("skew-t", "t", "pooled-tarch"), 2, 250, method, risk=True
+        )
     gumbel = Specification("ranks", "gumbel", "constant")
     found["control: gumbel for gumbel-180"] = Case(gumbel, 2, 50, truth=replace(gumbel, copula="gumbel-180"))
     normal = found["marginal normal"].model

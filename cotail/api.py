@@ -37,7 +37,8 @@ class Model(Specification):
     marginal: one family for every asset, or one each as a list or by name. By default skew-t, or for
         uniforms, ranks.
     copula: a family, with any rotation as in ``"gumbel-180"``, or a direct law such as ``"multivariate-t"``.
-    volatility: constant, ewma, garch or gjr. By default gjr, but constant for short or monthly series.
+    volatility: constant, ewma, garch, gjr, tarch or pooled-tarch. By default pooled-tarch, but constant for
+        short or monthly series.
     mean: constant or arma.
     priors: replacements, such as ``{"tail_index": "uniform(0, 0.25)"}``. `Fit.priors` shows the names.
     threshold: the probability in each tail of a gpd marginal.

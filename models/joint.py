@@ -15,7 +15,7 @@ from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.likelihood import ASSET_SLOTS, copula_rows, joint_rows
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import SHAPES, MarginalFamily
-from cotail.models.priors import Coordinate, lognormal, normal
+from cotail.models.priors import Coordinate, Prior, lognormal, normal
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
 from cotail.models.special.kernel import Array, Kernel, as_buffer
@@ -27,13 +27,15 @@ from cotail.models.suitability import (
     rank_dependence,
     tie_notes,
 )
-from cotail.models.volatility import MEANS, VOLATILITIES
-from cotail.models.volatility.recursion import DRIFT, LEVEL, REACTION, SLOT_NAMES
+from cotail.models.volatility import MEANS, POOLED, VOLATILITIES
+from cotail.models.volatility.recursion import ABSOLUTE, DRIFT, LEVEL, REACTION, SLOT_NAMES
 
-DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", "gjr"
+DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", POOLED
 FEWEST_ROWS_TO_FILTER = 250
 _DRIFT = Coordinate("drift", normal(0, 2))
 _LEVEL = Coordinate("level", lognormal(0, 1.5))
+# A daily mean of this many standard deviations is a yearly Sharpe ratio of 0.3.
+_USUAL_DRIFT, _CLEAR_DRIFT = 0.02, 3
 
 # A slot is a coordinate, a fixed number, or the name of a coordinate that it shares.
 type Slot = Coordinate | float | str
@@ -58,7 +60,7 @@ def settle(specification: Specification, returns: Returns) -> tuple[Specificatio
             reason = (
                 f"each return spans a {returns.period}" if slow else f"there are only {len(returns)} returns"
             )
-            notes.append(f"Volatility is held constant because {reason}. --volatility gjr overrides this.")
+            notes.append(f"Volatility is held constant because {reason}. --volatility overrides this.")
     return replace(specification, marginal=marginal, volatility=volatility), notes
 
 
@@ -150,6 +152,24 @@ class JointModel:
         """Whether marginals and copula have a parameter in common, so that they cannot be fitted apart."""
         return self.specification.copula == "multivariate-t" and len(self.assets) > 1
 
+    @property
+    def pooled(self) -> bool:
+        """Whether each asset's volatility also reacts to the others' returns."""
+        return self.specification.volatility == POOLED and len(self.families) > 1
+
+    @cached_property
+    def _rises_and_falls(self) -> Array:
+        """Summed over the assets."""
+        return np.array([np.maximum(self.data, 0).sum(axis=0), np.minimum(self.data, 0).sum(axis=0)])
+
+    def seen_by(self, i: int) -> Array:
+        """An asset's row of the data. If pooled, two rows follow that bring the same news as all the others."""
+        own = self.data[i : i + 1]
+        if not self.pooled:
+            return own
+        others = self._rises_and_falls - np.vstack([np.maximum(own, 0), np.minimum(own, 0)])
+        return np.vstack([own, others * (2 / (len(self.assets) - 1))])
+
     def _named(self, owner: str, coordinate: Coordinate) -> Coordinate:
         named, priors = replace(coordinate, name=f"{owner}.{coordinate.name}"), self.specification.priors
         key = next((key for key in _prior_keys(named.name) if key in priors), None)
@@ -160,6 +180,10 @@ class JointModel:
         slots: dict[str, Slot] = {"drift": _DRIFT, "level": _LEVEL, "cover": float(family.bounded)}
         for recursion in (MEANS[self.specification.mean], VOLATILITIES[str(self.specification.volatility)]):
             slots |= recursion.fixed | {c.name: c for c in recursion.coordinates}
+        if self.specification.volatility == POOLED:
+            slots["drift"] = replace(_DRIFT, prior=_sceptical_drift(self.data[i]))
+        if not self.pooled:
+            slots["spillover"] = 0.0
         shapes: list[Slot] = ["copula.tail_index"] if self.shares_coordinates else list(family.coordinates)
         ordered = [slots[name] for name in SLOT_NAMES] + shapes + [0.0] * (SHAPES - len(shapes))
         return [self._named(self.assets[i], s) if isinstance(s, Coordinate) else s for s in ordered]
@@ -208,7 +232,7 @@ class JointModel:
                 "multivariate-t has one ν for marginals and copula. Fit it by --method joint or mle."
             )
         return self._problem(
-            _joint_kernel(self.families[i : i + 1], 0), self.data[i : i + 1], self._asset_slots(i)
+            _joint_kernel(self.families[i : i + 1], 0), self.seen_by(i), self._asset_slots(i)
         )
 
     def copula_problem(self, logits: Array) -> Problem:
@@ -252,13 +276,14 @@ class JointModel:
         return self.problem.row_log_likelihood(point) - self.log_units
 
     def in_own_units(self, points: Array, units: Array) -> Array:
-        """The same laws as ``points`` (one per row) describe for returns divided by other ``units``."""
+        """The laws that ``points`` (one per row) describe in other ``units``; for pooled volatility, nearly."""
         slots, source, result = self.problem.slots(points), self.problem.source, points.copy()
         for i, ratio in enumerate(units / self.units):
             drift, level, reaction = (i * ASSET_SLOTS + slot for slot in (DRIFT, LEVEL, REACTION))
-            # Of the variance, the constant part has units and the part that reacts to news has none.
-            growth = slots[:, reaction] + (1 - slots[:, reaction]) * ratio**2
-            for slot, factor in ((drift, ratio), (level, np.sqrt(growth)), (reaction, 1 / growth)):
+            power = 1 if self.problem.fixed[i * ASSET_SLOTS + ABSOLUTE] else 2
+            # Of the recursion, the constant part has units and the part that reacts to news has none.
+            growth = slots[:, reaction] + (1 - slots[:, reaction]) * ratio**power
+            for slot, factor in ((drift, ratio), (level, growth ** (1 / power)), (reaction, 1 / growth)):
                 if source[slot] >= 0:
                     result[:, source[slot]] *= factor
         return result
@@ -266,6 +291,12 @@ class JointModel:
     @cached_property
     def log_units(self) -> float:
         return 0.0 if self.ranked else float(np.log(self.units).sum())
+
+
+def _sceptical_drift(returns: Array) -> Prior:
+    """A sample mean is mostly noise, which costs forecasts dearly. The prior widens for one that is clearly not."""
+    excess = max(returns.mean() ** 2 - _CLEAR_DRIFT**2 / returns.size, 0)
+    return normal(0, float(f"{np.sqrt(_USUAL_DRIFT**2 + excess):.2g}"))
 
 
 def _joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:

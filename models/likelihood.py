@@ -31,6 +31,7 @@ from cotail.models.volatility.recursion import (
     FIRST_SHAPE,
     LEVEL,
     REACTION,
+    others_of,
     run_backwards,
     run_forwards,
 )
@@ -67,10 +68,10 @@ def _level(slots: Array, form: Array, shock: Array) -> tuple[Dual, float, int]:
 
 
 @compiled
-def _standardise(slots: Array, returns: Array, work: Array) -> tuple[float, float]:
+def _standardise(slots: Array, returns: Array, others: Array, work: Array) -> tuple[float, float]:
     """Fill the first three rows of ``work`` with ε, v and the shock ε/√v."""
     residual, variance, shock = work[0], work[1], work[2]
-    state = run_forwards(slots, returns, residual, variance)
+    state = run_forwards(slots, returns, others, residual, variance)
     for t in range(returns.size):
         shock[t] = residual[t] / math.sqrt(variance[t])
     return state
@@ -78,8 +79,8 @@ def _standardise(slots: Array, returns: Array, work: Array) -> tuple[float, floa
 
 @entry_point
 def filter_asset(form_kernel: int, slots: Array, returns: Array, work: Array, form_values: Array) -> tuple:
-    """An asset's paths and form; gives the level that covers the returns, and the next mean and variance."""
-    mean, variance = _standardise(slots, returns, work)
+    """The first row's paths and form; gives the level that covers its returns, and the next mean and variance."""
+    mean, variance = _standardise(slots, returns[0], others_of(returns, 0, slots), work)
     form = _form(form_kernel, slots)
     for k in range(FORM_SIZE):
         form_values[k] = form[0, k]
@@ -101,16 +102,19 @@ def copula_rows(
 def joint_rows(
     self: int, parameters: Array, returns: Array, weights: Array, out: Array, gradient: Array, unused: Array
 ) -> None:
-    """Links: the copula (0 for independence), then each asset's form, log density and logit CDF."""
-    size, count = returns.shape
-    copula = link(self, 0)
+    """Links: the copula (0 for independence), then each asset's form, log density and logit CDF.
+
+    Rows of ``returns`` that have no slots only bring news to the others' volatility.
+    """
+    copula, count = link(self, 0), returns.shape[1]
+    size = returns.shape[0] if copula else parameters.size // ASSET_SLOTS
     work, forms = np.empty((size, 4, count)), np.empty((size, TABLE_ROWS, FORM_SIZE))
     densities, logits = np.empty((size, TABLE_ROWS, count)), np.empty((size, TABLE_ROWS, count))
     s, d_s = np.empty((size, count)), np.empty((size, count))
     for i in range(size):
         slots = parameters[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS]
         form, z, shock = forms[i], work[i, 3], work[i, 2]
-        _standardise(slots, returns[i], work[i])
+        _standardise(slots, returns[i], others_of(returns, i, slots), work[i])
         call_curve(link(self, 1 + 3 * i), slots, slots[FIRST_SHAPE:], form)
         centre, gain = form[0, CENTRE], form[0, SPREAD] / _level(slots, form, shock)[0].value
         for t in range(count):
@@ -135,13 +139,16 @@ def joint_rows(
             if copula:
                 for t in range(count):
                     table[row, t] += d_s[i, t] * logits[i, row, t]
-        _finish_asset(parameters[block], returns[i], weights, work[i], forms[i], table, out, gradient[block])
+        slots = parameters[block]
+        others = others_of(returns, i, slots)
+        _finish_asset(slots, returns[i], others, weights, work[i], forms[i], table, out, gradient[block])
 
 
 @compiled
 def _finish_asset(
     slots: Array,
     returns: Array,
+    others: Array,
     weights: Array,
     work: Array,
     form: Array,
@@ -172,4 +179,4 @@ def _finish_asset(
     for t in range(returns.size):
         d_variance[t] = -0.5 * (d_shock[t] * gain * shock[t] + weights[t]) / variance[t]
         d_shock[t] *= gain / math.sqrt(variance[t])
-    run_backwards(slots, returns, residual, variance, d_shock, d_variance, gradient)
+    run_backwards(slots, returns, others, residual, variance, d_shock, d_variance, gradient)

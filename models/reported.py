@@ -6,7 +6,17 @@ from cotail.models.joint import JointModel
 from cotail.models.marginals.family import CENTRE
 from cotail.models.special.kernel import Array
 from cotail.models.state import AssetState, State
-from cotail.models.volatility.recursion import AR, ASYMMETRY, DRIFT, MA, MEMORY, REACTION
+from cotail.models.volatility.recursion import (
+    ABSOLUTE,
+    ABSOLUTE_GAIN,
+    AR,
+    ASYMMETRY,
+    DRIFT,
+    MA,
+    MEMORY,
+    REACTION,
+    SPILLOVER,
+)
 
 
 def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
@@ -41,19 +51,25 @@ def _asset_parameters(model: JointModel, states: list[AssetState], unit: float) 
         levels = unit * np.array([s.level for s in states])
         square = levels**2 * family.second_moment(form) if family.second_moment else scale**2
         named |= _volatility_parameters(str(specification.volatility), slots, square, unit)
+        if model.pooled:
+            named["volatility.spillover"] = slots[SPILLOVER]
         named["volatility.next"] = np.sqrt(square * np.array([s.next_variance for s in states]))
     return named | {parameter.name: form[k] for k, parameter in enumerate(family.parameters)}
 
 
 def _volatility_parameters(name: str, slots: Array, square: Array, unit: float) -> dict[str, Array]:
-    """σ²′ = ω + (α + γ·1[ε < 0]) ε² + β σ²."""
+    """σᵖ′ = ω + (α + γ·1[ε < 0]) |ε|ᵖ + β σᵖ, with p = 2, or for threshold ARCH 1."""
     if name == "ewma":
         return {"volatility.decay": slots[MEMORY], "volatility.multiplier": np.sqrt(square) / unit}
-    news = 2 * square / unit**2 * (1 - slots[MEMORY]) * slots[REACTION]
+    if slots[ABSOLUTE].any():
+        size, gain = np.sqrt(square), ABSOLUTE_GAIN / unit
+    else:
+        size, gain = square, unit**-2
+    news = 2 * gain * size * (1 - slots[MEMORY]) * slots[REACTION]
     named = {
-        "volatility.omega": square * (1 - slots[MEMORY]) * (1 - slots[REACTION]),
+        "volatility.omega": size * (1 - slots[MEMORY]) * (1 - slots[REACTION]),
         "volatility.alpha": news * (1 - slots[ASYMMETRY]),
     }
-    if name == "gjr":
+    if name != "garch":
         named["volatility.gamma"] = news * (2 * slots[ASYMMETRY] - 1)
     return named | {"volatility.beta": slots[MEMORY]}

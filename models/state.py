@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from cotail.models.joint import JointModel
 from cotail.models.likelihood import filter_asset
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD, MarginalFamily
 from cotail.models.special.kernel import Array, as_buffer
-from cotail.models.volatility.recursion import COVER, DRIFT, LEVEL, advance
+from cotail.models.volatility.recursion import COVER, DRIFT, LEVEL, SPILLOVER, advance
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +31,15 @@ class AssetState:
 
     @classmethod
     def of(cls, family: MarginalFamily, slots: Array, returns: Array) -> tuple[AssetState, Array]:
-        """The state after ``returns``, and their paths: residual, relative variance and shock."""
-        paths, form, slots = np.empty((3, returns.size)), np.empty(FORM_SIZE), as_buffer(slots)
-        ending = filter_asset(family.form.address, slots, as_buffer(returns), paths, form)
+        """The state after ``returns``, and their paths: residual, relative variance and shock.
+
+        ``returns`` is a series, or the rows that `JointModel.seen_by` gives.
+        """
+        rows = as_buffer(np.atleast_2d(returns))
+        if slots[SPILLOVER] and len(rows) == 1:
+            raise ValueError("A pooled volatility needs the other assets' returns.")
+        paths, form, slots = np.empty((3, rows.shape[1])), np.empty(FORM_SIZE), as_buffer(slots)
+        ending = filter_asset(family.form.address, slots, rows, paths, form)
         return cls(family, slots, form, paths[1, 0], *ending), paths
 
     @property
@@ -54,14 +61,30 @@ class AssetState:
     def shocks(self, logits: Array) -> Array:
         return as_buffer((self.family.quantile(logits, self.shape) - self.form[CENTRE]) * self.scale)
 
-    def paths(self, logits: Array, *, afresh: bool = False) -> Array:
-        """Returns (periods × paths) that follow the data; or ``afresh``, that start as the data did."""
-        shocks = self.shocks(logits)
-        mean, variance = (
-            (self.slots[DRIFT], self.first_variance) if afresh else (self.next_mean, self.next_variance)
-        )
-        advance(self.slots, np.full(shocks.shape[1], mean), np.full(shocks.shape[1], variance), shocks)
-        return shocks
+    def next_returns(self, logits: Array) -> Array:
+        """The next period's return at each logit."""
+        return self.next_mean + math.sqrt(self.next_variance) * self.shocks(logits)
+
+    def replicate(self, logits: Array, others: Array) -> Array:
+        """A new series that starts as the data did, in a row above the other assets' given returns."""
+        return _advanced([self], np.vstack([self.shocks(logits), others]).T[:, :, None], afresh=True)[
+            :, :, 0
+        ].T
+
+
+def _advanced(assets: Sequence[AssetState], shocks: Array, *, afresh: bool) -> Array:
+    """Returns (periods × assets × paths) that follow the data; or ``afresh``, that start as the data did."""
+    starts = [
+        (a.slots[DRIFT], a.first_variance) if afresh else (a.next_mean, a.next_variance) for a in assets
+    ]
+    mean, variance = np.repeat(np.transpose(starts)[:, :, None], shocks.shape[2], axis=2)
+    advance(
+        np.array([[a.slots] for a in assets]),
+        as_buffer(mean),
+        as_buffer(variance),
+        values := as_buffer(shocks),
+    )
+    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +94,7 @@ class State:
 
     def _filter(self) -> list[tuple[AssetState, Array]]:
         slots = self.model.split(self.point)[0]
-        return [AssetState.of(f, slots[i], self.model.data[i]) for i, f in enumerate(self.model.families)]
+        return [AssetState.of(f, slots[i], self.model.seen_by(i)) for i, f in enumerate(self.model.families)]
 
     @cached_property
     def assets(self) -> list[AssetState]:
@@ -106,8 +129,8 @@ class State:
     def simulate(self, noise: Noise, periods: int = 1, *, afresh: bool = False) -> Array:
         """Log returns, assets × periods × paths. The noise has a column for every period of every path."""
         logits = self.model.copula.simulate(self.theta, noise).reshape(len(self.model.assets), periods, -1)
-        paths = zip(self.assets, logits, self.model.units, strict=True)
-        return np.array([unit * asset.paths(s, afresh=afresh) for asset, s, unit in paths])
+        shocks = np.stack([asset.shocks(own) for asset, own in zip(self.assets, logits, strict=True)], axis=1)
+        return _advanced(self.assets, shocks, afresh=afresh).swapaxes(0, 1) * self.model.units[:, None, None]
 
     def replicate(self, rng: np.random.Generator, rows: int) -> Array:
         """A new data set, rows × assets: log returns, or uniforms for a model of ranks."""

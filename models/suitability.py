@@ -55,7 +55,7 @@ def _check_distinct(returns: Returns) -> None:
 
 def tied_shares(returns: Returns) -> pd.Series:
     """For each asset, the share of its returns that equal its commonest one."""
-    counts = returns.frame.apply(lambda column: column.value_counts().iloc[0])
+    counts = pd.Series([np.unique(x, return_counts=True)[1].max() for x in returns.values.T], returns.assets)
     return counts.where(counts > 1, 0) / len(returns)
 
 

@@ -45,7 +45,11 @@ class ModelOptions:
         ),
     ] = None
     volatility: Annotated[
-        str | None, _option("NAME", "constant, ewma, garch or gjr (the default for 250 or more daily rows).")
+        str | None,
+        _option(
+            "NAME",
+            "constant, ewma, garch, gjr, tarch or pooled-tarch (the default from 250 daily rows).",
+        ),
     ] = None
     mean: Annotated[str | None, _option("NAME", "constant (the default) or arma.")] = None
     prior: Annotated[

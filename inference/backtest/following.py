@@ -123,53 +123,76 @@ class Follower:
     ) -> Posterior | None:
         rng, rows, points = generator(self.settings.seed, "moves", day), self._rows(day), posterior.points
         reached, goal = self.design.weights(self.day, rows), self.design.weights(day, rows)
+        extended, draws = self._extended(posterior, day).problem, self.settings.draws
         for _ in range(_MOST_STAGES):
             if not np.isfinite(log_ratios).all():
                 return None
             share = _largest_share(log_ratios)
-            weights = special.softmax(share * log_ratios.reshape(points.shape[:2]), axis=1)
-            if share == 1:
-                own = model.in_own_units(np.concatenate(points), posterior.model.units).reshape(points.shape)
-                found = self._move(model.problem, own, weights, rng, _MOST_ROUNDS)
-                return found and Posterior(model, self.method, self.settings.seed, *found)
             reached = reached + share * (goal - reached)
-            between = self._extended(posterior, day).problem.reweighted(reached)
-            if not (found := self._move(between, points, weights, rng, 1)):
+            chosen = _resample_chains(share * log_ratios, len(points), draws, rng)
+            flat, problem = np.concatenate(points), extended.reweighted(reached)
+            if share == 1:
+                break
+            if not (found := self._move(problem, flat, chosen, rng, 1)):
                 return None
             points = found[0]
             log_ratios = self._terms(posterior, np.concatenate(points), day) @ (goal - reached)
-        return None
+        else:
+            return None
+        # What is left is the change to the window's own units, priors and starting volatility.
+        own = model.in_own_units(flat, posterior.model.units)
+        log_ratios = _log_posterior(model.problem, own, chosen) - _log_posterior(problem, flat, chosen)
+        if not np.isfinite(log_ratios).all() or _largest_share(log_ratios) < 1:
+            return None
+        chosen = chosen.ravel()[_resample_chains(log_ratios, len(points), chosen.shape[1], rng)]
+        found = self._move(model.problem, own, chosen, rng, _MOST_ROUNDS)
+        return found and Posterior(model, self.method, self.settings.seed, *found)
 
     def _move(
-        self, problem: Problem, points: Array, weights: Array, rng: np.random.Generator, rounds: int
+        self, problem: Problem, points: Array, chosen: Array, rng: np.random.Generator, rounds: int
     ) -> tuple[Array, Diagnostics] | None:
-        """Resample each chain by its weights, and move the draws until they pass as independent ones."""
-        chains, size = len(points), points.shape[-1]
-        draws = self.settings.draws or -(-_MOVED_DRAWS // chains)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            free = problem.unconstrain(np.concatenate(points))
-        if not np.isfinite(free).all() or len(free) <= 2 * size:
+        """Move the ``chosen`` (chains × draws) of ``points`` until they pass as independent draws."""
+        free = _free(problem, points)
+        if not np.isfinite(free).all() or len(free) <= 4 * free.shape[1]:
             return None
-        chosen = np.concatenate(
-            [c * weights.shape[1] + resample(own, draws, rng.uniform()) for c, own in enumerate(weights)]
-        )
         # Few distinct draws remain, so the old posterior's spread steadies the estimate of the new one's.
-        spread = (np.cov(free.T) + np.cov(free[chosen].T)) / 2
-        centre, axes = free[chosen].mean(axis=0), np.linalg.cholesky(np.atleast_2d(spread)).T
-        target = Target(problem, centre, axes)
-        distinct, copies = np.unique(chosen, return_inverse=True)
-        particles = Particles.at(target, np.linalg.solve(axes.T, (free[distinct] - centre).T).T).take(copies)
+        spread = (np.cov(free.T) + np.cov(free[chosen.ravel()].T)) / 2
+        target = Target(
+            problem, free[chosen.ravel()].mean(axis=0), np.linalg.cholesky(np.atleast_2d(spread)).T
+        )
+        distinct, copies = np.unique(chosen.ravel(), return_inverse=True)
+        particles = Particles.at(target, target.position(points[distinct])).take(copies)
         if not np.isfinite(particles.logp).all():
             return None
         for _ in range(rounds):
             particles, accepted = hamiltonian_move(target, particles, self.steps, rng)
             change = int(accepted < 0.6) - int(accepted > 0.85)
             self.steps = min(max(self.steps + change, _FEWEST_STEPS), _MOST_STEPS)
-            moved = target.point(particles.positions).reshape(chains, draws, size)
+            moved = target.point(particles.positions).reshape(*chosen.shape, -1)
             found = diagnose([c.name for c in problem.coordinates], moved, 0)
             if found.ok:
                 break
         return moved, found
+
+
+def _resample_chains(log_ratios: Array, chains: int, draws: int | None, rng: np.random.Generator) -> Array:
+    """Chains × draws of indices into the flat draws."""
+    weights, count = (
+        special.softmax(log_ratios.reshape(chains, -1), axis=1),
+        draws or -(-_MOVED_DRAWS // chains),
+    )
+    return np.array([c * own.size + resample(own, count, rng.uniform()) for c, own in enumerate(weights)])
+
+
+def _free(problem: Problem, points: Array) -> Array:
+    """NaN for a point that a change of units has taken outside its prior's range."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return problem.unconstrain(points)
+
+
+def _log_posterior(problem: Problem, points: Array, chosen: Array) -> Array:
+    distinct, copies = np.unique(chosen.ravel(), return_inverse=True)
+    return Target(problem).at_each(_free(problem, points[distinct]))[0][copies]
 
 
 def _largest_share(log_ratios: Array) -> float:

@@ -42,8 +42,8 @@ class Outlook:
 
     def observe(self, log_returns: Array) -> None:
         before = np.array([self.mean, self.variance])
-        for i, value in enumerate(log_returns / self.units):
-            observe(self.slots[i], self.mean[i], self.variance[i], value)
+        row = np.repeat((log_returns / self.units)[:, None], self.mean.shape[1], axis=1)
+        observe(self.slots, self.mean, self.variance, row)
         if not np.array_equal(before, [self.mean, self.variance]):
             self._returns = None
 

@@ -16,7 +16,6 @@ from cotail.inference.posterior.point_estimates import confidence_interval
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
 from cotail.models.copulas.rotated import RotatedCopula
-from cotail.models.marginals.family import CENTRE
 from cotail.models.special.kernel import Array
 from cotail.models.state import AssetState, State, random_noise
 
@@ -89,10 +88,9 @@ class DependenceEvidence:
         if model.ranked:
             return special.expit(logits)
         rows = []
-        for asset, data, own, unit in zip(state.assets, model.data, logits, model.units, strict=True):
-            residual, variance, _ = AssetState.of(asset.family, asset.slots, data)[1]
-            shocks = (asset.family.quantile(own, asset.shape) - asset.form[CENTRE]) * asset.scale
-            rows.append(unit * (data - residual + np.sqrt(variance) * shocks))
+        for i, (asset, own, unit) in enumerate(zip(state.assets, logits, model.units, strict=True)):
+            residual, variance, _ = AssetState.of(asset.family, asset.slots, model.seen_by(i))[1]
+            rows.append(unit * (model.data[i] - residual + np.sqrt(variance) * asset.shocks(own)))
         return np.array(rows)
 
     def normal_scores(self, pair: Pair) -> Array:

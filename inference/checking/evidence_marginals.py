@@ -67,7 +67,9 @@ class MarginalEvidence:
     @cached_property
     def observed(self) -> Array:
         """In the order of the rows."""
-        state, paths = AssetState.of(self._state.family, self._state.slots, self.posterior.model.data[self.i])
+        state, paths = AssetState.of(
+            self._state.family, self._state.slots, self.posterior.model.seen_by(self.i)
+        )
         return self._line[0] + self._line[1] * state.innovations(paths[2])
 
     def quantile(self, probabilities: Array) -> Array:

@@ -93,15 +93,15 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
     """Anderson-Darling for one asset's marginal, together with its mean and volatility."""
     if model.shares_coordinates:
         model = replace(model, specification=replace(model.specification, copula="t"))
-    family, observed = model.families[i], model.data[i]
+    family, observed = model.families[i], model.seen_by(i)
 
     def statistic(slots: Array, data: Array) -> float:
-        state, paths = AssetState.of(family, slots, data[0])
+        state, paths = AssetState.of(family, slots, data)
         return anderson_darling(state.logits(paths[2]))
 
     def simulate(slots: Array, rng: np.random.Generator) -> Array:
         state = AssetState.of(family, slots, observed)[0]
-        return state.paths(rng.logistic(size=(observed.size, 1)), afresh=True).T
+        return state.replicate(rng.logistic(size=observed.shape[1]), observed[1:])
 
     return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed)
 

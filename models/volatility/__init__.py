@@ -2,11 +2,14 @@
 
 With returns in units of their sample standard deviation, and ε the residual from the mean,
 
-    v′ = memory · v + (1 - memory) · [1 - reaction + 2 · reaction · share · ε²]
+    h′ = memory · h + (1 - memory) · [1 - reaction + reaction · news]
 
-where share is ``asymmetry`` after a fall and 1 - ``asymmetry`` after a rise. The scale of the next return is
-level · √v. This is GJR-GARCH(1,1) with its ω, α and γ multiplied out, in coordinates that the data pin down
-almost independently. It needs no variance of the innovations, so it serves stable laws too.
+For GARCH, news is 2 · share · ε², where share is ``asymmetry`` after a fall and 1 - ``asymmetry`` after a rise,
+and the scale of the next return is level · √h. For threshold ARCH, news is 2.7 · share · |ε| and the scale is
+level · h; ``spillover`` is the part of the news that the other assets' returns supply.
+
+These are the usual models with their ω, α and γ multiplied out, in coordinates that the data pin down almost
+independently. They need no variance of the innovations, so they serve stable laws too.
 """
 
 from dataclasses import dataclass
@@ -23,11 +26,17 @@ class Recursion:
 
 
 _MEMORY, _REACTION = Coordinate("memory", beta(8, 1.5)), Coordinate("reaction", beta(2, 1.2))
+_THRESHOLD = (_MEMORY, _REACTION, Coordinate("asymmetry", beta(2, 1.5)))
+_SQUARED = {"absolute": 0.0, "spillover": 0.0}
+_SYMMETRIC = _SQUARED | {"asymmetry": 0.5}
+POOLED = "pooled-tarch"
 VOLATILITIES = {
-    "constant": Recursion((), {"memory": 0.0, "reaction": 0.0, "asymmetry": 0.5}),
-    "ewma": Recursion((Coordinate("memory", beta(20, 1.5)),), {"reaction": 1.0, "asymmetry": 0.5}),
-    "garch": Recursion((_MEMORY, _REACTION), {"asymmetry": 0.5}),
-    "gjr": Recursion((_MEMORY, _REACTION, Coordinate("asymmetry", beta(2, 1.5))), {}),
+    "constant": Recursion((), _SYMMETRIC | {"memory": 0.0, "reaction": 0.0}),
+    "ewma": Recursion((Coordinate("memory", beta(20, 1.5)),), _SYMMETRIC | {"reaction": 1.0}),
+    "garch": Recursion((_MEMORY, _REACTION), _SYMMETRIC),
+    "gjr": Recursion(_THRESHOLD, _SQUARED),
+    "tarch": Recursion(_THRESHOLD, {"absolute": 1.0, "spillover": 0.0}),
+    POOLED: Recursion((*_THRESHOLD, Coordinate("spillover", beta(2, 5))), {"absolute": 1.0}),
 }
 MEANS = {
     "constant": Recursion((), {"ar": 0.0, "ma": 0.0}),

@@ -1,15 +1,20 @@
 """The joint log likelihood: its value from independent pieces, and its gradient from differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from arch.univariate import GARCH, SkewStudent
 from numpy.testing import assert_allclose
 from scipy import signal, stats
 
+import cotail
 from cotail.models.copulas.law import rotated_family
+from cotail.models.joint import bind
 from cotail.models.likelihood import ASSET_SLOTS, copula_rows, filter_asset, joint_rows
 from cotail.models.marginals import MARGINALS
 from cotail.models.marginals.family import FORM_SIZE, SHAPES, SPREAD
+from cotail.models.reported import reported_parameters
 from cotail.models.volatility import MEANS, VOLATILITIES
 from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, SLOT_NAMES, advance
 
@@ -28,7 +33,11 @@ def kernel(marginals, copula=None):
 
 def slots(marginal, volatility="gjr", mean="arma", row=0):
     values = {"drift": 0.05, "level": 0.9, "ar": 0.3, "ma": -0.15, "memory": 0.85, "reaction": 0.7}
-    values |= {"asymmetry": 0.8, "cover": 1.0} | VOLATILITIES[volatility].fixed | MEANS[mean].fixed
+    values |= (
+        {"asymmetry": 0.8, "cover": 1.0, "spillover": 0.3}
+        | VOLATILITIES[volatility].fixed
+        | MEANS[mean].fixed
+    )
     shapes = [c.prior.centre - 0.06 for c in MARGINALS[marginal].coordinates]
     own = np.r_[[values[name] for name in SLOT_NAMES], shapes, np.zeros(SHAPES - len(shapes))]
     if MARGINALS[marginal].bounded:
@@ -42,7 +51,7 @@ def level_in_force(marginal, own, returns):
     work, own = np.zeros((3, returns.size)), own.copy()
     form = MARGINALS[marginal].form.address
     own[LEVEL] = 0.1
-    while np.isnan(level := filter_asset(form, own, returns, work, np.zeros(FORM_SIZE))[0]):
+    while np.isnan(level := filter_asset(form, own, returns[None], work, np.zeros(FORM_SIZE))[0]):
         own[LEVEL] *= 1.1
     return level
 
@@ -75,7 +84,7 @@ def test_gradient_for_every_recursion(volatility, mean):
 
 def test_rows_are_archs_gjr_with_skew_t_innovations():
     own, returns = slots("skew-t"), RETURNS[0]
-    drift, level, ar, ma, memory, reaction, asymmetry, _, tail_index, skew, _ = own
+    drift, level, ar, ma, memory, reaction, asymmetry, *_, tail_index, skew, _ = own
     scale = level / MARGINALS["skew-t"].form.table(np.zeros(FORM_SIZE), own[FIRST_SHAPE:])[0, SPREAD]
     residuals = signal.lfilter([1, -ar], [1, ma], returns - drift)
     news = 2 * (1 - memory) * reaction * scale**2
@@ -112,13 +121,50 @@ def test_a_bounded_law_covers_a_crash_from_below_its_floor(marginal):
     assert np.isfinite(gradient).all()
 
 
-def test_simulation_continues_the_filter():
-    own, count = slots("t"), RETURNS.shape[1]
-    whole, start, form = np.zeros((3, count)), np.zeros((3, 200)), np.zeros(FORM_SIZE)
+@pytest.mark.parametrize("volatility", ["gjr", "pooled-tarch"])
+def test_simulation_continues_the_filter(volatility):
+    own, address, form = slots("t", volatility), MARGINALS["t"].form.address, np.zeros(FORM_SIZE)
     assert own.size == ASSET_SLOTS
-    _, *end = filter_asset(MARGINALS["t"].form.address, own, RETURNS[0], whole, form)
-    _, *state = filter_asset(MARGINALS["t"].form.address, own, RETURNS[0, :200], start, form)
-    mean, variance, path = np.array(state[:1]), np.array(state[1:]), whole[2, 200:, None].copy()
-    advance(own, mean, variance, path)
-    assert_allclose(path[:, 0], RETURNS[0, 200:], atol=1e-12)
-    assert_allclose(np.r_[mean, variance], end)
+    shocks, starts = [], []
+    for rows in (RETURNS, RETURNS[::-1].copy()):
+        filter_asset(address, own, rows, whole := np.zeros((3, rows.shape[1])), form)
+        shocks.append(whole[2, 200:])
+        starts.append(filter_asset(address, own, rows[:, :200].copy(), np.zeros((3, 200)), form)[1:])
+    mean, variance = np.transpose(starts)[:, :, None].copy()
+    advance(np.array([[own], [own]]), mean, variance, paths := np.transpose(shocks)[:, :, None].copy())
+    assert_allclose(paths[:, :, 0].T, RETURNS[:, 200:], atol=1e-12)
+
+
+def test_pooled_tarch_is_its_formula_and_a_marginal_alone_sees_the_same_news(as_returns):
+    values = 0.01 * np.random.default_rng(2).standard_t(5, (120, 3)) * [1, 2, 3]
+    model = bind(cotail.Model("normal", "independence", "pooled-tarch"), as_returns(values))
+    point = model.problem.prior_centre + 0.01
+    named, terms = reported_parameters(model, point), []
+    for i, asset in enumerate("ABC"):
+        omega, alpha, gamma, beta, spillover = (
+            named[f"{asset}.volatility.{name}"] for name in ("omega", "alpha", "gamma", "beta", "spillover")
+        )
+        sd, e = values[:, i].std(), values[:, i] - named[f"{asset}.mu"]
+        others = sd * np.delete(values / values.std(axis=0), i, axis=1)
+        size = np.hypot(e, 0.05 * sd)
+        own = alpha * size + gamma * (size - e) / 2
+        pooled = (np.abs(others) * (alpha + gamma * (others < 0))).mean(axis=1)
+        sigma = [beta * sd + (1 - beta) * sd * point[6 * i + 1]]
+        for news in (1 - spillover) * own + spillover * pooled:
+            sigma.append(omega + news + beta * sigma[-1])
+        terms.append(stats.norm.logpdf(e, scale=sigma[:-1]))
+        assert_allclose(named[f"{asset}.volatility.next"], sigma[-1])
+        alone = model.marginal_problem(i).row_log_likelihood(point[6 * i : 6 * i + 6])
+        assert_allclose(alone - np.log(sd), terms[-1])
+    assert_allclose(model.row_log_likelihood(point), np.sum(terms, axis=0))
+
+
+@pytest.mark.parametrize("volatility", ["constant", "ewma", "gjr", "tarch"])
+def test_a_change_of_units_keeps_the_forecast(volatility, as_returns):
+    returns = as_returns(0.01 * RETURNS.T)
+    model = bind(cotail.Model("t", "gaussian", volatility), returns)
+    other, point = replace(model, units=model.units * [1.4, 0.7]), model.problem.prior_centre + 0.01
+    converted = other.in_own_units(point[None], model.units)[0]
+    # The first rows differ by the starting variance, and tarch by its rounded |ε|.
+    before, after = model.row_log_likelihood(point)[200:], other.row_log_likelihood(converted)[200:]
+    assert_allclose(after, before, atol=0.05 if volatility == "tarch" else 1e-4)
