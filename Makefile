@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint wheel-check calibrate benchmark lock clean
+.PHONY: demo test lint wheel-check calibrate benchmark forecasts lock clean
 
 demo: $(READY)
 	$(BIN)/cotail demo --report cotail-demo.html
@@ -24,6 +24,9 @@ calibrate: $(READY)
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+forecasts: $(READY)
+	$(BIN)/python benchmarks/forecasts.py $(ARGS)
 
 lock:
 	uv pip compile pyproject.toml --extra dev --universal --python-version 3.12 --no-header --no-annotate \

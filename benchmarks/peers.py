@@ -129,3 +129,26 @@ def arch_vine_risk(path: str, simulations: int) -> dict[str, float]:
         shocks = fit.model.distribution.ppf(u, fit.params.iloc[-2:].to_numpy())
         returns.append(fit.params["mu"] + np.sqrt(fit.forecast().variance.iloc[-1, 0]) * shocks)
     return {"var": float(np.quantile(-np.expm1(np.array(returns) / 100).mean(axis=0), 0.99))}
+
+
+def arch_vine_forecasts(log_returns: np.ndarray, window: int, refit_every: int) -> np.ndarray:
+    """Each day's 97.5% VaR and ES and 99% VaR for equal weights, from GJR-t marginals and a parametric vine."""
+    import pyvinecopulib as pv
+    from arch import arch_model
+
+    percent, found = 100 * log_returns, []
+    controls = pv.FitControlsVinecop(family_set=pv.parametric)
+    for day in range(window, len(percent), refit_every):
+        rows = percent[day - window : day + refit_every]
+        fits = [arch_model(x, o=1, dist="t").fit(last_obs=window, disp="off") for x in rows.T]
+        uniforms = pv.to_pseudo_obs(np.column_stack([fit.std_resid[:window] for fit in fits]))
+        draws = pv.Vinecop.from_data(uniforms, controls=controls).sample(40_000, qrng=True, seeds=[day])
+        shocks = np.array(
+            [f.model.distribution.ppf(u, [f.params["nu"]]) for f, u in zip(fits, draws.T, strict=True)]
+        )
+        means = np.array([[fit.params["mu"]] for fit in fits])
+        variances = np.hstack([fit.forecast(start=window - 1).variance.to_numpy()[:-1] for fit in fits])
+        for variance in variances:
+            losses = np.sort(-np.expm1((means + np.sqrt(variance)[:, None] * shocks) / 100).mean(axis=0))
+            found.append([losses[-1001], losses[-1000:].mean(), losses[-401]])
+    return np.transpose(found)

@@ -95,6 +95,7 @@ class Panel:
     x_label: str
     y_label: str
     note: str = ""
+    wide: bool = False
 
 
 @dataclass(frozen=True)

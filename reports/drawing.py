@@ -18,6 +18,7 @@ import matplotlib
 import pandas as pd
 from markupsafe import Markup
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -54,12 +55,24 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def new_axes(height: float = 2.5, *, percent: str = "") -> Axes:
+def new_axes(height: float = 2.5, *, percent: str = "", wide: bool = False) -> Axes:
     """``percent`` names the axes, of x and y, that show fractions as percentages."""
-    axes = Figure(figsize=(4, height)).add_axes((0.11, 0.24 / height, 0.855, 1 - 0.32 / height))
+    width = 8.4 if wide else 4
+    place = 0.44 / width, 0.24 / height, 1 - 0.58 / width, 1 - 0.32 / height
+    axes = Figure(figsize=(width, height)).add_axes(place)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         axis.set_major_locator(MaxNLocator(8 if name == "x" else 6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(_percent_tick if name in percent else _tick))
+    return axes
+
+
+def time_axes(dates: pd.Series | pd.Index, *, percent: str = "") -> Axes:
+    """For a wide panel, over dates or row numbers."""
+    axes = new_axes(2.4, percent=percent, wide=True)
+    axes.set_xmargin(0.005)
+    if dates.dtype.kind == "M":
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=4))
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return axes
 
 

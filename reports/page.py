@@ -13,6 +13,7 @@ from cotail.inference.result import Result
 from cotail.inference.settings import progress
 from cotail.models.files import check_writable, replacing
 from cotail.reports import formats, summary
+from cotail.reports.backtest_section import backtest_section
 from cotail.reports.blocks import Section
 from cotail.reports.check_sections import checks_section, diagnostics_section
 from cotail.reports.data_section import data_section
@@ -31,6 +32,7 @@ from cotail.reports.terminal import printable
 # needs one more entry here, and one in `summary.LEADS` if it has an answer of its own.
 SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     risk_section,
+    backtest_section,
     pairs_section,
     estimator_section,
     data_section,

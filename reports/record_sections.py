@@ -5,6 +5,7 @@ from __future__ import annotations
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
+from cotail.inference.backtest.result import Backtest
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.fit import Fit
 from cotail.inference.pairs.result import Pairs
@@ -30,7 +31,9 @@ def reproduction_section(subject: Subject) -> Section:
     if subject.returns is not None:
         facts |= {"Data": data_span(subject.returns), "SHA-256": subject.returns.sha256}
     fits = [subject.fit] if subject.fit else subject.fits
+    backtest = subject.find(Backtest)
     models = list(dict.fromkeys([*(fit._posterior.model for fit in fits), *subject.risk_models]))
+    models += [backtest._model] if backtest else []
     for k, model in enumerate(models, 1):
         facts["Model" if len(models) == 1 else f"Model {k}"] = f"cotail.{model.specification!r}"
     estimators = subject.find(Estimators)
@@ -46,9 +49,12 @@ def reproduction_section(subject: Subject) -> Section:
     if risk:
         facts["Weights"] = ", ".join(f"{asset} = {weight:.12g}" for asset, weight in risk.weights.items())
         facts["Simulation"] = f"{risk.simulations:,} scenarios; seed {risk.seed}"
+    if backtest:
+        scenarios = f"{backtest._design.request.simulations:,} scenarios"
+        facts["Backtest"] = f"{backtest.method}; {backtest._design.label}; {scenarios}; seed {backtest.seed}"
     facts["Versions"] = ", ".join([*map(_version, _PACKAGES), f"Python {platform.python_version()}"])
     facts["System"] = f"{platform.system()} {platform.machine()}"
-    methods = [fit.method for fit in fits] + ([risk.method] if risk else [])
+    methods = [result.method for result in (*fits, risk, backtest) if result]
     blocks: list[Block] = [Facts(facts)]
     if set(methods) - set(POINT_METHODS) and any(model.coordinates for model in models):
         blocks.append(_priors(models))

@@ -22,7 +22,7 @@ _MOST_WEIGHTS = 8
 _MOST_PAIRS = 10
 
 
-def _print_diagnostics(diagnostics: Diagnostics) -> None:
+def print_diagnostics(diagnostics: Diagnostics) -> None:
     if pd.isna(diagnostics.r_hat):
         figures = ""
     else:
@@ -57,7 +57,7 @@ def print_fit(fit: Fit) -> None:
             laws = list(dict.fromkeys(priors.values()))
             texts.append(f"{stem} ~ {laws[0] if len(laws) == 1 else 'various (see --json)'}")
         print_notes([f"Priors: {'; '.join(texts)}."])
-    _print_diagnostics(fit.diagnostics)
+    print_diagnostics(fit.diagnostics)
 
 
 def print_estimators(estimators: Estimators) -> None:
@@ -67,7 +67,7 @@ def print_estimators(estimators: Estimators) -> None:
         for method in estimators.fits
     }
     print_table(pd.DataFrame(cells, table.index.rename("parameter")), f"{estimators._title} (with errors)")
-    _print_diagnostics(estimators.diagnostics)
+    print_diagnostics(estimators.diagnostics)
 
 
 def _print_ranking(comparison: Comparison) -> None:
@@ -92,7 +92,7 @@ def _print_ranking(comparison: Comparison) -> None:
 
 def print_comparison(comparison: Comparison) -> None:
     _print_ranking(comparison)
-    _print_diagnostics(comparison.diagnostics)
+    print_diagnostics(comparison.diagnostics)
 
 
 def print_pairs(pairs: Pairs) -> None:
@@ -106,7 +106,7 @@ def print_pairs(pairs: Pairs) -> None:
     formats = dict.fromkeys(names.values(), ".2f") | dict.fromkeys(["lead", "±", "t copula's nu"], ",.1f")
     print_table(shown, "The most dependent first", formats=formats, max_rows=_MOST_PAIRS)
     print_notes([f"Quadrature error in LOO and WAIC: at most {pairs.quadrature_error:.1g}."])
-    _print_diagnostics(pairs.diagnostics)
+    print_diagnostics(pairs.diagnostics)
 
 
 def _print_losses(risk: Risk) -> None:
@@ -141,7 +141,7 @@ def _print_losses(risk: Risk) -> None:
 
 def print_risk(risk: Risk) -> None:
     _print_losses(risk)
-    _print_diagnostics(risk.diagnostics)
+    print_diagnostics(risk.diagnostics)
 
 
 def print_checks(checks: Checks) -> None:
@@ -152,7 +152,7 @@ def print_checks(checks: Checks) -> None:
         formats = {"var": ".2%", "es": ".2%", "var_change": "+.1%", "es_change": "+.1%", "pareto_k": ".2f"}
         print_table(checks.priors, "VaR and ES under other priors", formats=formats)
     print_notes([checks.verdict, *checks.findings])
-    _print_diagnostics(checks.diagnostics)
+    print_diagnostics(checks.diagnostics)
 
 
 def print_analysis(analysis: Analysis) -> None:
@@ -160,4 +160,4 @@ def print_analysis(analysis: Analysis) -> None:
     if analysis.risk:
         _print_losses(analysis.risk)
     print_notes([analysis.checks.verdict, *analysis.checks.findings])
-    _print_diagnostics(analysis.diagnostics)
+    print_diagnostics(analysis.diagnostics)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
+from cotail.inference.backtest.result import Backtest
 from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
@@ -12,6 +13,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.risk.result import Risk
 from cotail.models.returns import Returns
 from cotail.reports import formats as fmt
+from cotail.reports.backtest_section import backtest_lead
 from cotail.reports.blocks import Facts, Lead, Notice
 from cotail.reports.pairs_section import pairs_lead
 from cotail.reports.subject import Subject
@@ -85,6 +87,7 @@ def _fit_lead(subject: Subject) -> Lead | None:
 # The first that applies gives the page its title and its answer.
 LEADS: tuple[Callable[[Subject], Lead | None], ...] = (
     _risk_lead,
+    backtest_lead,
     _comparison_lead,
     _checks_lead,
     _estimators_lead,
@@ -151,6 +154,10 @@ def setting(subject: Subject) -> Facts:
         if risk.value is not None:
             facts["Value"] = fmt.money_like([risk.value])(risk.value)
         facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
+    elif backtest := subject.find(Backtest):
+        facts["Portfolio"] = _holdings(backtest.weights)
+        facts["Model"] = f"{backtest._model.label}; {fmt.METHOD_NAMES[backtest.method]}"
+        facts["Fits"] = backtest._design.label
     elif returns is not None:
         facts["Assets"] = ", ".join(returns.assets)
         if subject.models and subject.models[0].ranked:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cotail.cli import compare, data, fit, pairs, report, risk
+from cotail.cli import backtest, compare, data, fit, pairs, report, risk
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -17,6 +17,7 @@ for command in (
     fit.check,
     compare.compare,
     risk.risk,
+    backtest.backtest,
     pairs.pairs,
 ):
     app.command()(command)

@@ -101,7 +101,7 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
 
     def simulate(slots: Array, rng: np.random.Generator) -> Array:
         state = AssetState.of(family, slots, observed)[0]
-        return state.replicate(rng.logistic(size=observed.shape[1]), observed[1:])
+        return state.replicate(rng.logistic(size=observed.shape[1:]), observed[1:])
 
     return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed)
 

@@ -1,0 +1,78 @@
+"""``cotail backtest``: out-of-sample forecasts and their tests."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.execution_options import ExecutionOptions
+from cotail.cli.groups import expand_groups
+from cotail.cli.model_options import FitOptions, ModelOptions, given, split
+from cotail.cli.progress import showing_progress
+from cotail.cli.results import ResultOutput
+from cotail.cli.risk_options import RiskOptions
+from cotail.cli.sources import read_data_files
+from cotail.models.errors import InputError
+
+
+def _option(metavar: str | None, text: str, *names: str, panel: str = "Backtest") -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True)
+class WindowOptions:
+    window: Annotated[int | None, _option("N", "Rows in each fit; 1,000, or half a shorter history.")] = None
+    refit_every: Annotated[int | None, _option("N", "Rows between fits; a fiftieth of the window.")] = None
+    expanding: Annotated[bool, _option(None, "Keep every earlier row in the window.", "--expanding")] = False
+    decay: Annotated[float | None, _option("P", "A row's weight relative to the next, such as 0.998.")] = None
+    baselines: Annotated[
+        str | None,
+        _option("NAMES", "Any of ifm, filtered-historical, multivariate-t, historical, normal; or none."),
+    ] = None
+
+    def arguments(self) -> dict[str, Any]:
+        names = None if self.baselines is None else [n for n in split(self.baselines.lower()) if n != "none"]
+        return given(**vars(self) | {"baselines": names})
+
+
+@expand_groups
+def backtest(
+    files: Files,
+    data: DataOptions,
+    windows: WindowOptions,
+    portfolio: RiskOptions,
+    model: ModelOptions,
+    fitting: FitOptions,
+    running: ExecutionOptions,
+    output: ResultOutput,
+    forecasts: Annotated[
+        Path | None, _option("FILE", "Write the portfolio's daily forecasts as a table.", panel="Output")
+    ] = None,
+    all_forecasts: Annotated[
+        Path | None, _option("FILE", "The same, with each asset's and the credible bands.", panel="Output")
+    ] = None,
+) -> None:
+    """Forecast VaR and ES out of sample, and test them against what came."""
+    from cotail.reports.backtest_summary import print_backtest
+    from cotail.reports.exports import check_destination, export
+    from cotail.reports.terminal import print_notes
+
+    tables = given(forecasts=forecasts, all_forecasts=all_forecasts)
+    output.check([*files, portfolio.weights], *map(check_destination, tables.values()))
+    asked = portfolio.arguments()
+    if asked.pop("horizon", [1]) != [1] or portfolio.value is not None:
+        raise InputError(
+            "A backtest forecasts one row ahead, in shares of the portfolio. Leave out --horizon and --value; "
+            "--resample weekly tests a longer period."
+        )
+    asked.pop("value", None)
+    returns = read_data_files(files, data)
+    with showing_progress():
+        result = model.one().backtest(
+            returns, **asked, **windows.arguments(), **fitting.arguments(), **running.arguments()
+        )
+    for name, path in tables.items():
+        print_notes([f"Wrote {export(getattr(result, name), path)}"], stderr=True)
+    output.deliver(result, lambda: print_backtest(result))
