@@ -58,7 +58,8 @@ class Model(Specification):
     ) -> Fit:
         """Fit the model to anything that `read_returns` takes.
 
-        method: joint, two-stage, ifm, mle or tau. By default joint, or two-stage beyond eight assets.
+        method: joint, two-stage, ifm, mle or tau. By default two-stage for pooled-tarch volatility or beyond
+            eight assets, and otherwise joint.
         draws: per chain. By default 2,000 over all chains, and more if the chains mix poorly.
         interval: the probability of the parameters' intervals.
         """

@@ -102,7 +102,7 @@ class ModelOptions:
 class FitOptions:
     method: Annotated[
         str | None,
-        _option("NAME", "joint, two-stage, ifm, mle or tau. Joint up to 8 assets.", panel="Fitting"),
+        _option("NAME", "joint, two-stage, ifm, mle or tau. By default joint or two-stage.", panel="Fitting"),
     ] = None
     draws: Annotated[int | None, _option("N", "Draws a chain; by default 500 or more.", panel="Fitting")] = (
         None

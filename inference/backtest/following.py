@@ -1,9 +1,10 @@
 """Keeping a posterior up with a moving window, by the cheapest means whose diagnostics pass.
 
 1. reused: the last draws, with Pareto-smoothed weights for the rows that came and went.
-2. moved: those draws resampled, then moved by Hamiltonian steps under the new posterior. A change too large
-   for one resampling is made in stages. Each chain is resampled by itself, so that R-hat still compares
-   independent groups, and copies of a draw lie side by side, so that ESS sees what they still share.
+2. moved, for a joint posterior: those draws resampled, then moved by Hamiltonian steps under the new one. A
+   change too large for one resampling is made in stages. Each chain is resampled by itself, so that R-hat still
+   compares independent groups, and copies of a draw lie side by side, so that ESS sees what they still share.
+
 3. sampled: NUTS, from the start.
 """
 
@@ -21,6 +22,7 @@ from cotail.inference.posterior.moves import Particles, hamiltonian_move
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.posterior.target import Target
+from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import generator
 from cotail.models.joint import JointModel
 from cotail.models.problem import Problem
@@ -31,7 +33,7 @@ _MOVED_DRAWS = 1024
 # The least effective share of the draws: for a forecast, and for a stage that moves will repair.
 _REUSE_SHARE, _STAGE_SHARE = 1 / 6, 1 / 10
 _MOST_STAGES, _MOST_ROUNDS = 8, 6
-_MOST_COORDINATES = 100
+_MOST_COORDINATES, _LARGEST_SPREAD = 100, 3
 _FEWEST_STEPS, _MOST_STEPS = 2, 12
 
 
@@ -63,23 +65,20 @@ class Follower:
     ) -> None:
         self.model, self.returns, self.design = model, returns, design
         self.method, self.settings = method, settings
-        # A cut posterior has no likelihood to weight by. A bounded law's draws all cover a row that has left
-        # the window, so that no weights could make them stand for the laws that need not.
-        self.can_follow = method == "joint" and not any(family.bounded for family in model.families)
         self.steps, self.day = 3, 0
         self.posterior: Posterior | None = None
         self.terms = np.empty((0, 0))
 
     def update(self, day: int) -> Update:
         model, retried = self.design.model_on(self.model, self.returns, day), False
-        if self.posterior is not None and self.can_follow and day - self.day < self.design.window:
+        if self.posterior is not None and self._within_reach(model, day):
             log_ratios = self._log_ratios(self.posterior, day)
             log_weights, k = smoothed_weights(log_ratios)
             weights = np.exp(log_weights)
             plenty = effective_size(weights) >= _REUSE_SHARE * weights.size
             if self.posterior.diagnostics.ok and k <= LARGEST_K and plenty:
                 return Update("reused", self.posterior, weights, k)
-            if len(model.coordinates) <= _MOST_COORDINATES:
+            if self._can_move(model):
                 moved = self._moved(self.posterior, log_ratios, model, day)
                 if moved is not None and moved.diagnostics.ok:
                     return self._adopt("moved", moved, day, retried=False)
@@ -89,6 +88,22 @@ class Follower:
             again = fit_posterior(model, self.method, self.settings.branch("window again", day))
             sampled, retried = again if again.diagnostics.ok else sampled, True
         return self._adopt("sampled", sampled, day, retried=retried)
+
+    def _can_move(self, model: JointModel) -> bool:
+        return self.method == "joint" and len(model.coordinates) <= _MOST_COORDINATES
+
+    def _within_reach(self, model: JointModel, day: int) -> bool:
+        """Whether the last draws are worth weighing for this day."""
+        # A bounded law's draws all cover a row that has left the window, and no weights could make them stand
+        # for the laws that need not.
+        if any(family.bounded for family in model.families):
+            return False
+        # About the variance of the log weights, if the model is right.
+        spread = len(model.coordinates) * np.sum(self._change(day) ** 2) / model.problem.weights.sum()
+        return spread < _LARGEST_SPREAD * (_MOST_STAGES if self._can_move(model) else 1)
+
+    def _change(self, day: int) -> Array:
+        return self.design.weights(day, self._rows(day)) - self.design.weights(self.day, self._rows(day))
 
     def _adopt(self, how: str, posterior: Posterior, day: int, *, retried: bool) -> Update:
         self.posterior, self.day, self.terms = posterior, day, np.empty((0, 0))
@@ -103,8 +118,10 @@ class Follower:
         return replace(posterior.model, returns=self.returns.select(rows=rows), weights=None)
 
     def _terms(self, posterior: Posterior, points: Array, end: int) -> Array:
-        problem = self._extended(posterior, end).problem
-        return np.array([problem.row_log_likelihood(point) for point in points])
+        model = self._extended(posterior, end)
+        if self.method == "two-stage":
+            return cut_terms(model, points)
+        return np.array([model.problem.row_log_likelihood(point) for point in points])
 
     def _log_ratios(self, posterior: Posterior, day: int) -> Array:
         rows = self._rows(day)
@@ -115,8 +132,7 @@ class Follower:
             self.terms = self._terms(posterior, posterior.flat, ahead)
             if not np.isfinite(self.terms).all():
                 self.terms = self._terms(posterior, posterior.flat, day)
-        change = self.design.weights(day, rows) - self.design.weights(self.day, rows)
-        return self.terms[:, : len(rows)] @ change
+        return self.terms[:, : len(rows)] @ self._change(day)
 
     def _moved(
         self, posterior: Posterior, log_ratios: Array, model: JointModel, day: int
@@ -161,11 +177,11 @@ class Follower:
             problem, free[chosen.ravel()].mean(axis=0), np.linalg.cholesky(np.atleast_2d(spread)).T
         )
         distinct, copies = np.unique(chosen.ravel(), return_inverse=True)
-        particles = Particles.at(target, target.position(points[distinct])).take(copies)
+        particles = Particles.at(target.at_each, target.position(points[distinct])).take(copies)
         if not np.isfinite(particles.logp).all():
             return None
         for _ in range(rounds):
-            particles, accepted = hamiltonian_move(target, particles, self.steps, rng)
+            particles, accepted = hamiltonian_move(target.at_each, particles, self.steps, rng)
             change = int(accepted < 0.6) - int(accepted > 0.85)
             self.steps = min(max(self.steps + change, _FEWEST_STEPS), _MOST_STEPS)
             moved = target.point(particles.positions).reshape(*chosen.shape, -1)

@@ -71,7 +71,7 @@ type Job = tuple[Specification, Returns]
 def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> dict[str, Any]:
     job, method, settings, future = task
     model = bind_with_own_priors(*job)
-    posterior = fit_posterior(model, method, settings)
+    posterior = fit_posterior(model, method, settings, scoring=True)
     progress.info("Scoring %s", model.label)
     scored = posterior.bayesian
     return {

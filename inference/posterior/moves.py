@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from cotail.inference.posterior.target import Target
 from cotail.models.special.kernel import Array
+
+type Density = Callable[[Array], tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +22,15 @@ class Particles:
     gradients: Array
 
     @classmethod
-    def at(cls, target: Target, positions: Array) -> Particles:
-        return cls(positions, *target.at_each(positions))
+    def at(cls, density: Density, positions: Array) -> Particles:
+        return cls(positions, *density(positions))
 
     def take(self, chosen: Array) -> Particles:
         return Particles(self.positions[chosen], self.logp[chosen], self.gradients[chosen])
 
 
 def hamiltonian_move(
-    target: Target, start: Particles, steps: int, rng: np.random.Generator, centre: Array | float = 0.0
+    density: Density, start: Particles, steps: int, rng: np.random.Generator, centre: Array | float = 0.0
 ) -> tuple[Particles, float]:
     """One Metropolis-corrected move of each particle, and the share accepted.
 
@@ -43,7 +45,7 @@ def hamiltonian_move(
     for _ in range(steps):
         momentum = momentum + step / 2 * (end.gradients + x)
         x, momentum = np.cos(step) * x + np.sin(step) * momentum, np.cos(step) * momentum - np.sin(step) * x
-        end = Particles.at(target, centre + x)
+        end = Particles.at(density, centre + x)
         momentum = momentum + step / 2 * (end.gradients + x)
     with np.errstate(over="ignore", invalid="ignore"):
         accepted = (momentum**2).sum(axis=1) / 2 - end.logp < energy + rng.exponential(size=count)

@@ -91,13 +91,19 @@ class Posterior:
         return np.concatenate(values).reshape(*self.points.shape[:2], -1)
 
 
-def choose_method(model: JointModel, method: str | None) -> tuple[str, tuple[str, ...]]:
+def choose_method(
+    model: JointModel, method: str | None, *, scoring: bool = False
+) -> tuple[str, tuple[str, ...]]:
+    """``scoring`` prefers the joint posterior, which LOO and WAIC assume."""
     if method is not None:
         if method not in METHODS:
             raise unknown("method", method, METHODS)
         return method, ()
-    if len(model.families) <= MOST_JOINT_ASSETS or model.shares_coordinates:
+    if model.shares_coordinates:
         return "joint", ()
+    if len(model.families) <= MOST_JOINT_ASSETS:
+        # Real correlations move. A joint fit bends the volatilities to make up for that, and forecasts worse.
+        return "two-stage" if model.pooled and not scoring else "joint", ()
     note = (
         f"With more than {MOST_JOINT_ASSETS} assets the joint posterior is slow, so the two-stage posterior "
         "was used. --method joint overrides this."
@@ -105,8 +111,10 @@ def choose_method(model: JointModel, method: str | None) -> tuple[str, tuple[str
     return "two-stage", (note,)
 
 
-def fit_posterior(model: JointModel, method: str | None, settings: Sampling) -> Posterior:
-    method, notes = choose_method(model, method)
+def fit_posterior(
+    model: JointModel, method: str | None, settings: Sampling, *, scoring: bool = False
+) -> Posterior:
+    method, notes = choose_method(model, method, scoring=scoring)
     if not model.coordinates:
         points = np.empty(
             (settings.chains, settings.draws or DEFAULT_DRAWS, 0)

@@ -7,6 +7,7 @@ Here the sizes and the data arrive in a header at run time, and a warm cache nev
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -159,10 +160,19 @@ class Target:
             return -np.inf, np.zeros(self.size)
         return float(buffer[-1]), buffer[self.size : -1]
 
-    def at_each(self, positions: Array) -> tuple[Array, Array]:
-        """The values and gradients at the rows of ``positions``."""
-        values, gradients = zip(*map(self, positions), strict=True)
-        return np.array(values), np.array(gradients)
+    def at_each(self, positions: Array, data: Sequence[Array] | None = None) -> tuple[Array, Array]:
+        """The values and gradients at the rows of ``positions``, each with its own ``data`` if given."""
+        buffers, header = np.empty((len(positions), 2 * self.size + 1)), self.header.copy()
+        buffers[:, : self.size] = positions
+        first, words, stride = buffers.ctypes.data, header.ctypes.data, self.size * buffers.itemsize
+        for k in range(len(positions)):
+            if data is not None:
+                header[_DATA] = (own := as_buffer(data[k])).ctypes.data
+                assert own.shape == self.problem.data.shape
+            start = first + k * buffers.strides[0]
+            if self._call(self.size, start, start + stride, start + 2 * stride, words):
+                buffers[k, self.size : -1], buffers[k, -1] = 0.0, -np.inf
+        return buffers[:, -1], buffers[:, self.size : -1]
 
     def free(self, position: Array) -> Array:
         return self.centre + position @ self.axes

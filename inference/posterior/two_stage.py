@@ -6,6 +6,9 @@ the new conditional posterior, and then moved by Metropolis-corrected Hamiltonia
 posterior invariant.
 """
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from cotail.inference.posterior.diagnostics import diagnose
@@ -23,8 +26,8 @@ from cotail.models.state import State
 _LEAST_ACCEPTANCE = 0.5
 # Within this many standard deviations in each coordinate, one more Newton step is safe to take unchecked.
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
-_FEW_COORDINATES = 30
-_STEPS = 3
+_FEW_COORDINATES, _MANY_ROWS = 30, 250
+_STEPS, _BLOCK = 3, 25
 
 
 def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
@@ -34,7 +37,7 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
 
     runs = thread_map(sample_marginal, range(len(model.assets)))
     notes = [f"{asset}: {note}" for asset, run in zip(model.assets, runs, strict=True) for note in run.notes]
-    draws = min(run.chains.points.shape[1] for run in runs)
+    draws = _draws_to_keep(runs)
     points = np.concatenate([_thin(run.chains.points, draws) for run in runs], axis=2)
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
@@ -55,7 +58,18 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
     return Run(Chains(points, {"diverging": diverging}), diagnostics, tuple(notes))
 
 
+def _draws_to_keep(runs: list[Run]) -> int:
+    """The shortest run's, unless a run that had to be extended would then fail again."""
+    passed = [run.chains.points for run in runs if run.diagnostics.ok]
+    for draws in sorted({run.chains.points.shape[1] for run in runs}):
+        longer = (_thin(points, draws) for points in passed if points.shape[1] > draws)
+        if all(diagnose([""] * points.shape[2], points, 0).ok for points in longer):
+            break
+    return draws
+
+
 def _thin(values: Array, draws: int) -> Array:
+    """Evenly spaced draws, repeated if there are too few."""
     return values[:, np.linspace(0, values.shape[1] - 1, draws).round().astype(int)]
 
 
@@ -73,41 +87,68 @@ def _add_copula(
     pilot = sample(target, settings.branch("copula"))
     starts = target.position(_thin(pilot.chains.points, draws).reshape(len(flat), -1))
 
-    def move(k: int) -> tuple[Array, float]:
-        conditional = target.on(data=logits(flat[k]))
-        position, acceptance = _hamiltonian_moves(conditional, starts[k], generator(settings.seed, "cut", k))
-        return conditional.point(position), acceptance
+    # A long sample's posterior is so nearly normal that the shift alone is almost exact.
+    moves = 3 if len(model.returns) < _MANY_ROWS and target.size <= _FEW_COORDINATES else 2
+
+    def move(first: int) -> tuple[Array, float]:
+        block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)
+        data = [logits(point) for point in flat[block]]
+        density, centres, accepted = partial(target.at_each, data=data), _near_modes(target, data), 0.0
+        particles = Particles.at(density, centres + starts[block])
+        for _ in range(moves):
+            particles, share = hamiltonian_move(density, particles, _STEPS, rng, centres)
+            accepted += share / moves
+        return target.point(particles.positions), accepted
 
     progress.info("Carrying the marginals' uncertainty into the copula")
-    moved, accepted = zip(*thread_map(move, range(len(flat))), strict=True)
+    moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK)), strict=True)
     problems: tuple[str, ...] = ()
     if np.mean(accepted) < _LEAST_ACCEPTANCE:
         problems = (
             f"Only {np.mean(accepted):.0%} of the moves that carry the marginals' uncertainty into the copula "
             "were accepted, so the copula's intervals may be off. Use --method joint, or a simpler copula.",
         )
-    return np.concatenate([marginals, np.reshape(moved, (chains, draws, -1))], axis=2), pilot, problems
+    return (
+        np.concatenate([marginals, np.concatenate(moved).reshape(chains, draws, -1)], axis=2),
+        pilot,
+        problems,
+    )
 
 
-def _near_mode(target: Target) -> Array:
+def _near_modes(target: Target, data: list[Array]) -> Array:
     """Newton steps from the old mode, where the curvature was 1; a step that overshoots is halved."""
-    centre, reach = np.zeros(target.size), 1.0
-    logp, gradient = target(centre)
+    centres, reach = np.zeros((len(data), target.size)), np.ones((len(data), 1))
+    logp, gradients = target.at_each(centres, data)
     for _ in range(_MOST_NEWTON_STEPS):
-        if gradient @ gradient < _NEAR**2 * target.size:
-            break
-        new_logp, slope = target(centre + reach * gradient)
-        if new_logp > logp:
-            centre, logp, gradient = centre + reach * gradient, new_logp, slope
-        else:
-            reach /= 2
-    return centre + reach * gradient
+        far = np.flatnonzero((gradients**2).sum(axis=1) >= _NEAR**2 * target.size)
+        tried = (centres + reach * gradients)[far]
+        new_logp, slopes = target.at_each(tried, [data[k] for k in far])
+        better = new_logp > logp[far]
+        centres[far[better]], logp[far[better]], gradients[far[better]] = (
+            tried[better],
+            new_logp[better],
+            slopes[better],
+        )
+        reach[far[~better]] /= 2
+    return centres + reach * gradients
 
 
-def _hamiltonian_moves(target: Target, position: Array, rng: np.random.Generator) -> tuple[Array, float]:
-    moves, centre, accepted = 3 if target.size <= _FEW_COORDINATES else 2, _near_mode(target), 0.0
-    particle = Particles.at(target, (centre + position)[None])
-    for _ in range(moves):
-        particle, share = hamiltonian_move(target, particle, _STEPS, rng, centre)
-        accepted += share
-    return particle.positions[0], accepted / moves
+def cut_terms(model: JointModel, points: Array) -> Array:
+    """Draws × rows: what each row adds to a draw's log importance weight under the cut posterior.
+
+    The copula's term must not weigh the marginals' draws, so its mean given each of them is taken off. To first
+    order that is its value at the copula's conditional mean, which a regression over the draws supplies.
+    """
+    problems = [model.marginal_problem(i) for i in range(len(model.families))]
+    *blocks, copulas = np.split(points, np.cumsum([len(problem.coordinates) for problem in problems]), axis=1)
+    terms = np.zeros((len(points), len(model.returns)))
+    for problem, own in zip(problems, blocks, strict=True):
+        terms += [problem.row_log_likelihood(point) for point in own]
+    size, free = points.shape[1] - copulas.shape[1], model.problem.unconstrain(points)
+    known = np.column_stack([np.ones(len(free)), free[:, :size]])
+    free[:, size:] = known @ np.linalg.lstsq(known, free[:, size:])[0]
+    centres, copula = model.problem.constrain(free)[:, size:], model.copula_problem(model.data)
+    for k, point in enumerate(points if copulas.size else ()):
+        given = replace(copula, data=State(model, point).logits())
+        terms[k] += given.row_log_likelihood(copulas[k]) - given.row_log_likelihood(centres[k])
+    return terms

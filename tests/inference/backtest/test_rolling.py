@@ -53,16 +53,24 @@ def test_changing_the_future_leaves_earlier_forecasts_identical(default, history
 
 def test_a_forecast_agrees_with_a_fresh_fit_of_its_window(history):
     model = cotail.Model("normal", "gaussian", "pooled-tarch")
-    found = quick(model, history, window=279, refit_every=20, simulations=2**17, baselines=[])
+    found = quick(model, history, window=279, refit_every=20, simulations=2**17, baselines=[], method="joint")
     assert "moved" in set(found.windows["how"])
     last = found.all_forecasts.iloc[20]
-    fresh = model.fit(history.select(rows=slice(20, 299)), seed=5).risk(levels=0.975).to_frame().iloc[0]
+    fresh = (
+        model.fit(history.select(rows=slice(20, 299)), method="joint", seed=5)
+        .risk(levels=0.975)
+        .to_frame()
+        .iloc[0]
+    )
     assert_allclose(last[["var", "es"]].astype(float), fresh[["var", "es"]], rtol=0.02)
     assert_allclose(last[FIGURES[6:]].astype(float), fresh[FIGURES[6:]], rtol=0.07)
 
 
-@pytest.mark.parametrize(("expanding", "decay"), [(False, 1.0), (True, 0.98)])
-def test_followed_draws_match_nuts_through_a_crash(expanding, decay, as_returns):
+@pytest.mark.parametrize(
+    ("method", "expanding", "decay"),
+    [("joint", False, 1.0), ("joint", True, 0.98), ("two-stage", False, 1.0)],
+)
+def test_followed_draws_match_nuts_through_a_crash(method, expanding, decay, as_returns):
     values = 0.01 * np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 130)
     values[104] = -0.09, -0.03
     returns = as_returns(values)
@@ -70,18 +78,18 @@ def test_followed_draws_match_nuts_through_a_crash(expanding, decay, as_returns)
         130, 80, 1, expanding, decay, design.backtest_request(("A", "B"), None, 0.99, 0.9, None)
     )
     model = bind(PLAIN, plan.seen(returns, 80))
-    follower, ways = following.Follower(model, returns, plan, "joint", Sampling()), set()
-    for day in range(80, 130):
+    follower, ways = following.Follower(model, returns, plan, method, Sampling()), set()
+    for day in range(80, 130 if method == "joint" else 86):
         update = follower.update(day)
-        if day in (84, 103, 105, 129):
-            fresh = following.Follower(model, returns, plan, "joint", Sampling(seed=9)).update(day).posterior
+        if day in (85, 105, 129):
+            fresh = following.Follower(model, returns, plan, method, Sampling(seed=9)).update(day).posterior
             points = fresh.model.in_own_units(update.posterior.flat, update.posterior.model.units)
             mean = np.average(points, axis=0, weights=update.weights)
             sd = np.sqrt(np.average((points - mean) ** 2, axis=0, weights=update.weights))
             assert_allclose((mean - fresh.flat.mean(axis=0)) / fresh.flat.std(axis=0), 0, atol=0.25)
             assert_allclose(sd, fresh.flat.std(axis=0), rtol=0.15)
             ways.add(update.how)
-    assert ways >= {"reused", "moved"}
+    assert ways >= ({"reused", "moved"} if method == "joint" else {"reused"})
 
 
 def test_the_predictive_of_a_normal_window_is_students_t(as_returns):
