@@ -1,5 +1,6 @@
 """The command line. Commands import the numerical libraries only when they run, so that help is quick."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -42,6 +43,8 @@ def cotail(
 
 def main() -> None:
     """Run the command line. Bad input ends in a short message and exit status 2."""
+    # The numerical libraries make a million lasting objects on import, which the collector would keep rescanning.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="cotail")
     except InputError as error:

@@ -4,7 +4,6 @@
 2. moved, for a joint posterior: those draws resampled, then moved by Hamiltonian steps under the new one. A
    change too large for one resampling is made in stages. Each chain is resampled by itself, so that R-hat still
    compares independent groups, and copies of a draw lie side by side, so that ESS sees what they still share.
-
 3. sampled: NUTS, from the start.
 """
 

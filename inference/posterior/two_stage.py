@@ -26,7 +26,7 @@ from cotail.models.state import State
 _LEAST_ACCEPTANCE = 0.5
 # Within this many standard deviations in each coordinate, one more Newton step is safe to take unchecked.
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
-_FEW_COORDINATES, _MANY_ROWS = 30, 250
+_FEW_COORDINATES, _MANY_ROWS = 30, 500
 _STEPS, _BLOCK = 3, 25
 
 
@@ -88,7 +88,7 @@ def _add_copula(
     starts = target.position(_thin(pilot.chains.points, draws).reshape(len(flat), -1))
 
     # A long sample's posterior is so nearly normal that the shift alone is almost exact.
-    moves = 3 if len(model.returns) < _MANY_ROWS and target.size <= _FEW_COORDINATES else 2
+    moves = 2 if target.size > _FEW_COORDINATES else 3 if len(model.returns) < _MANY_ROWS else 1
 
     def move(first: int) -> tuple[Array, float]:
         block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)
