@@ -1,11 +1,12 @@
 """The command line. Commands import the numerical libraries only when they run, so that help is quick."""
 
+import gc
 import sys
 from typing import Annotated
 
 import typer
 
-from cotail.cli import compare, data, fit, pairs, report, risk
+from cotail.cli import backtest, compare, data, fit, pairs, report, risk
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -17,6 +18,7 @@ for command in (
     fit.check,
     compare.compare,
     risk.risk,
+    backtest.backtest,
     pairs.pairs,
 ):
     app.command()(command)
@@ -41,6 +43,8 @@ def cotail(
 
 def main() -> None:
     """Run the command line. Bad input ends in a short message and exit status 2."""
+    # The numerical libraries make a million lasting objects on import, which the collector would keep rescanning.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="cotail")
     except InputError as error:

@@ -45,7 +45,11 @@ class ModelOptions:
         ),
     ] = None
     volatility: Annotated[
-        str | None, _option("NAME", "constant, ewma, garch or gjr (the default for 250 or more daily rows).")
+        str | None,
+        _option(
+            "NAME",
+            "constant, ewma, garch, gjr, tarch or pooled-tarch (the default from 250 daily rows).",
+        ),
     ] = None
     mean: Annotated[str | None, _option("NAME", "constant (the default) or arma.")] = None
     prior: Annotated[
@@ -98,7 +102,7 @@ class ModelOptions:
 class FitOptions:
     method: Annotated[
         str | None,
-        _option("NAME", "joint, two-stage, ifm, mle or tau. Joint up to 8 assets.", panel="Fitting"),
+        _option("NAME", "joint, two-stage, ifm, mle or tau. By default joint or two-stage.", panel="Fitting"),
     ] = None
     draws: Annotated[int | None, _option("N", "Draws a chain; by default 500 or more.", panel="Fitting")] = (
         None
