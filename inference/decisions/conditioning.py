@@ -108,7 +108,7 @@ class StressedForecaster(Forecaster):
             raise self._impossible()
         logits, log_weights = simulate_given(state.model.copula, state.theta, conditions, noise)
         paths = zip(state.assets, logits, state.model.units, strict=True)
-        log_returns = np.array([unit * asset.paths(own[None])[0] for asset, own, unit in paths])
+        log_returns = np.array([unit * asset.next_returns(own) for asset, own, unit in paths])
         if np.isnan(log_returns).any() or not np.isfinite(log_weights.max()):
             raise self._impossible()
         beyond = log_returns > self.gain_bounds

@@ -98,7 +98,9 @@ def _before(outlook: Outlook, stressed: StressedForecaster) -> tuple[pd.DataFram
             )
         else:
             logit = np.array([[conditions[0][i].logit]])
-            sizes = np.expm1([state.model.units[i] * state.assets[i].paths(logit).item() for state in states])
+            sizes = np.expm1(
+                [state.model.units[i] * state.assets[i].next_returns(logit).item() for state in states]
+            )
             middle, others = (np.median(sizes), sizes) if bayesian else (sizes[0], sizes[1:])
             size, quantile = np.r_[middle, outlook.ends(middle, others)], np.full(3, shock.value)
         rows.append([shock.asset, shock.kind, *size, *quantile])
