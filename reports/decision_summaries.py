@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from cotail.reports import formats as fmt
-from cotail.reports.summaries import _print_diagnostics
+from cotail.reports.summaries import print_diagnostics
 from cotail.reports.terminal import print_notes, print_table
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def print_contributions(result: Contributions) -> None:
         "z.1%",
     )
     print_table(benefits, "What diversification takes off the sum of the positions' own risks")
-    _print_diagnostics(result.diagnostics)
+    print_diagnostics(result.diagnostics)
 
 
 def print_grid(grid: WeightGrid) -> None:
@@ -100,7 +100,7 @@ def print_grid(grid: WeightGrid) -> None:
                 f"{title} over {span} ({error})",
                 max_rows=_MOST_ROWS,
             )
-    _print_diagnostics(grid.diagnostics)
+    print_diagnostics(grid.diagnostics)
 
 
 def print_allocation(result: Allocation) -> None:
@@ -127,7 +127,7 @@ def print_allocation(result: Allocation) -> None:
             f"Expected return: {result.expected_return:.3%} ({low:.3%} to {high:.3%}); now {result.current_return:.3%}."
         ]
     )
-    _print_diagnostics(result.diagnostics)
+    print_diagnostics(result.diagnostics)
 
 
 def print_hedge(hedge: Hedge) -> None:
@@ -149,7 +149,7 @@ def print_hedge(hedge: Hedge) -> None:
     print_notes(lines)
     title = f"Risk over {fmt.counted(hedge.horizon, hedge.period)}, on fresh scenarios"
     print_table(_losses(hedge, _by_level(hedge.to_frame(), "position")), title)
-    _print_diagnostics(hedge.diagnostics)
+    print_diagnostics(hedge.diagnostics)
 
 
 def print_stress(stress: Stress) -> None:
@@ -173,7 +173,7 @@ def print_stress(stress: Stress) -> None:
         print_table(
             _losses(stress, rows, names).assign(**{"VaR / ES without": calm}), title, max_rows=_MOST_ROWS
         )
-    _print_diagnostics(stress.diagnostics)
+    print_diagnostics(stress.diagnostics)
 
 
 def print_fund_of_funds(result: FundOfFunds) -> None:
@@ -191,4 +191,4 @@ def print_fund_of_funds(result: FundOfFunds) -> None:
     title = f"The chance that {result.name} is in a tail when {result.market} is"
     print_table(shown.dropna(axis=1, how="all"), title, formats={"P(falls greater)": ".2f"})
     print_notes([f"Kendall's tau: {result.tau:.3f} ({fmt.between(*result.tau_interval, '{:.3f}'.format)})."])
-    _print_diagnostics(result.diagnostics)
+    print_diagnostics(result.diagnostics)
