@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from cotail.inference.checking.checks import Checks
     from cotail.inference.comparison.comparison import Comparison
     from cotail.inference.comparison.estimators import Estimators
+    from cotail.inference.decisions.allocation import Allocation
+    from cotail.inference.decisions.contributions import Contributions
+    from cotail.inference.decisions.grid import WeightGrid
+    from cotail.inference.decisions.hedge import Hedge
+    from cotail.inference.decisions.market_tails import FundOfFunds
+    from cotail.inference.decisions.stress import Stress
     from cotail.inference.describe import describe
     from cotail.inference.fit import Fit
     from cotail.inference.pairs.result import Pairs
@@ -24,6 +30,7 @@ if TYPE_CHECKING:
     from cotail.models.errors import FitError, InputError
     from cotail.models.marginals.law import marginal
     from cotail.models.returns import Returns
+    from cotail.pooling import fund_of_funds
     from cotail.reports.exports import export
     from cotail.reports.page import write_report
     from cotail.tables import read_data, read_returns, read_weights
@@ -40,6 +47,12 @@ _HOMES = {
     "inference.checking.checks": ("Checks",),
     "inference.comparison.comparison": ("Comparison",),
     "inference.comparison.estimators": ("Estimators",),
+    "inference.decisions.allocation": ("Allocation",),
+    "inference.decisions.contributions": ("Contributions",),
+    "inference.decisions.grid": ("WeightGrid",),
+    "inference.decisions.hedge": ("Hedge",),
+    "inference.decisions.market_tails": ("FundOfFunds",),
+    "inference.decisions.stress": ("Stress",),
     "inference.describe": ("describe",),
     "inference.fit": ("Fit",),
     "inference.pairs.result": ("Pairs",),
@@ -49,23 +62,30 @@ _HOMES = {
     "models.errors": ("FitError", "InputError"),
     "models.marginals.law": ("marginal",),
     "models.returns": ("Returns",),
+    "pooling": ("fund_of_funds",),
     "reports.exports": ("export",),
     "reports.page": ("write_report",),
     "tables": ("read_data", "read_returns", "read_weights"),
 }
 __all__ = [
+    "Allocation",
     "Analysis",
     "Backtest",
     "Checks",
     "Comparison",
+    "Contributions",
     "Estimators",
     "Fit",
     "FitError",
+    "FundOfFunds",
+    "Hedge",
     "InputError",
     "Model",
     "Pairs",
     "Returns",
     "Risk",
+    "Stress",
+    "WeightGrid",
     "analyze",
     "compare",
     "copula",
@@ -73,6 +93,7 @@ __all__ = [
     "demo_returns",
     "describe",
     "export",
+    "fund_of_funds",
     "load",
     "marginal",
     "marginal_logit",

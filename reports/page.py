@@ -13,18 +13,24 @@ from cotail.inference.result import Result
 from cotail.inference.settings import progress
 from cotail.models.files import check_writable, replacing
 from cotail.reports import formats, summary
+from cotail.reports.allocation_section import allocation_section
 from cotail.reports.backtest_section import backtest_section
 from cotail.reports.blocks import Section
 from cotail.reports.check_sections import checks_section, diagnostics_section
+from cotail.reports.contributions_section import contributions_section
 from cotail.reports.data_section import data_section
 from cotail.reports.dependence_section import dependence_section
 from cotail.reports.drawing import house_style
+from cotail.reports.fund_of_funds_section import fund_of_funds_section
+from cotail.reports.grid_section import grid_section
+from cotail.reports.hedge_section import hedge_section
 from cotail.reports.marginal_section import marginal_section
 from cotail.reports.pairs_section import pairs_section
 from cotail.reports.parameter_sections import estimator_section, parameter_section
 from cotail.reports.ranking_section import ranking_section
 from cotail.reports.record_sections import notes_section, reproduction_section
 from cotail.reports.risk_section import risk_section
+from cotail.reports.stress_section import stress_section
 from cotail.reports.subject import Subject
 from cotail.reports.terminal import printable
 
@@ -32,6 +38,12 @@ from cotail.reports.terminal import printable
 # needs one more entry here, and one in `summary.LEADS` if it has an answer of its own.
 SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     risk_section,
+    contributions_section,
+    grid_section,
+    allocation_section,
+    hedge_section,
+    stress_section,
+    fund_of_funds_section,
     backtest_section,
     pairs_section,
     estimator_section,

@@ -9,13 +9,21 @@ from cotail.inference.backtest.result import Backtest
 from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
+from cotail.inference.decisions.stress import Stress
 from cotail.inference.fit import Fit
 from cotail.inference.risk.result import Risk
 from cotail.models.returns import Returns
 from cotail.reports import formats as fmt
+from cotail.reports.allocation_section import allocation_lead
 from cotail.reports.backtest_section import backtest_lead
 from cotail.reports.blocks import Facts, Lead, Notice
+from cotail.reports.contributions_section import contributions_lead
+from cotail.reports.decision_blocks import holdings
+from cotail.reports.fund_of_funds_section import fund_of_funds_lead
+from cotail.reports.grid_section import grid_lead
+from cotail.reports.hedge_section import hedge_lead
 from cotail.reports.pairs_section import pairs_lead
+from cotail.reports.stress_section import stress_lead
 from cotail.reports.subject import Subject
 
 
@@ -87,6 +95,12 @@ def _fit_lead(subject: Subject) -> Lead | None:
 # The first that applies gives the page its title and its answer.
 LEADS: tuple[Callable[[Subject], Lead | None], ...] = (
     _risk_lead,
+    contributions_lead,
+    grid_lead,
+    allocation_lead,
+    hedge_lead,
+    stress_lead,
+    fund_of_funds_lead,
     backtest_lead,
     _comparison_lead,
     _checks_lead,
@@ -112,7 +126,7 @@ def verdict(checks: Checks, best_of: int = 1) -> Notice:
 def caveats(subject: Subject) -> list[Notice]:
     notices = []
     if problems := [text for result in subject.given for text in result.diagnostics.problems]:
-        main = subject.find(Risk) or subject.fit
+        main = subject.find(Risk) or subject.find(Stress) or subject.fit
         title = (
             "The main fit passed its diagnostics, but a fit used to rank or check it did not."
             if main and main.diagnostics.ok
@@ -139,23 +153,16 @@ def data_span(returns: Returns) -> str:
     return f"{what}, {fmt.date(returns.frame.index[0])} to {fmt.date(returns.frame.index[-1])}"
 
 
-def _holdings(weights: dict[str, float]) -> str:
-    shown = {asset: fmt.share(float(f"{w:.4g}")) + " (short)" * (w < 0) for asset, w in weights.items()}
-    if len(weights) > 2 and len(set(weights.values())) == 1:
-        return f"{next(iter(shown.values()))} in each of {', '.join(weights)}"
-    return ", ".join(f"{share} {asset}" for asset, share in shown.items())
-
-
 def setting(subject: Subject) -> Facts:
     """What the answer is about."""
     risk, returns, facts = subject.find(Risk), subject.returns, {}
     if risk:
-        facts["Portfolio"] = _holdings(risk.weights)
+        facts["Portfolio"] = holdings(risk.weights)
         if risk.value is not None:
             facts["Value"] = fmt.money_like([risk.value])(risk.value)
         facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
     elif backtest := subject.find(Backtest):
-        facts["Portfolio"] = _holdings(backtest.weights)
+        facts["Portfolio"] = holdings(backtest.weights)
         facts["Model"] = f"{backtest._model.label}; {fmt.METHOD_NAMES[backtest.method]}"
         facts["Fits"] = backtest._design.label
     elif returns is not None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cotail.cli import backtest, compare, data, fit, pairs, report, risk
+from cotail.cli import backtest, compare, data, decisions, fit, fund_of_funds, pairs, report, risk
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,6 +18,12 @@ for command in (
     fit.check,
     compare.compare,
     risk.risk,
+    decisions.contributions,
+    decisions.grid,
+    decisions.optimize,
+    decisions.hedge,
+    decisions.stress,
+    fund_of_funds.fund_of_funds,
     backtest.backtest,
     pairs.pairs,
 ):

@@ -97,6 +97,8 @@ class Follower:
         # for the laws that need not.
         if any(family.bounded for family in model.families):
             return False
+        if self.posterior is None or len(self.posterior.flat) <= 4 * len(model.coordinates):
+            return False
         # About the variance of the log weights, if the model is right.
         spread = len(model.coordinates) * np.sum(self._change(day) ** 2) / model.problem.weights.sum()
         return spread < _LARGEST_SPREAD * (_MOST_STAGES if self._can_move(model) else 1)
@@ -168,7 +170,7 @@ class Follower:
     ) -> tuple[Array, Diagnostics] | None:
         """Move the ``chosen`` (chains × draws) of ``points`` until they pass as independent draws."""
         free = _free(problem, points)
-        if not np.isfinite(free).all() or len(free) <= 4 * free.shape[1]:
+        if not np.isfinite(free).all() or len(free) <= free.shape[1]:
             return None
         # Few distinct draws remain, so the old posterior's spread steadies the estimate of the new one's.
         spread = (np.cov(free.T) + np.cov(free[chosen.ravel()].T)) / 2

@@ -17,7 +17,7 @@ from cotail.inference.backtest.outlook import Outlook
 from cotail.inference.posterior.point_estimates import Estimate, estimate
 from cotail.inference.risk.baselines import normal_var_es
 from cotail.inference.risk.measures import var_es
-from cotail.inference.risk.scenarios import Forecaster, Uniforms
+from cotail.inference.risk.scenarios import Uniforms, gain_bounds
 from cotail.inference.settings import generator
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError
@@ -152,11 +152,7 @@ def _noise(assets: int, paths: int, rng: np.random.Generator, count: int = 1) ->
 
 
 def _outlook(states: Sequence[State], noises: Sequence[Noise]) -> Outlook:
-    from cotail.inference.posterior.diagnostics import Diagnostics
-    from cotail.inference.posterior.posterior import Posterior
-
-    carrier = Posterior(states[0].model, "mle", 0, states[0].point[None, None], Diagnostics())
-    return Outlook(states, noises, Forecaster(((1.0, carrier),), (1,)).gain_bounds[:, 0])
+    return Outlook(states, noises, gain_bounds(states[0].model.returns.values, (1,))[:, 0])
 
 
 class PlugIn(Method):
@@ -220,7 +216,7 @@ class Predictive(Method):
         levels, moved = self.design.request.levels, self.apart.moved
         losses = self.design.series(self.apart.simple_returns())
         if moved:
-            self.by_draw = [np.array([var_es(paths, levels) for paths in own]) for own in losses]
+            self.by_draw = [var_es(own, levels) for own in losses]
         # The common numbers shift every draw alike, by as much as they shift the draws' mixture.
         shifts = figures - [var_es(own[self.few].ravel(), levels) for own in losses]
         return np.array([self._ends(own) for own in self.by_draw]) + shifts[:, None]

@@ -17,8 +17,9 @@ from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.posterior.posterior import choose_method
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.posterior.target import Target
+from cotail.inference.risk.scenarios import check_has_marginals
 from cotail.inference.settings import progress
-from cotail.models.errors import FitError, InputError, unknown
+from cotail.models.errors import FitError, unknown
 from cotail.models.joint import bind
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
@@ -35,11 +36,7 @@ def run_backtest(
 ) -> Backtest:
     # Every open choice is settled on the first window, which all the forecasts may see.
     model = bind(specification, design.seen(returns, design.window))
-    if model.ranked:
-        raise InputError(
-            "A model of ranks or uniforms has no marginals to forecast losses with. Give prices or returns, "
-            "and a marginal such as skew-t."
-        )
+    check_has_marginals(model)
     method, notes = choose_method(model, method)
     methods = (MODEL, *_baseline_names(baselines, method))
     stretches = [

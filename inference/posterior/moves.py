@@ -30,17 +30,23 @@ class Particles:
 
 
 def hamiltonian_move(
-    density: Density, start: Particles, steps: int, rng: np.random.Generator, centre: Array | float = 0.0
+    density: Density,
+    start: Particles,
+    steps: int,
+    rng: np.random.Generator,
+    centre: Array | float = 0.0,
+    momentum: Array | None = None,
 ) -> tuple[Particles, float]:
     """One Metropolis-corrected move of each particle, and the share accepted.
 
     A quarter period takes a normal posterior from any start to an independent draw. The motion under the
     standard normal about ``centre`` is an exact rotation, and only the rest of the gradient gives kicks, so
-    that a few steps serve in any dimension.
+    that a few steps serve in any dimension. A given ``momentum`` must be standard normal too.
     """
     count = len(start.positions)
     step = math.pi / 2 / steps * rng.uniform(0.8, 1.1, (count, 1))
-    x, momentum, end = start.positions - centre, rng.standard_normal(start.positions.shape), start
+    x, end = start.positions - centre, start
+    momentum = rng.standard_normal(x.shape) if momentum is None else momentum
     energy = (momentum**2).sum(axis=1) / 2 - start.logp
     for _ in range(steps):
         momentum = momentum + step / 2 * (end.gradients + x)

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from cotail.inference.posterior.coupling import couple
 from cotail.inference.posterior.diagnostics import diagnose
 from cotail.inference.posterior.moves import Particles, hamiltonian_move
 from cotail.inference.posterior.nuts import Chains
@@ -31,17 +32,22 @@ _STEPS, _BLOCK = 3, 25
 
 
 def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
-    def sample_marginal(i: int) -> Run:
+    def sample_marginal(i: int) -> tuple[Target, Run]:
         progress.info("Sampling the marginal of %s (%d of %d)", model.assets[i], i + 1, len(model.assets))
-        return sample(whiten(model.marginal_problem(i)), settings.branch("marginal", i))
+        mode = whiten(model.marginal_problem(i))
+        return mode, sample(mode, settings.branch("marginal", i))
 
-    runs = thread_map(sample_marginal, range(len(model.assets)))
+    sampled = thread_map(sample_marginal, range(len(model.assets)))
+    modes, runs = [mode for mode, _ in sampled], [run for _, run in sampled]
     notes = [f"{asset}: {note}" for asset, run in zip(model.assets, runs, strict=True) for note in run.notes]
     draws = _draws_to_keep(runs)
-    points = np.concatenate([_thin(run.chains.points, draws) for run in runs], axis=2)
+    kept = [_thin(run.chains.points, draws) for run in runs]
+    points = judged = np.concatenate(kept, axis=2)
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
-        points, pilot, problems = _add_copula(model, points, settings)
+        points, pilot, problems = _add_copula(model, couple(modes, kept, settings.seed), settings)
+        # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
+        judged = np.concatenate([judged, points[..., judged.shape[2] :]], axis=2)
         problems += tuple(
             f"Copula stage: {problem}"
             for problem in pilot.diagnostics.problems
@@ -54,7 +60,7 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
     for run in runs:
         chain, draw = np.nonzero(run.chains.statistics["diverging"])
         diverging[chain, draw % draws] = True
-    diagnostics = diagnose([c.name for c in model.coordinates], points, divergences, problems)
+    diagnostics = diagnose([c.name for c in model.coordinates], judged, divergences, problems)
     return Run(Chains(points, {"diverging": diverging}), diagnostics, tuple(notes))
 
 
@@ -136,15 +142,23 @@ def _near_modes(target: Target, data: list[Array]) -> Array:
 def cut_terms(model: JointModel, points: Array) -> Array:
     """Draws × rows: what each row adds to a draw's log importance weight under the cut posterior.
 
+    The marginals' draws are coupled, so the linear part of their terms is replaced by one that shifts each
+    asset's draws as its own terms alone would.
+
     The copula's term must not weigh the marginals' draws, so its mean given each of them is taken off. To first
     order that is its value at the copula's conditional mean, which a regression over the draws supplies.
     """
     problems = [model.marginal_problem(i) for i in range(len(model.families))]
-    *blocks, copulas = np.split(points, np.cumsum([len(problem.coordinates) for problem in problems]), axis=1)
-    terms = np.zeros((len(points), len(model.returns)))
-    for problem, own in zip(problems, blocks, strict=True):
-        terms += [problem.row_log_likelihood(point) for point in own]
+    ends = np.cumsum([len(problem.coordinates) for problem in problems])
+    *blocks, copulas = np.split(points, ends, axis=1)
     size, free = points.shape[1] - copulas.shape[1], model.problem.unconstrain(points)
+    centred = free[:, :size] - free[:, :size].mean(axis=0)
+    terms, shifts = np.zeros((len(points), len(model.returns))), []
+    for problem, own, x in zip(problems, blocks, np.split(centred, ends[:-1], axis=1), strict=True):
+        rows = np.array([problem.row_log_likelihood(point) for point in own])
+        shifts.append(x.T @ rows)
+        terms += rows - x @ np.linalg.solve(x.T @ x, shifts[-1])
+    terms += centred @ np.linalg.solve(centred.T @ centred, np.vstack(shifts))
     known = np.column_stack([np.ones(len(free)), free[:, :size]])
     free[:, size:] = known @ np.linalg.lstsq(known, free[:, size:])[0]
     centres, copula = model.problem.constrain(free)[:, size:], model.copula_problem(model.data)

@@ -29,7 +29,8 @@ def var_es(losses: ArrayLike, levels: ArrayLike, probabilities: Array | None = N
     """VaR (first row) and ES (second row) at each level.
 
     VaR is the least loss that is not exceeded with probability ``level``. ES = VaR + E(loss - VaR)⁺ / (1 -
-    level), which gives the scenario on the boundary its fractional weight.
+    level), which gives the scenario on the boundary its fractional weight. Equally likely losses may come as
+    several samples, one per row, each with its own two rows in the result.
     """
     losses, levels = np.asarray(losses, dtype=float), np.atleast_1d(levels)
     if not np.isfinite(losses).all():
@@ -37,17 +38,15 @@ def var_es(losses: ArrayLike, levels: ArrayLike, probabilities: Array | None = N
     # The slack keeps 0.9 of 10 from becoming 9.000000000000002.
     reach = levels * (1 - 1e-13)
     if probabilities is None:
-        ranks = np.ceil(reach * losses.size).astype(int) - 1
+        count = losses.shape[-1]
+        ranks = np.ceil(reach * count).astype(int) - 1
         # One cut of the whole sample, and the others of its tail alone, is quicker than all at once.
-        losses = np.partition(losses, ranks.min())[ranks.min() :]
+        losses = np.partition(losses, ranks.min())[..., ranks.min() :]
         if ranks.size > 1:
             losses.partition(ranks - ranks.min())
-        var, probabilities = (
-            losses[ranks - ranks.min()],
-            np.full(losses.size, 1 / (losses.size + ranks.min())),
-        )
+        var, probabilities = losses[..., ranks - ranks.min()], np.full(losses.shape[-1], 1 / count)
     else:
         order, probabilities = np.argsort(losses), probabilities / probabilities.sum()
         var = losses[order[np.searchsorted(np.cumsum(probabilities[order])[:-1], reach)]]
-    excess = np.array([np.maximum(losses - boundary, 0) @ probabilities for boundary in var])
-    return np.array([var, var + excess / (1 - levels)])
+    excess = [np.maximum(losses - var[..., k, None], 0) @ probabilities for k in range(levels.size)]
+    return np.stack([var, var + np.stack(excess, axis=-1) / (1 - levels)], axis=-2)

@@ -12,6 +12,7 @@ import numpy as np
 from cotail.inference.posterior.posterior import Posterior
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError, InputError
+from cotail.models.joint import JointModel
 from cotail.models.returns import Returns
 from cotail.models.special.kernel import Array
 from cotail.models.state import State
@@ -57,11 +58,8 @@ class Forecaster:
     horizons: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        if any(posterior.model.ranked for _, posterior in self.members):
-            raise InputError(
-                "A model of ranks or uniforms has no marginals, so it says nothing of the size of losses. "
-                "For risk, give prices or returns and a marginal such as skew-t."
-            )
+        for _, posterior in self.members:
+            check_has_marginals(posterior.model)
 
     @property
     def leader(self) -> Posterior:
@@ -82,20 +80,7 @@ class Forecaster:
 
     @cached_property
     def gain_bounds(self) -> Array:
-        """The largest log gain (assets × horizons) that a scenario may show.
-
-        The exponential of a heavy-tailed log return has no mean, so without a bound a short position has no
-        ES. The bound is the largest of a doubling, twice the largest move seen, and ten standard deviations.
-        """
-        values = self.returns.values
-        bounds = [
-            np.maximum(
-                2 * np.abs(overlapping_sums(values, min(h, len(values)))).max(axis=0),
-                10 * values.std(axis=0) * h**0.5,
-            )
-            for h in self.horizons
-        ]
-        return np.clip(np.transpose(bounds), math.log(2), _LARGEST_LOG_GAIN)
+        return gain_bounds(self.returns.values, self.horizons)
 
     def uniforms(self, rng: np.random.Generator) -> Uniforms:
         return Uniforms(len(self.returns.assets), max(self.horizons), rng)
@@ -115,6 +100,30 @@ class Forecaster:
             )
         bounds = self.gain_bounds[:, :, None]
         return np.minimum(log_returns, bounds), int((log_returns > bounds).any(axis=(0, 1)).sum())
+
+
+def check_has_marginals(model: JointModel) -> None:
+    if model.ranked:
+        raise InputError(
+            "A model of ranks or uniforms has no marginals, so it says nothing of the size of losses. "
+            "For risk, give prices or returns and a marginal such as skew-t."
+        )
+
+
+def gain_bounds(values: Array, horizons: tuple[int, ...]) -> Array:
+    """The largest log gain (assets × horizons) that a scenario may show.
+
+    The exponential of a heavy-tailed log return has no mean, so without a bound a short position has no
+    ES. The bound is the largest of a doubling, twice the largest move seen, and ten standard deviations.
+    """
+    bounds = [
+        np.maximum(
+            2 * np.abs(overlapping_sums(values, min(h, len(values)))).max(axis=0),
+            10 * values.std(axis=0) * h**0.5,
+        )
+        for h in horizons
+    ]
+    return np.clip(np.transpose(bounds), math.log(2), _LARGEST_LOG_GAIN)
 
 
 def overlapping_sums(values: Array, span: int) -> Array:

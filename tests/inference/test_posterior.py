@@ -87,7 +87,9 @@ def test_gjr_with_arma_gives_archs_simulation_back(as_returns, method):
 
     source = ARX(lags=1, volatility=GARCH(o=1), distribution=SkewStudent(seed=2))
     data = source.simulate([0.03, 0.3, 0.03, 0.03, 0.12, 0.88, 7, -0.2], 2000)["data"] / 100
-    fit = cotail.Model(volatility="gjr", mean="arma").fit(as_returns(data), method=method, draws=400, chains=2)
+    fit = cotail.Model(volatility="gjr", mean="arma").fit(
+        as_returns(data), method=method, draws=400, chains=2
+    )
     volatility = {"omega": 0.03e-4, "alpha": 0.03, "gamma": 0.12, "beta": 0.88}
     truth = {"mu": 0.0003 / 0.7, "ar": 0.3, "ma": 0, "nu": 7, "skew": -0.2}
     assert_recovered(
