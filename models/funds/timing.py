@@ -1,0 +1,150 @@
+"""Passive, picking and timing as nested models of a fund's return given its benchmark's.
+
+Beta is free in all of them, so holding less of the market earns no credit as timing. All of them let the
+noise grow with the size of the benchmark's move, so neither does volatility that the two share.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cotail.models.funds.likelihood import BETA, GAMMA, SHARE, timing_rows
+from cotail.models.funds.record import PAYOFFS, Record, regress
+from cotail.models.joint import JointModel, Slot, _joint_kernel, _problem
+from cotail.models.likelihood import ASSET_SLOTS
+from cotail.models.marginals import marginal_family
+from cotail.models.marginals.family import CENTRE, MarginalFamily
+from cotail.models.priors import Coordinate, beta, normal
+from cotail.models.problem import Problem
+from cotail.models.returns import Returns
+from cotail.models.special.kernel import Array, Kernel
+from cotail.models.specification import Specification
+from cotail.models.state import AssetState
+from cotail.models.volatility.recursion import DRIFT, LEVEL
+
+# Each model's hypothesis and prior probability. Half goes to no skill.
+MODELS = {"passive": ("passive", 1 / 2), "picking": ("picking", 1 / 4)} | dict.fromkeys(
+    PAYOFFS, ("timing", 1 / 8)
+)
+# The laws that are centred on their mean, so that alpha is one, and whose support needs no stretching.
+NOISE_LAWS = ("normal", "logistic", "t", "skew-t", "nct", "gh")
+# Prior deviations, in units of the residual's: of a year's alpha, of an undated row's, and of the payoff's part.
+_ANNUAL_ALPHA, _UNDATED_ALPHA, _GAMMA = 2.0, 0.25, 0.25
+_BETA, _SHARE = Coordinate("beta", normal(0, 2)), Coordinate("share", beta(1, 3, 0, 0.9))
+
+
+@dataclass(frozen=True, eq=False)
+class TimingModel(JointModel):
+    """Only the first column is modelled: the fund less its least-squares beta times the benchmark.
+
+    The others are given. The payoff is stripped of its own line in the benchmark, so the coordinates alpha and
+    beta are the fund's averages in every model, and gamma changes the shape alone.
+    """
+
+    name: str = field(kw_only=True)
+    record: Record = field(kw_only=True)
+
+    @classmethod
+    def of(cls, name: str, record: Record, specification: Specification) -> TimingModel:
+        """``specification`` gives the law and the volatility of the noise."""
+        payoff = regress(PAYOFFS[name](record.x), record.x)[1] if name in PAYOFFS else None
+        columns = {
+            "excess": record.z - record.line[1] * record.x,
+            "benchmark": record.x / record.x.std(),
+            "payoff": 0.0 if payoff is None else payoff / payoff.std(),
+            "news": record.news / record.news.std(),
+        }
+        returns = Returns(pd.DataFrame(columns, record.returns.frame.index))
+        units = np.array([record.residuals.std(), 1, 1, 1])
+        return cls(replace(specification, copula="independence"), returns, units, name=name, record=record)
+
+    @property
+    def label(self) -> str:
+        return f"the {self.name} model of {self.record.returns.assets[-1]}"
+
+    @cached_property
+    def families(self) -> tuple[MarginalFamily, ...]:
+        return (marginal_family(str(self.specification.marginal)),)
+
+    @cached_property
+    def _payoff(self) -> tuple[float, float, float]:
+        """The raw payoff is intercept + slope·x + size·(the column)."""
+        if self.name not in PAYOFFS:
+            return 0.0, 0.0, 1.0
+        (intercept, slope), rest = regress(PAYOFFS[self.name](self.record.x), self.record.x)
+        return intercept, slope, rest.std()
+
+    @cached_property
+    def problem(self) -> Problem:
+        per_year, (intercept, _, size) = self.record.periods_per_year, self._payoff
+        picking = _ANNUAL_ALPHA / math.sqrt(per_year) if per_year else _UNDATED_ALPHA
+        # A timer may earn the payoff's mean or pay for it, so its alpha needs room for both.
+        alpha = Coordinate("alpha", normal(0, round(math.hypot(picking, _GAMMA * intercept / size), 3)))
+        slots: list[Slot] = [
+            0.0 if self.name == "passive" else self._named("excess", alpha),
+            *self._asset_slots(0)[DRIFT + 1 :],
+            self._named("excess", _BETA),
+            self._named("excess", Coordinate("gamma", normal(0, _GAMMA))) if self.name in PAYOFFS else 0.0,
+            self._named("excess", _SHARE),
+        ]
+        return _problem(
+            timing_rows.bind(self.families[0].form, self.families[0].log_density), self.data, slots
+        )
+
+    def parameters(self, points: Array) -> dict[str, Array]:
+        """Those of fund = alpha + beta·x + gamma·payoff(x) + noise, as the literature writes it."""
+        slots, (intercept, slope, size) = self.units[0] * self.problem.slots(points), self._payoff
+        gamma = slots[..., GAMMA] / size
+        named = {
+            "alpha": slots[..., DRIFT] - gamma * intercept,
+            "beta": self.record.line[1] + slots[..., BETA] / self.record.x.std() - gamma * slope,
+            "gamma": gamma,
+        }
+        return {name: v for name, v in named.items() if name == "beta" or v.any()}
+
+    def means(self, point: Array) -> tuple[Array, Array]:
+        """The fund's expected return at each row, and the part of it that is timing."""
+        slots = self.units[0] * self.problem.slots(point)
+        timing = slots[GAMMA] * self.data[2]
+        return self.record.line[1] * self.record.x + slots[DRIFT] + slots[BETA] * self.data[
+            1
+        ] + timing, timing
+
+    def noise(self, point: Array, rows: Array, logits: Array) -> Array:
+        """The noise that each of these rows has at the matching logit."""
+        slots = self.problem.slots(point)
+        recursion = slots[:ASSET_SLOTS].copy()
+        recursion[DRIFT], recursion[LEVEL] = 0.0, 1.0
+        state, paths = AssetState.of(self.families[0], recursion, self.data[3])
+        variance = (1 - slots[SHARE]) * paths[1] + slots[SHARE] * self.data[1] ** 2
+        shocks = (state.family.quantile(logits, state.shape) - state.form[CENTRE]) * state.scale
+        return self.units[0] * slots[LEVEL] * np.sqrt(variance[rows]) * shocks
+
+    def replicate(self, point: Array, rng: np.random.Generator, count: int) -> Array:
+        """The columns again, with a new draw of the first at each row, given the observed past."""
+        rows = np.arange(count) % len(self.returns)
+        fund = self.means(point)[0][rows] + self.noise(point, rows, rng.logistic(size=count))
+        return np.column_stack(
+            [fund - self.record.line[1] * self.record.x[rows], self.returns.values[rows, 1:]]
+        )
+
+
+class GivenBenchmark(JointModel):
+    """A copula model of benchmark and strategy, scored as the timing models are: on the fund given the benchmark."""
+
+    @classmethod
+    def of(cls, model: JointModel) -> GivenBenchmark:
+        return cls(model.specification, model.returns, model.units)
+
+    @cached_property
+    def _benchmark(self) -> Kernel:
+        return _joint_kernel(self.families[:1], 0)
+
+    def row_log_likelihood(self, point: Array) -> Array:
+        alone = self._benchmark.rows(self.split(point)[0][0], self.data[:1])[0]
+        return super().row_log_likelihood(point) - alone + math.log(self.units[0])
