@@ -1,0 +1,1 @@
+"""Telling stock picking from market timing."""
