@@ -25,11 +25,11 @@ def fund_lead(subject: Subject) -> Lead | None:
     if len(table) == 1:
         opening, verdict, rest = funds.findings[first["fund"]].partition(first["verdict"])
         return Lead(funds._title, [opening, verdict, rest])
-    tally = fmt.listed([f"{count} {verdict}" for verdict, count in table["verdict"].value_counts().items()])
-    ending = " has the highest information ratio."
-    return Lead(
-        funds._title, ["By the weight of evidence the funds are ", tally, ". ", first["fund"], ending]
+    tally = fmt.listed(
+        [f"{verdict} for {count}" for verdict, count in table["verdict"].value_counts().items()]
     )
+    ending = " has the highest information ratio."
+    return Lead(funds._title, ["The evidence points to ", tally, " of the funds. ", first["fund"], ending])
 
 
 def fund_section(subject: Subject) -> Section | None:
@@ -42,12 +42,7 @@ def fund_section(subject: Subject) -> Section | None:
             Paragraph(f"Details follow for the first {_MOST_DETAILED} funds. --json has them for all.")
         )
     for name in names[:_MOST_DETAILED]:
-        blocks += [
-            fund_figure(funds, name),
-            _risk(funds, name),
-            _percentiles(funds, name),
-            *_models(funds, name),
-        ]
+        blocks += _details(funds, name)
     return Section("funds", "Picking and timing", [*blocks, _record(funds)])
 
 
@@ -118,18 +113,25 @@ def _risk(funds: Funds, name: str) -> Table:
     return Table(f"{name}: one period's loss", columns, caption)
 
 
-def _percentiles(funds: Funds, name: str) -> Table:
-    table, forecast = _own(funds.percentiles, name), _own(funds.forecast, name)
-    show = fmt.percent_like([table.loc[table["series"] == "strategy", "value"].abs().max()])
+def _percentiles(table: pd.DataFrame, stem: str, title: str, caption: str) -> list[Table]:
+    if not len(table):
+        return []
+    show = fmt.percent_like([table.loc[table["series"] == "strategy", stem].abs().max()])
     columns = [column("Percentile", table["probability"].unique(), fmt.share)]
-    for series, title in SERIES_TITLES.items():
-        columns.append(_spanned(title, _own(table, name, series=series), "value", "", show))
-    caption = "Over the whole record."
-    if len(forecast):
-        for series in ("strategy", "fund"):
-            columns.append(_spanned(f"Next: {series}", _own(forecast, name, series=series), "mean", "", show))
-        caption += " The last two columns are the next period's, by the C-convolution of the copula model."
-    return Table(f"{name}: percentiles of one period's return", columns, caption)
+    for series, own in table.groupby("series", sort=False):
+        columns.append(_spanned(SERIES_TITLES[str(series)], own, stem, "", show))
+    return [Table(title, columns, caption)]
+
+
+def _details(funds: Funds, name: str) -> list[Block]:
+    source = "By the C-convolution of each draw of the copula model."
+    return [
+        fund_figure(funds, name),
+        _risk(funds, name),
+        *_percentiles(_own(funds.percentiles, name), "value", f"{name}: percentiles over the record", ""),
+        *_percentiles(_own(funds.forecast, name), "mean", f"{name}: percentiles of the next period", source),
+        *_models(funds, name),
+    ]
 
 
 def _models(funds: Funds, name: str) -> list[Table]:

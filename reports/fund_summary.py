@@ -87,5 +87,8 @@ def _print_one(funds: Funds, table: pd.DataFrame) -> None:
     columns = []
     for title, stem in (("VaR", "var"), ("ES", "es")):
         columns += [risk[stem].rename(title), pd.Series(_span(risk, f"{stem}_", "z.2%"), name=interval)]
+        columns.append(risk[f"{stem}_observed"].rename("observed"))
     shown = pd.concat(columns, axis=1).set_axis(index)
-    print_table(shown, "One period's loss, over the record", formats={"VaR": "z.2%", "ES": "z.2%"})
+    print_table(
+        shown, "One period's loss, over the record", formats=dict.fromkeys(["VaR", "ES", "observed"], "z.2%")
+    )

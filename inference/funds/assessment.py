@@ -18,10 +18,11 @@ from cotail.inference.funds.distribution import DRAWS, PERCENTILES, Draw, distri
 from cotail.inference.funds.evidence import LARGEST_ERROR, log_evidence
 from cotail.inference.funds.performance import performance
 from cotail.inference.posterior.diagnostics import combine
+from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
-from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.settings import generator
+from cotail.inference.posterior.sampling import Sampling, sample
+from cotail.inference.settings import generator, progress
 from cotail.models.errors import InputError
 from cotail.models.funds.convolution import convolution
 from cotail.models.funds.laws import next_laws
@@ -82,6 +83,15 @@ class FundTask:
         return {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
 
 
+def fit_timing(model: TimingModel, settings: Sampling) -> Posterior:
+    progress.info("Sampling %s", model.label)
+    run = sample(whiten(model.problem, model.start), settings)
+    chains = run.chains
+    return Posterior(
+        model, "joint", settings.seed, chains.points, run.diagnostics, chains.statistics, own_notes=run.notes
+    )
+
+
 def assess(task: FundTask) -> dict[str, Any]:
     record, seed = task.record, task.settings.seed
     measures = performance(record, generator(seed, "performance"))
@@ -113,13 +123,13 @@ def _with_noise(task: FundTask, found: dict[str, Any]) -> list[Draw]:
         Returns(pd.DataFrame({"the fund less its benchmark": np.round(record.z - record.x, 12)})), False
     )
     found["notes"] += [*settle(task.base, task.parts)[1], *tie_notes(record.returns, False)]
-    posteriors = {name: fit_posterior(m, "joint", task.settings.branch(name)) for name, m in models.items()}
+    posteriors = {name: fit_timing(m, task.settings.branch(name)) for name, m in models.items()}
     table = weigh(task, posteriors, found)
     for name, model in models.items():
-        for parameter, draws in model.parameters(posteriors[name].flat).items():
-            found["parameters"].append({"model": name, "name": parameter} | task.summary(draws))
+        for parameter, values in model.parameters(posteriors[name].flat).items():
+            found["parameters"].append({"model": name, "name": parameter} | task.summary(values))
             if (name, parameter) == ("henriksson-merton", "gamma"):
-                found["estimates"]["gamma"] = task.summary(draws)
+                found["estimates"]["gamma"] = task.summary(values)
     scores = {name: row_scores(posterior) for name, posterior in posteriors.items()}
     if copula := _fit_copula(task, found):
         posteriors[COPULA] = copula

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cotail.inference.funds.assessment import FundTask
+from cotail.inference.pairs.result import CLEAR_LEAD
 
 CLEAR_WEIGHT = 0.75
 _FEWEST_BEYOND, _STALE, _OTHER_EXPOSURE = 3, 0.2, 0.05
@@ -34,6 +35,11 @@ def label(found: dict[str, Any]) -> str:
     return name if effect > 0 else f"harmful {name}"
 
 
+def _holds_otherwise(task: FundTask, found: dict[str, Any]) -> bool:
+    beta, exposure = found["estimates"]["beta"], task.record.exposure
+    return abs(beta["mean"] - exposure) > _OTHER_EXPOSURE and not beta["lower"] <= exposure <= beta["upper"]
+
+
 def finding(task: FundTask, found: dict[str, Any]) -> str:
     name, exposure = verdict(found), task.record.exposure
     weight, beta, tau = (
@@ -43,15 +49,16 @@ def finding(task: FundTask, found: dict[str, Any]) -> str:
     )
     meaning = {
         "passive": "no picking or timing can be told from chance",
-        "picking": f"it {'lags' if 'harmful' in label(found) else 'beats'} its share of the benchmark, without timing",
+        "picking": f"it {'lags' if 'harmful' in label(found) else 'beats'} its share of the benchmark",
         "timing": f"it holds {'more' if 'harmful' in label(found) else 'less'} of the benchmark in falls than in rises",
     }[name]
     text = f"The evidence {'favours' if weight >= CLEAR_WEIGHT else 'only leans to'} {label(found)} "
     text += f"(weight {weight:.2f}): {meaning}."
-    if abs(beta["mean"] - exposure) > _OTHER_EXPOSURE and not beta["lower"] <= exposure <= beta["upper"]:
+    if _holds_otherwise(task, found):
         text += f" On average it holds {beta['mean']:.2f} of the benchmark, not {exposure:g}."
-        text += " --exposure estimate takes the difference out of alpha and tracking error."
-    if name != "timing" and (tau["lower"] > 0 or tau["upper"] < 0):
+    if name != "timing" and found["hypotheses"]["timing"] > 1 - CLEAR_WEIGHT:
+        text += f" Timing remains possible (weight {found['hypotheses']['timing']:.2f})."
+    elif name != "timing" and (tau["lower"] > 0 or tau["upper"] < 0):
         usual = _mean(found, "picking", "beta") if found["models"] else beta["mean"]
         text += f" Its Kendall tau of {tau['mean']:.2f} is no evidence of timing"
         explained = tau["mean"] * (usual - exposure) > 0
@@ -83,13 +90,24 @@ def warnings(task: FundTask, found: dict[str, Any]) -> list[str]:
     return texts
 
 
-def notes(task: FundTask) -> list[str]:
+def notes(task: FundTask, found: dict[str, Any]) -> list[str]:
     texts = [
         "Returns are simple, so that fund = exposure × benchmark + strategy. No risk-free rate is taken off: unless "
         "the data are excess returns, interest on cash counts as alpha."
     ]
+    if _holds_otherwise(task, found):
+        texts.append(
+            "Beta differs from the exposure, so alpha, tracking error and information ratio are partly the market's. "
+            "--exposure estimate takes that part out."
+        )
     if task.record.exact:
         return texts
+    weighed = [row for row in found["models"] if "weight" in row]
+    if all(-row["elpd_diff"] > CLEAR_LEAD * row["se_diff"] for row in weighed):
+        texts.append(
+            "The copula model predicts clearly better than the models that are weighed, as when beta changes with "
+            "volatility. Set the VaR and ES over the record beside the observed ones."
+        )
     if task.record.stated is None:
         texts.append(
             "The exposure is the fund's average beta, which leaves Kendall's tau near zero even for a timer: read "

@@ -57,7 +57,7 @@ class Funds(Result):
         self.findings = {name: remarks.finding(*both) for name, both in self._assessed.items()}
         self.diagnostics = combine({name: _diagnostics(found) for name, (_, found) in assessed.items()})
         notes = {
-            n: [*t.record.returns.notes, *f["notes"], *remarks.notes(t)] for n, (t, f) in assessed.items()
+            n: [*t.record.returns.notes, *f["notes"], *remarks.notes(t, f)] for n, (t, f) in assessed.items()
         }
         warnings = {
             name: [*task.record.returns.warnings, *found["warnings"], *remarks.warnings(task, found)]

@@ -56,7 +56,7 @@ class Convolution:
     _joining: Copula | ImpliedCopula
     _down: float
     _up: float
-    _at_nodes: dict[tuple[int, bytes], Array] = field(default_factory=dict, init=False)
+    _at_nodes: dict[tuple[bool, bytes], Array] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         bend = f" + {self._up - self._down:g}·max(-X, 0)" * (self._up != self._down)
@@ -73,7 +73,7 @@ class Convolution:
     def _outer(self, law: Law, logits: Array) -> Array:
         """Quantiles of X or W. Every integral starts from the same nodes, so the last ones found are kept."""
         distinct, position = np.unique(logits, return_inverse=True)
-        if (found := self._at_nodes.get(key := (id(law), distinct.tobytes()))) is None:
+        if (found := self._at_nodes.get(key := (law is self._x, distinct.tobytes()))) is None:
             found = law._quantile(distinct)
             self._at_nodes.clear()
             self._at_nodes[key] = found
@@ -87,7 +87,7 @@ class Convolution:
             return below, joint
         logits, joining = np.array([s[inside], r[inside]]), self._joining
         if isinstance(joining, ImpliedCopula):
-            below[inside], joint[inside] = joining._at(*logits, density)
+            below[inside], joint[inside] = joining._at(logits[0], logits[1], density)
         else:
             below[inside] = joining._copula.conditional(joining._theta, logits, given)
             if density:

@@ -31,15 +31,8 @@ def timing_rows(
     for k in range(FIRST_SHAPE):
         recursion[k] = slots[k]
     recursion[DRIFT], recursion[LEVEL] = 0.0, 1.0
-    residual, v, variance, gain, z, d_residual, d_v = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6],
-    )
+    residual, v, variance, gain = work[0], work[1], work[2], work[3]
+    z, d_residual, d_v = work[4], work[5], work[6]
     run_forwards(recursion, news, residual, v)
     call_curve(link(self, 0), slots, slots[FIRST_SHAPE:], form)
     centre, spread = load(form, CENTRE), load(form, SPREAD)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,10 @@ from cotail.models.special.kernel import Array
 from cotail.models.suitability import check_returns
 
 # What each timing model pays, beyond a line, for a benchmark return.
-PAYOFFS = {"henriksson-merton": lambda x: np.maximum(-x, 0), "treynor-mazuy": np.square}
+PAYOFFS: dict[str, Callable[[Array], Array]] = {
+    "henriksson-merton": lambda x: np.maximum(-x, 0),
+    "treynor-mazuy": np.square,
+}
 # A share of the fund's standard deviation. Less than this is rounding, and has no law to fit.
 _NEGLIGIBLE = 1e-6
 _FEWEST_EACH_WAY = 3

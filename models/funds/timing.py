@@ -28,14 +28,14 @@ from cotail.models.state import AssetState
 from cotail.models.volatility.recursion import DRIFT, LEVEL
 
 # Each model's hypothesis and prior probability. Half goes to no skill.
-MODELS = {"passive": ("passive", 1 / 2), "picking": ("picking", 1 / 4)} | dict.fromkeys(
-    PAYOFFS, ("timing", 1 / 8)
-)
+MODELS = {"passive": ("passive", 1 / 2), "picking": ("picking", 1 / 4)}
+MODELS |= dict.fromkeys(PAYOFFS, ("timing", 1 / 8))
 # The laws that are centred on their mean, so that alpha is one, and whose support needs no stretching.
 NOISE_LAWS = ("normal", "logistic", "t", "skew-t", "nct", "gh")
-# Prior deviations, in units of the residual's: of a year's alpha, of an undated row's, and of the payoff's part.
-_ANNUAL_ALPHA, _UNDATED_ALPHA, _GAMMA = 2.0, 0.25, 0.25
+# Priors are in units of the residual's deviation; alpha's is of a year's worth of both.
+_ANNUAL_ALPHA, _GAMMA = 2.0, Coordinate("gamma", normal(0, 0.5))
 _BETA, _SHARE = Coordinate("beta", normal(0, 2)), Coordinate("share", beta(1, 3, 0, 0.9))
+_UNDATED_PER_YEAR = 52
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,48 +72,56 @@ class TimingModel(JointModel):
         return (marginal_family(str(self.specification.marginal)),)
 
     @cached_property
-    def _payoff(self) -> tuple[float, float, float]:
-        """The raw payoff is intercept + slope·x + size·(the column)."""
-        if self.name not in PAYOFFS:
-            return 0.0, 0.0, 1.0
-        (intercept, slope), rest = regress(PAYOFFS[self.name](self.record.x), self.record.x)
-        return intercept, slope, rest.std()
-
-    @cached_property
     def problem(self) -> Problem:
-        per_year, (intercept, _, size) = self.record.periods_per_year, self._payoff
-        picking = _ANNUAL_ALPHA / math.sqrt(per_year) if per_year else _UNDATED_ALPHA
-        # A timer may earn the payoff's mean or pay for it, so its alpha needs room for both.
-        alpha = Coordinate("alpha", normal(0, round(math.hypot(picking, _GAMMA * intercept / size), 3)))
+        # Alpha has one prior in every model, or a large one would count as evidence for whichever gave it most
+        # room. It widens to reach an alpha beyond the usual, as a heavy-tailed prior would.
+        usual = _ANNUAL_ALPHA / math.sqrt(self.record.periods_per_year or _UNDATED_PER_YEAR)
+        width = round(float(max(usual, abs(self.data[0].mean()))), 3)
         slots: list[Slot] = [
-            0.0 if self.name == "passive" else self._named("excess", alpha),
+            0.0 if self.name == "passive" else self._named("excess", Coordinate("alpha", normal(0, width))),
             *self._asset_slots(0)[DRIFT + 1 :],
             self._named("excess", _BETA),
-            self._named("excess", Coordinate("gamma", normal(0, _GAMMA))) if self.name in PAYOFFS else 0.0,
+            self._named("excess", _GAMMA) if self.name in PAYOFFS else 0.0,
             self._named("excess", _SHARE),
         ]
         return _problem(
             timing_rows.bind(self.families[0].form, self.families[0].log_density), self.data, slots
         )
 
+    @property
+    def start(self) -> Array:
+        """Near least squares. An index fund's fee can lie a thousand deviations from the prior's centre."""
+        point, alpha = self.problem.prior_centre, self.data[0].mean()
+        slot, value = (LEVEL, math.hypot(1, alpha)) if self.name == "passive" else (DRIFT, alpha)
+        position = self.problem.source[slot]
+        prior = self.coordinates[position].prior
+        if prior.lower < value < prior.upper:
+            point[position] = value
+        return point
+
+    def _effects(self, points: Array) -> tuple[Array, Array, Array]:
+        """The fund's average alpha and beta, and the size of its timing."""
+        slots, unit = self.problem.slots(points), self.units[0]
+        alpha = unit * slots[..., DRIFT]
+        return (
+            alpha,
+            self.record.line[1] + unit * slots[..., BETA] / self.record.x.std(),
+            unit * slots[..., GAMMA],
+        )
+
     def parameters(self, points: Array) -> dict[str, Array]:
         """Those of fund = alpha + beta·x + gamma·payoff(x) + noise, as the literature writes it."""
-        slots, (intercept, slope, size) = self.units[0] * self.problem.slots(points), self._payoff
-        gamma = slots[..., GAMMA] / size
-        named = {
-            "alpha": slots[..., DRIFT] - gamma * intercept,
-            "beta": self.record.line[1] + slots[..., BETA] / self.record.x.std() - gamma * slope,
-            "gamma": gamma,
-        }
-        return {name: v for name, v in named.items() if name == "beta" or v.any()}
+        alpha, slope, timing = self._effects(points)
+        if self.name not in PAYOFFS:
+            return {"beta": slope} if self.name == "passive" else {"alpha": alpha, "beta": slope}
+        line, rest = regress(PAYOFFS[self.name](self.record.x), self.record.x)
+        gamma = timing / rest.std()
+        return {"alpha": alpha - gamma * line[0], "beta": slope - gamma * line[1], "gamma": gamma}
 
     def means(self, point: Array) -> tuple[Array, Array]:
         """The fund's expected return at each row, and the part of it that is timing."""
-        slots = self.units[0] * self.problem.slots(point)
-        timing = slots[GAMMA] * self.data[2]
-        return self.record.line[1] * self.record.x + slots[DRIFT] + slots[BETA] * self.data[
-            1
-        ] + timing, timing
+        alpha, slope, timing = self._effects(point)
+        return alpha + slope * self.record.x + timing * self.data[2], timing * self.data[2]
 
     def noise(self, point: Array, rows: Array, logits: Array) -> Array:
         """The noise that each of these rows has at the matching logit."""
