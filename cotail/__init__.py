@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cotail.api import Model, analyze, compare, load, pairs
     from cotail.demo import demo_returns
+    from cotail.funds import fund
     from cotail.inference.analysis import Analysis
     from cotail.inference.backtest.result import Backtest
     from cotail.inference.checking.checks import Checks
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
     from cotail.inference.decisions.stress import Stress
     from cotail.inference.describe import describe
     from cotail.inference.fit import Fit
+    from cotail.inference.funds.result import Funds
     from cotail.inference.pairs.result import Pairs
     from cotail.inference.risk.result import Risk
     from cotail.models.components import copula_logp, marginal_logit, marginal_logp
     from cotail.models.copulas.law import copula
     from cotail.models.errors import FitError, InputError
+    from cotail.models.funds.convolution import convolution, deconvolution, henriksson_merton
     from cotail.models.marginals.law import marginal
     from cotail.models.returns import Returns
     from cotail.pooling import fund_of_funds
@@ -42,6 +45,7 @@ if not (Path(__file__).parent / "models").is_dir():
 _HOMES = {
     "api": ("Model", "analyze", "compare", "load", "pairs"),
     "demo": ("demo_returns",),
+    "funds": ("fund",),
     "inference.analysis": ("Analysis",),
     "inference.backtest.result": ("Backtest",),
     "inference.checking.checks": ("Checks",),
@@ -55,11 +59,13 @@ _HOMES = {
     "inference.decisions.stress": ("Stress",),
     "inference.describe": ("describe",),
     "inference.fit": ("Fit",),
+    "inference.funds.result": ("Funds",),
     "inference.pairs.result": ("Pairs",),
     "inference.risk.result": ("Risk",),
     "models.components": ("copula_logp", "marginal_logit", "marginal_logp"),
     "models.copulas.law": ("copula",),
     "models.errors": ("FitError", "InputError"),
+    "models.funds.convolution": ("convolution", "deconvolution", "henriksson_merton"),
     "models.marginals.law": ("marginal",),
     "models.returns": ("Returns",),
     "pooling": ("fund_of_funds",),
@@ -78,6 +84,7 @@ __all__ = [
     "Fit",
     "FitError",
     "FundOfFunds",
+    "Funds",
     "Hedge",
     "InputError",
     "Model",
@@ -88,12 +95,16 @@ __all__ = [
     "WeightGrid",
     "analyze",
     "compare",
+    "convolution",
     "copula",
     "copula_logp",
+    "deconvolution",
     "demo_returns",
     "describe",
     "export",
+    "fund",
     "fund_of_funds",
+    "henriksson_merton",
     "load",
     "marginal",
     "marginal_logit",

@@ -205,4 +205,7 @@ def analyze(
     data = read_returns(returns)
     request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
     with using_cores(Execution(choices.get("jobs")).local_cores):
-        return complete_analysis(compare(data, **choices), request, stack)
+        settings = Sampling(
+            **{name: choices[name] for name in ("draws", "chains", "seed") if name in choices}
+        )
+        return complete_analysis(compare(data, **choices), request, stack, choices.get("method"), settings)

@@ -19,6 +19,7 @@ from cotail.models.errors import InputError, unknown
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.returns import Returns
 from cotail.models.specification import MarginalChoice
+from cotail.models.volatility import POOLED
 from cotail.tables.options import Options
 from cotail.tables.reader import _position, _Reading
 from cotail.tables.series import AssetSeries
@@ -53,11 +54,14 @@ def fund(
     fund: one column or several. By default, all but the benchmark.
     exposure: the benchmark's weight, or ``"estimate"``. It changes the strategy, but not the weights of evidence.
     marginal: one family, or one each for ``"benchmark"`` and ``"strategy"``.
+    volatility: by default gjr, but constant for short or monthly series.
     copula, method: those of the copula model of benchmark and strategy.
 
     The other arguments are those of `compare` and `Fit.risk`.
     """
     base = Model(marginal, copula, volatility, priors=priors or {}, threshold=threshold)
+    if volatility == POOLED:
+        raise InputError(f"{POOLED} shrinks means towards zero, which would hide alpha. Use gjr or tarch.")
     weight, settings = check_exposure(exposure), Sampling(draws, chains, seed)
     execution = Execution(jobs, scheduler, checkpoint)
     name, pairs = _read_pairs(data, fund, benchmark, Options.checked(**reading))

@@ -14,6 +14,8 @@ from cotail.inference.decisions.contributions import Contributions, risk_with_co
 from cotail.inference.describe import Description, describe
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.posterior import choose_method, fit_posterior
+from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.result import Result
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.inference.risk.result import Risk
@@ -62,11 +64,19 @@ class Analysis(Result):
         )
 
 
-def complete_analysis(comparison: Comparison, request: RiskRequest, stack: bool) -> Analysis:
+def complete_analysis(
+    comparison: Comparison, request: RiskRequest, stack: bool, method: str | None, settings: Sampling
+) -> Analysis:
     best = comparison.best
     risk, contributions, notes = None, None, []
     if not best._posterior.model.ranked:
-        members = (comparison if stack else best)._members()
+        members, model = (comparison if stack else best)._members(), best._posterior.model
+        if not stack and choose_method(model, method)[0] != best.method:
+            members = [(1.0, fit_posterior(model, method, settings))]
+            notes.append(
+                "Models are ranked and checked by their joint posteriors. The risk figures come from the best "
+                "model's two-stage posterior, which forecasts better."
+            )
         series = len(request.portfolio.assets) * len(request.horizons)
         if np.count_nonzero(request.portfolio.weights) < 2:
             risk = forecast_risk(members, request)
@@ -80,6 +90,8 @@ def complete_analysis(comparison: Comparison, request: RiskRequest, stack: bool)
     checks = Checks(best._posterior, request, DEFAULT_REPLICATIONS, future=True)
     parts = [part for part in (comparison, risk, contributions, checks) if part is not None]
     later = checks.diagnostics.problems[len(best.diagnostics.problems) :]
+    if risk and risk.method != best.method:
+        later += risk.diagnostics.problems
     return Analysis(
         describe(best.returns),
         comparison,

@@ -20,7 +20,8 @@ from cotail.inference.predictive import Predictive
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
-from cotail.inference.settings import check_seed
+from cotail.inference.settings import check_seed, whole_number
+from cotail.models.funds.laws import next_laws
 from cotail.models.reported import reported_parameters
 from cotail.models.special.kernel import Array
 
@@ -122,6 +123,10 @@ class Fit(Predictive):
         request = RiskRequest.of(self.returns.assets, weights, level)
         posterior = self._posterior if seed is None else replace(self._posterior, seed=check_seed(seed))
         return Checks(posterior, request, replications, leave_future_out)
+
+    def laws(self, draws: int = 1000) -> list[tuple[Any, ...]]:
+        """For up to ``draws`` posterior draws, each column's law in the next period and then their copula."""
+        return [next_laws(state) for state in self._posterior.states(whole_number("draws", draws, 1, 10**7))]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data included, as netCDF. `load` reads it back, and so does ArviZ."""

@@ -41,7 +41,9 @@ _USUAL_DRIFT, _CLEAR_DRIFT = 0.02, 3
 type Slot = Coordinate | float | str
 
 
-def settle(specification: Specification, returns: Returns) -> tuple[Specification, list[str]]:
+def settle(
+    specification: Specification, returns: Returns, usual_volatility: str = DEFAULT_VOLATILITY
+) -> tuple[Specification, list[str]]:
     """Make the choices that were left to the data, with a note of any that a user may not expect."""
     marginal, volatility, notes = specification.marginal, specification.volatility, []
     if specification.copula in DIRECT_LAWS:
@@ -55,7 +57,7 @@ def settle(specification: Specification, returns: Returns) -> tuple[Specificatio
     if volatility is None:
         slow = returns.period in ("month", "quarter", "year")
         filtered = marginal != RANKS and not slow and len(returns) >= FEWEST_ROWS_TO_FILTER
-        volatility = DEFAULT_VOLATILITY if filtered else "constant"
+        volatility = usual_volatility if filtered else "constant"
         if not filtered and marginal != RANKS:
             reason = (
                 f"each return spans a {returns.period}" if slow else f"there are only {len(returns)} returns"
@@ -221,7 +223,7 @@ class JointModel:
     def problem(self) -> Problem:
         if self.ranked:
             return self.copula_problem(self.data)
-        kernel = _joint_kernel(self.families, self._copula_kernel if self.copula.family.parameters else 0)
+        kernel = joint_kernel(self.families, self._copula_kernel if self.copula.family.parameters else 0)
         slots = [slot for i in range(len(self.assets)) for slot in self._asset_slots(i)]
         return self._problem(kernel, self.data, slots + self._copula_slots())
 
@@ -231,9 +233,7 @@ class JointModel:
             raise FitError(
                 "multivariate-t has one ν for marginals and copula. Fit it by --method joint or mle."
             )
-        return self._problem(
-            _joint_kernel(self.families[i : i + 1], 0), self.seen_by(i), self._asset_slots(i)
-        )
+        return self._problem(joint_kernel(self.families[i : i + 1], 0), self.seen_by(i), self._asset_slots(i))
 
     def copula_problem(self, logits: Array) -> Problem:
         return self._problem(self._copula_kernel, logits, self._copula_slots())
@@ -299,7 +299,7 @@ def _sceptical_drift(returns: Array) -> Prior:
     return normal(0, float(f"{np.sqrt(_USUAL_DRIFT**2 + excess):.2g}"))
 
 
-def _joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:
+def joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:
     # A CDF that no copula asks for is not worth compiling.
     links = [(f.form, f.log_density, f.logit_cdf if copula else 0) for f in families]
     return joint_rows.bind(copula, *(item for triple in links for item in triple))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pandas as pd
 
-from cotail.inference.analysis import Analysis
 from cotail.inference.decisions.contributions import Contributions
 from cotail.inference.risk.result import Risk
 from cotail.reports import decision_blocks as shared
@@ -39,8 +38,7 @@ def contributions_lead(subject: Subject) -> Lead | None:
 
 
 def contributions_section(subject: Subject) -> Section | None:
-    analyses = (given.contributions for given in subject.given if isinstance(given, Analysis))
-    if not (result := subject.find(Contributions) or next(analyses, None)):
+    if not (result := subject.find(Contributions)):
         return None
     rows = _leading(result, result.to_frame())
     case = f"{fmt.share(rows['level'].iloc[0])} over {fmt.counted(rows['horizon'].iloc[0], result.period)}"

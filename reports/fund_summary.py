@@ -7,7 +7,7 @@ import pandas as pd
 from cotail.inference.funds.assessment import HYPOTHESES
 from cotail.inference.funds.result import ANNUAL, Funds
 from cotail.reports import formats as fmt
-from cotail.reports.summaries import _print_diagnostics, _span
+from cotail.reports.summaries import _span, print_diagnostics
 from cotail.reports.terminal import print_notes, print_table
 
 MEASURE_TITLES = {
@@ -38,7 +38,7 @@ def print_funds(funds: Funds) -> None:
     table = funds.to_frame().set_index("fund")
     print_notes([funds._title, ""])
     (_print_one if len(table) == 1 else _print_ranking)(funds, table)
-    _print_diagnostics(funds.diagnostics)
+    print_diagnostics(funds.diagnostics)
 
 
 def _print_ranking(funds: Funds, table: pd.DataFrame) -> None:

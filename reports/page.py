@@ -22,6 +22,7 @@ from cotail.reports.data_section import data_section
 from cotail.reports.dependence_section import dependence_section
 from cotail.reports.drawing import house_style
 from cotail.reports.fund_of_funds_section import fund_of_funds_section
+from cotail.reports.fund_section import fund_section
 from cotail.reports.grid_section import grid_section
 from cotail.reports.hedge_section import hedge_section
 from cotail.reports.marginal_section import marginal_section
@@ -46,6 +47,7 @@ SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
     fund_of_funds_section,
     backtest_section,
     pairs_section,
+    fund_section,
     estimator_section,
     data_section,
     ranking_section,

@@ -49,7 +49,7 @@ def _scope(subject: Subject, fit: Fit) -> str:
     model = fit._posterior.model
     text = f"The model: {subject.brief(model.label)}; {fmt.METHOD_NAMES[fit.method]}."
     if subject.risk_from_elsewhere:
-        text += " The parameters and plots from here on are of this model alone, unlike the risk figures."
+        text += " The parameters and plots from here on are of this fit alone, unlike the risk figures."
     return text
 
 

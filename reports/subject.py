@@ -62,7 +62,10 @@ class Subject:
     def risk_from_elsewhere(self) -> bool:
         """Whether the risk figures come from a mixture, or from another fit than the one shown."""
         own = [self.fit._posterior.model] if self.fit else []
-        return bool(self.risk_models) and self.risk_models != own
+        risk = self.find(Risk)
+        return risk is not None and (
+            self.risk_models != own or any(risk.method != f.method for f in self.fits[:1])
+        )
 
     @property
     def models(self) -> list[JointModel]:
@@ -88,5 +91,6 @@ class Subject:
 
 def _parts(result: Result) -> list[Result]:
     if isinstance(result, Analysis):
-        return [part for part in (result.comparison, result.fit, result.risk, result.checks) if part]
+        parts = result.comparison, result.fit, result.risk, result.contributions, result.checks
+        return [part for part in parts if part]
     return [result]

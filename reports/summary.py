@@ -20,6 +20,7 @@ from cotail.reports.blocks import Facts, Lead, Notice
 from cotail.reports.contributions_section import contributions_lead
 from cotail.reports.decision_blocks import holdings
 from cotail.reports.fund_of_funds_section import fund_of_funds_lead
+from cotail.reports.fund_section import fund_lead
 from cotail.reports.grid_section import grid_lead
 from cotail.reports.hedge_section import hedge_lead
 from cotail.reports.pairs_section import pairs_lead
@@ -107,6 +108,7 @@ LEADS: tuple[Callable[[Subject], Lead | None], ...] = (
     _estimators_lead,
     _fit_lead,
     pairs_lead,
+    fund_lead,
 )
 
 

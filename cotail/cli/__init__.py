@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cotail.cli import backtest, compare, data, decisions, fit, fund_of_funds, pairs, report, risk
+from cotail.cli import backtest, compare, data, decisions, fit, fund, fund_of_funds, pairs, report, risk
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -26,6 +26,7 @@ for command in (
     fund_of_funds.fund_of_funds,
     backtest.backtest,
     pairs.pairs,
+    fund.fund,
 ):
     app.command()(command)
 

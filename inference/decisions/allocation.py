@@ -20,6 +20,7 @@ from cotail.inference.threads import using_cores
 from cotail.models.errors import InputError
 from cotail.models.parameters import Parameter
 from cotail.models.special.kernel import Array
+from cotail.models.volatility import POOLED
 
 DEFAULT_FRONTIER = 10
 # Scenarios in the tail: to fit the weights to by default, and at each single draw, at least and per asset.
@@ -240,6 +241,12 @@ def find_allocation(
     frontier = mean[2:].columns("expected_return") | aim[2:].columns("es")
     frontier |= dict(zip(map(weight_column, held.assets), portfolios[2:].T, strict=True))
     notes, warnings = _caveats(goal, mean.value[0], aim.value[0], reached, outlook.forecaster.leader.bayesian)
+    specification = outlook.forecaster.leader.model.specification
+    if specification.volatility == POOLED and outlook.forecaster.leader.bayesian:
+        notes.append(
+            f"Unless --prior replaces that of drift, {POOLED} shrinks every expected return far towards zero. "
+            "To follow the sample's means, use --volatility gjr."
+        )
     if outlook.bounded and portfolios.min() >= 0:
         notes.append(
             f"Expected returns exist only because simulated gains are bounded. {outlook.bounded:,} of "

@@ -37,6 +37,8 @@ from cotail.models.suitability import tie_notes
 
 HYPOTHESES = ("passive", "picking", "timing")
 COPULA = "copula"
+# The default for forecasts would shrink the very mean that is in question.
+VOLATILITY = "gjr"
 _CONVOLVED_DRAWS = 200
 
 
@@ -56,7 +58,7 @@ class FundTask:
 
     @cached_property
     def specification(self) -> Specification:
-        return settle(self.base, self.parts)[0]
+        return settle(self.base, self.parts, VOLATILITY)[0]
 
     @property
     def strategy_law(self) -> str:
@@ -122,7 +124,7 @@ def _with_noise(task: FundTask, found: dict[str, Any]) -> list[Draw]:
     tie_notes(
         Returns(pd.DataFrame({"the fund less its benchmark": np.round(record.z - record.x, 12)})), False
     )
-    found["notes"] += [*settle(task.base, task.parts)[1], *tie_notes(record.returns, False)]
+    found["notes"] += [*settle(task.base, task.parts, VOLATILITY)[1], *tie_notes(record.returns, False)]
     posteriors = {name: fit_timing(m, task.settings.branch(name)) for name, m in models.items()}
     table = weigh(task, posteriors, found)
     for name, model in models.items():

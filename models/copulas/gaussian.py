@@ -65,6 +65,9 @@ class Gaussian(CopulaFamily):
         return np.linalg.cholesky(correlation_matrix(theta, len(noise.normals))) @ noise.normals
 
     def decorrelate(self, theta: Array, x: Array) -> Array:
+        if len(x) == 2:
+            # For a pair, waking BLAS's threads would cost far more than the solve.
+            return np.array([x[0], (x[1] - theta[0] * x[0]) / math.sqrt((1 - theta[0]) * (1 + theta[0]))])
         lower = np.linalg.cholesky(correlation_matrix(theta, len(x)))
         return linalg.solve_triangular(lower, x, lower=True, check_finite=False)
 

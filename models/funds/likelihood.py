@@ -33,7 +33,8 @@ def timing_rows(
     recursion[DRIFT], recursion[LEVEL] = 0.0, 1.0
     residual, v, variance, gain = work[0], work[1], work[2], work[3]
     z, d_residual, d_v = work[4], work[5], work[6]
-    run_forwards(recursion, news, residual, v)
+    alone = np.zeros((2, count))
+    run_forwards(recursion, news, alone, residual, v)
     call_curve(link(self, 0), slots, slots[FIRST_SHAPE:], form)
     centre, spread = load(form, CENTRE), load(form, SPREAD)
     for t in range(count):
@@ -51,7 +52,7 @@ def timing_rows(
         d_log_gain, d_share = d_log_gain + stretch, d_share + d_variance * (x[t] * x[t] - v[t])
         d_mean[t], d_residual[t], d_v[t] = -weights[t] * table[1, t] * gain[t], 0.0, d_variance * (1 - share)
     gradient.fill(0.0)
-    run_backwards(recursion, news, residual, v, d_residual, d_v, gradient)
+    run_backwards(recursion, news, alone, residual, v, d_residual, d_v, gradient)
     total = dot(weights, table[1]) * centre + d_log_gain / spread.value * spread
     for k in range(SHAPES):
         total += dot(weights, table[2 + k]) * load(form, k)

@@ -15,7 +15,7 @@ import pandas as pd
 
 from cotail.models.funds.likelihood import BETA, GAMMA, SHARE, timing_rows
 from cotail.models.funds.record import PAYOFFS, Record, regress
-from cotail.models.joint import JointModel, Slot, _joint_kernel, _problem
+from cotail.models.joint import JointModel, Slot, joint_kernel
 from cotail.models.likelihood import ASSET_SLOTS
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import CENTRE, MarginalFamily
@@ -84,7 +84,7 @@ class TimingModel(JointModel):
             self._named("excess", _GAMMA) if self.name in PAYOFFS else 0.0,
             self._named("excess", _SHARE),
         ]
-        return _problem(
+        return self._problem(
             timing_rows.bind(self.families[0].form, self.families[0].log_density), self.data, slots
         )
 
@@ -151,7 +151,7 @@ class GivenBenchmark(JointModel):
 
     @cached_property
     def _benchmark(self) -> Kernel:
-        return _joint_kernel(self.families[:1], 0)
+        return joint_kernel(self.families[:1], 0)
 
     def row_log_likelihood(self, point: Array) -> Array:
         alone = self._benchmark.rows(self.split(point)[0][0], self.data[:1])[0]

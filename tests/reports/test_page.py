@@ -94,7 +94,7 @@ def many(tmp_path_factory):
 
 
 def test_the_full_report_has_every_section_in_order(full):
-    expected = "risk data ranking parameters marginals dependence checks diagnostics notes reproduction"
+    expected = "risk contributions data ranking parameters marginals dependence checks diagnostics notes reproduction"
     assert full.sections == expected.split()
     assert full.path.stat().st_size < 1e6
 
@@ -192,7 +192,7 @@ def test_a_stacked_mixture_is_told_from_its_best_model(analysis, tmp_path):
     first, second = (fit._posterior for fit in analysis.comparison.fits)
     risk = forecast_risk([(0.7, first), (0.3, second)], RiskRequest.of(NAMES[:2], simulations=2**12))
     page = Page([analysis.comparison, risk], tmp_path)
-    assert "a stacked mixture: 70%" in page.top and "of this model alone" in page.text
+    assert "a stacked mixture: 70%" in page.top and "of this fit alone" in page.text
     assert all(repr(fit.model) in page.text for fit in analysis.comparison.fits)
 
 
