@@ -4,6 +4,10 @@ import re
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
+
+import cotail
+from cotail.cli import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,3 +30,10 @@ def test_examples_run(page, tmp_path, monkeypatch, market):
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_manual_names_every_public_name_command_and_page():
+    api, readme = ((ROOT / name).read_text("utf-8") for name in ("docs/api.md", "README.md"))
+    assert [name for name in cotail.__all__ if not re.search(rf"`{name}\b", api)] == []
+    assert [name for name in get_command(app).commands if f"`cotail {name}" not in readme] == []
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []

@@ -31,12 +31,13 @@ class _Marginal:
                 problem, free.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(free.T))).T
             )
         self.positions = self.target.position(draws)
-        ends = [
-            [problem.row_log_likelihood(self.target.point(e / 2)) for e in side * np.eye(size)]
-            for side in (1, -1)
-        ]
+        above, below = (
+            np.array([problem.row_log_likelihood(self.target.point(step)) for step in side * np.eye(size)])
+            for side in (0.5, -0.5)
+        )
         # A bounded law may give a row no density half a deviation away. That row then has no say.
-        scores = np.nan_to_num(np.subtract(*ends), nan=0, posinf=0, neginf=0) * np.sqrt(problem.weights)
+        known = np.isfinite(above) & np.isfinite(below)
+        scores = np.subtract(above, below, out=np.zeros_like(above), where=known) * np.sqrt(problem.weights)
         self.axes, sizes, self.rows = np.linalg.svd(
             scores - scores.mean(axis=1, keepdims=True), full_matrices=False
         )

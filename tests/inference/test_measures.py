@@ -44,3 +44,9 @@ def test_a_loss_that_is_not_finite_is_refused():
 def test_bad_levels(levels, message):
     with pytest.raises(InputError, match=message):
         check_levels(levels)
+
+
+def test_several_samples_at_once():
+    losses = np.arange(1.0, 11)
+    found = var_es([losses, 2 * losses[::-1]], [0.75, 0.9])
+    assert np.allclose(found, [[[8, 9], [9.2, 10]], [[16, 18], [18.4, 20]]])

@@ -203,3 +203,45 @@ def test_slow_chains_are_extended_with_a_note(market, monkeypatch):
     draws = fit.idata.posterior.sizes["draw"]
     assert 500 < draws == fit.idata.sample_stats.sizes["draw"]
     assert f"extended to {draws} draws" in fit.notes[-1]
+
+
+def test_two_stage_marginals_err_together_and_keep_their_own_posteriors(as_returns):
+    values = np.random.default_rng(0).multivariate_normal(np.zeros(4), 0.1 * np.eye(4) + 0.9, 500) / 100
+    fit = cotail.Model("normal", "gaussian", "constant").fit(as_returns(values), method="two-stage")
+    means = np.array([fit.idata.posterior[f"{asset}.mu"].to_numpy().ravel() for asset in "ABCD"])
+    assert np.allclose(means.std(axis=1), values.std(axis=0) / np.sqrt(500), rtol=0.06)
+    # Independent draws would give half of the portfolio's standard error.
+    assert means.mean(axis=0).std() == pytest.approx(values.mean(axis=1).std() / np.sqrt(500), rel=0.08)
+
+
+def test_a_marginal_that_had_to_be_extended_is_not_thinned_back_into_failure():
+    from scipy import signal
+
+    from cotail.inference.posterior.diagnostics import diagnose
+    from cotail.inference.posterior.nuts import Chains
+    from cotail.inference.posterior.sampling import Run
+    from cotail.inference.posterior.two_stage import _draws_to_keep
+
+    def run(draws, memory):
+        points = signal.lfilter(
+            [1], [1, -memory], np.random.default_rng(1).normal(size=(4, draws, 1)), axis=1
+        )
+        assert (found := diagnose(["x"], points, 0)).ok
+        return Run(Chains(points, {}), found)
+
+    assert _draws_to_keep([run(500, 0), run(1000, 0.3)]) == 500
+    short = run(500, 0)
+    assert (
+        _draws_to_keep([Run(Chains(short.chains.points[:, :60], {}), short.diagnostics), run(1000, 0.3)])
+        == 1000
+    )
+
+
+@pytest.mark.parametrize(("mean", "spread"), [(0.05, 0.02), (1.0, 0.99)])
+def test_the_default_doubts_a_sample_mean_unless_it_is_plain(as_returns, mean, spread):
+    from cotail.models.joint import bind
+
+    noise = np.random.default_rng(0).standard_normal(300)
+    returns = as_returns(((noise - noise.mean()) / noise.std() + mean) / 100)
+    assert str(bind(cotail.Model(), returns).coordinates[0].prior) == f"normal(0, {spread})"
+    assert str(bind(cotail.Model(volatility="gjr"), returns).coordinates[0].prior) == "normal(0, 2)"
