@@ -13,10 +13,10 @@ from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.rolling import BASELINES, MODEL, Stretch, blank_forecasts, forecast_stretch
 from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.posterior.posterior import choose_method
 from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.posterior.target import Target
 from cotail.inference.risk.scenarios import check_has_marginals
 from cotail.inference.settings import progress
 from cotail.models.errors import FitError, unknown
@@ -62,7 +62,7 @@ def run_backtest(
     }
     progress.info("Backtesting %s over %s rows", model.label, f"{len(returns) - design.window:,}")
     # Compiled here, so that the workers find the code in the cache.
-    Target(model.problem)
+    compile_problem(model.problem)
     results = run_tasks(forecast_stretch, stretches, execution, label="Backtest", identity=identity)
     parts = [
         {name: _lost(stretch, result) for name in methods} if isinstance(result, TaskFailure) else result

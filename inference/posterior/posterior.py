@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.point_estimates import POINT_METHODS, estimate, jackknife
 from cotail.inference.posterior.sampling import DEFAULT_DRAWS, Sampling, sample
-from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import sample_two_stage
 from cotail.inference.settings import progress
 from cotail.inference.threads import thread_map, using_cores
@@ -126,7 +126,7 @@ def fit_posterior(
             model, method, settings.seed, points, Diagnostics(), replicates=points[0], seconds=seconds
         )
     started = time.perf_counter()
-    Target(model.problem)
+    compile_problem(model.problem)
     compiled = time.perf_counter()
     with using_cores():
         parts = _classical(model, method) if method in POINT_METHODS else _bayesian(model, method, settings)

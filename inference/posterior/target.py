@@ -15,10 +15,12 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.registry import cpu_target
 from numba.extending import overload
 
 from cotail.models.priors import KINDS
 from cotail.models.problem import Problem
+from cotail.models.special.cache import CodeCache, cache_directory
 from cotail.models.special.helpers import intrinsic
 from cotail.models.special.kernel import Array, as_buffer, c_function
 
@@ -122,6 +124,21 @@ def _log_density(count: int, position: Any, gradient: Any, logp: Any, words: Any
     return 0 if np.isfinite(check) else _NOT_FINITE
 
 
+def compiled_density() -> Any:
+    return c_function(_log_density, _SIGNATURE, types.int64)
+
+
+@cache
+def _code_file() -> str:
+    signature = types.int64(*_SIGNATURE)
+    return CodeCache(_log_density)._path(signature, cpu_target.target_context.codegen()).name
+
+
+def is_compiled() -> bool:
+    """Whether `compiled_density` will find its code on disk."""
+    return (cache_directory() / _code_file()).exists()
+
+
 class Target:
     """A problem's log posterior, or its log likelihood, at unconstrained points centre + position @ axes."""
 
@@ -131,7 +148,7 @@ class Target:
         self.problem, self.size, self.prior = problem, len(problem.coordinates), prior
         self.centre = np.zeros(self.size) if centre is None else centre
         self.axes = np.eye(self.size) if axes is None else axes
-        self.address = c_function(_log_density, _SIGNATURE, types.int64).address
+        self.address = compiled_density().address
         self._call = _CALL(self.address)
         priors = [coordinate.prior for coordinate in problem.coordinates]
         kinds = np.array([KINDS.index(p.kind) for p in priors], dtype=int)

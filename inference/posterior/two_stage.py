@@ -99,12 +99,7 @@ def _add_copula(
     def move(first: int) -> tuple[Array, float]:
         block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)
         data = [logits(point) for point in flat[block]]
-        density, centres, accepted = partial(target.at_each, data=data), _near_modes(target, data), 0.0
-        particles = Particles.at(density, centres + starts[block])
-        for _ in range(moves):
-            particles, share = hamiltonian_move(density, particles, _STEPS, rng, centres)
-            accepted += share / moves
-        return target.point(particles.positions), accepted
+        return _carry(target, data, starts[block], moves, rng)
 
     progress.info("Carrying the marginals' uncertainty into the copula")
     moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK)), strict=True)
@@ -119,6 +114,18 @@ def _add_copula(
         pilot,
         problems,
     )
+
+
+def _carry(
+    target: Target, data: list[Array], starts: Array, moves: int, rng: np.random.Generator
+) -> tuple[Array, float]:
+    """Take each of the target's draws to the posterior of its own data. Gives the points, and the share accepted."""
+    density, centres, accepted = partial(target.at_each, data=data), _near_modes(target, data), 0.0
+    particles = Particles.at(density, centres + starts)
+    for _ in range(moves):
+        particles, share = hamiltonian_move(density, particles, _STEPS, rng, centres)
+        accepted += share / moves
+    return target.point(particles.positions), accepted
 
 
 def _near_modes(target: Target, data: list[Array]) -> Array:

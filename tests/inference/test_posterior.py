@@ -226,7 +226,8 @@ def test_a_marginal_that_had_to_be_extended_is_not_thinned_back_into_failure():
         points = signal.lfilter(
             [1], [1, -memory], np.random.default_rng(1).normal(size=(4, draws, 1)), axis=1
         )
-        assert (found := diagnose(["x"], points, 0)).ok
+        found = diagnose(["x"], points, 0)
+        assert found.ok
         return Run(Chains(points, {}), found)
 
     assert _draws_to_keep([run(500, 0), run(1000, 0.3)]) == 500
@@ -245,3 +246,11 @@ def test_the_default_doubts_a_sample_mean_unless_it_is_plain(as_returns, mean, s
     returns = as_returns(((noise - noise.mean()) / noise.std() + mean) / 100)
     assert str(bind(cotail.Model(), returns).coordinates[0].prior) == f"normal(0, {spread})"
     assert str(bind(cotail.Model(volatility="gjr"), returns).coordinates[0].prior) == "normal(0, 2)"
+
+
+def test_stored_code_is_recognised_so_that_no_second_process_starts(normal_fit, monkeypatch, tmp_path):
+    from cotail.inference.posterior.target import is_compiled
+
+    assert is_compiled()
+    monkeypatch.setenv("COTAIL_CACHE_DIR", str(tmp_path))
+    assert not is_compiled()
