@@ -18,8 +18,9 @@ from cotail.inference.backtest.design import Design
 from cotail.inference.comparison.importance import LARGEST_K, smoothed_weights
 from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
 from cotail.inference.posterior.moves import Particles, hamiltonian_move
+from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
-from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.posterior.sampling import NEARLY_MIXED, Sampling, sample
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import generator
@@ -34,6 +35,8 @@ _REUSE_SHARE, _STAGE_SHARE = 1 / 6, 1 / 10
 _MOST_STAGES, _MOST_ROUNDS = 8, 6
 _MOST_COORDINATES, _LARGEST_SPREAD = 100, 3
 _FEWEST_STEPS, _MOST_STEPS = 2, 12
+# A short window's posterior is far from normal, and a first try with the usual steps would often diverge.
+_SMALL_STEPS = ((120, 0.96, "diag"), (200, 0.99, "diag"), (300, 0.997, "diag"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +85,29 @@ class Follower:
                 if moved is not None and moved.diagnostics.ok:
                     return self._adopt("moved", moved, day, retried=False)
                 retried = True
-        sampled = fit_posterior(model, self.method, self.settings.branch("window", day))
-        if not sampled.diagnostics.ok and self.settings.draws is None:
-            again = fit_posterior(model, self.method, self.settings.branch("window again", day))
+        settings = self.settings.branch("window", day)
+        quick = self._can_move(model) and settings.draws is None
+        sampled = self._short_run(model, settings) if quick else fit_posterior(model, self.method, settings)
+        if not sampled.diagnostics.ok and settings.draws is None:
+            again = fit_posterior(model, self.method, settings.branch("again"))
             sampled, retried = again if again.diagnostics.ok else sampled, True
         return self._adopt("sampled", sampled, day, retried=retried)
+
+    def _short_run(self, model: JointModel, settings: Sampling) -> Posterior:
+        """As few NUTS draws as the moves keep. Moves, which cost less, make up for slow mixing but no divergence."""
+        few = replace(settings, draws=_moved_draws(settings.chains))
+        run = sample(whiten(model.problem), few, _SMALL_STEPS)
+        points, found = run.chains.points, run.diagnostics
+        if not found.ok and not found.divergences and found.r_hat < NEARLY_MIXED:
+            every, rng = (
+                np.arange(points[..., 0].size).reshape(points.shape[:2]),
+                generator(settings.seed, "moves"),
+            )
+            points, found = self._move(model.problem, np.concatenate(points), every, rng, _MOST_ROUNDS) or (
+                points,
+                found,
+            )
+        return Posterior(model, self.method, self.settings.seed, points, found)
 
     def _can_move(self, model: JointModel) -> bool:
         return self.method == "joint" and len(model.coordinates) <= _MOST_COORDINATES
@@ -192,11 +213,15 @@ class Follower:
         return moved, found
 
 
+def _moved_draws(chains: int) -> int:
+    return -(-_MOVED_DRAWS // chains)
+
+
 def _resample_chains(log_ratios: Array, chains: int, draws: int | None, rng: np.random.Generator) -> Array:
     """Chains × draws of indices into the flat draws."""
     weights, count = (
         special.softmax(log_ratios.reshape(chains, -1), axis=1),
-        draws or -(-_MOVED_DRAWS // chains),
+        draws or _moved_draws(chains),
     )
     return np.array([c * own.size + resample(own, count, rng.uniform()) for c, own in enumerate(weights)])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
@@ -14,7 +15,7 @@ DEFAULT_DRAWS, DEFAULT_CHAINS = 500, 4
 # Warm-up is short because sampling starts at the mode, in coordinates scaled by its curvature.
 _EFFORTS = ((150, 0.85, "diag"), (500, 0.95, "low_rank"), (1000, 0.99, "low_rank"))
 # Chains that nearly agree only need more draws, which are added to those they have.
-_NEARLY_MIXED, _MOST_RUNS = 1.1, 5
+NEARLY_MIXED, _MOST_RUNS = 1.1, 5
 # Among this many coordinates, some R-hat would pass its limit by chance alone. The limit stays, and the draws
 # are doubled. Full trajectories would also swing past the far side of so many, and leave their spread as it
 # was; so the first try stops them at seven steps, which is about a quarter of a swing.
@@ -46,7 +47,8 @@ class Run:
     notes: tuple[str, ...] = ()
 
 
-def sample(target: Target, settings: Sampling) -> Run:
+def sample(target: Target, settings: Sampling, efforts: Sequence[tuple[int, float, str]] = _EFFORTS) -> Run:
+    """Each of ``efforts`` is a try's warm-up, target acceptance and adaptation."""
     names = [coordinate.name for coordinate in target.problem.coordinates]
     draws = settings.draws or max(DEFAULT_DRAWS, DEFAULT_DRAWS * DEFAULT_CHAINS // settings.chains)
     many = target.size >= _MANY_COORDINATES
@@ -54,7 +56,7 @@ def sample(target: Target, settings: Sampling) -> Run:
         draws *= 2
     effort, kept, cause = 0, None, ""
     for attempt in range(_MOST_RUNS):
-        tune, target_accept, adaptation = _EFFORTS[effort]
+        tune, target_accept, adaptation = efforts[effort]
         short = many and not effort and settings.draws is None
         with using_cores():
             chains = run_nuts(
@@ -73,11 +75,11 @@ def sample(target: Target, settings: Sampling) -> Run:
         run = Run(chains, found, _remarks(cause, chains.points.shape[1] if kept else 0))
         if found.ok or (settings.draws and not found.divergences):
             break
-        if not found.divergences and found.r_hat < _NEARLY_MIXED and not short:
+        if not found.divergences and found.r_hat < NEARLY_MIXED and not short:
             kept = chains
             continue
         hopeless = found.divergences > chains.statistics["diverging"].size / 10 or found.r_hat > 1.5
-        if effort == len(_EFFORTS) - 1 or (hopeless and effort):
+        if effort == len(efforts) - 1 or (hopeless and effort):
             break
         effort, kept = effort + 1, None
         cause = f"{found.divergences} divergence(s)" if found.divergences else "poor mixing"

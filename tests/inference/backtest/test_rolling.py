@@ -189,7 +189,9 @@ def test_failed_diagnostics_are_refitted_counted_and_reported(history, monkeypat
         )
 
     monkeypatch.setattr(following, "fit_posterior", failing_at_first)
-    found = quick(PLAIN, history.select(rows=slice(70)), window=30, refit_every=30, baselines=[])
+    found = quick(
+        PLAIN, history.select(rows=slice(70)), window=30, refit_every=30, baselines=[], method="two-stage"
+    )
     assert found.windows[["ok", "retried"]].to_numpy().tolist() == [[False, True], [True, True]]
     assert (found.to_dict()["windows"]["retried"], found.to_dict()["windows"]["failed"]) == (2, 1)
     assert "1 of 2 refits failed their diagnostics" in found.diagnostics.problems[0]
