@@ -140,7 +140,8 @@ def test_the_two_stage_posterior_matches_nested_quadrature(as_returns):
     # Given each draw of the marginals, the copula's draw must be uniform on its exact conditional CDF.
     positions = (special.softmax(log_c, axis=0) * (taus <= p["copula.tau"])).sum(axis=0)
     assert stats.kstest(positions, "uniform").statistic < 0.03
-    assert abs(np.corrcoef(p["A.mu"], p["B.mu"])[0, 1]) < 0.1
+    # The means err together as the returns do, less what the prior and the rejected moves take away.
+    assert 0.75 < np.corrcoef(p["A.mu"], p["B.mu"])[0, 1] < np.corrcoef(x.T)[0, 1]
 
 
 def test_a_wrong_copula_bends_the_joint_marginals_only():
