@@ -1,0 +1,88 @@
+"""A paper's study, as users meet it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from cotail.inference.exhibits import Figure, Part, Table
+from cotail.inference.pairs.result import Pairs
+from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.result import Result, records
+from cotail.models.returns import Returns
+
+type Source = Literal["given", "package", "simulated"]
+type Exhibit = Table | Figure | Pairs
+
+HOLDS, FAILS, UNDECIDED, UNTESTED = "holds", "fails", "undecided", "untested"
+REPRODUCED, IN_PART, IMPOSSIBLE = "reproduced", "reproduced in part", "cannot be right"
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A conclusion about data has a verdict by each method, and ``verdict`` is the Bayesian one if there is one."""
+
+    part: Part
+    claim: str
+    verdict: str
+    paper_method: str | None
+    bayesian: str | None
+    evidence: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Replication(Result):
+    """``to_frame()`` has a row for each claim, with its verdict and the evidence.
+
+    Its ``part`` is ``reproduced`` (from the paper's own numbers), ``findings`` (on other data) or ``misprints``.
+    ``tables`` holds every table by name, and ``data`` the returns that were studied. ``source`` says whose
+    they are: ``given``, ``package`` or ``simulated``.
+    """
+
+    name: str
+    authors: str
+    source: Source
+    data: Mapping[str, Returns]
+    settings: str
+    quick: bool
+    seed: int
+    diagnostics: Diagnostics
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _origin: str
+    _findings: tuple[Finding, ...]
+    _exhibits: tuple[tuple[Part, Exhibit], ...]
+
+    @property
+    def _title(self) -> str:
+        return f"{'Quick replication' if self.quick else 'Replication'} of {self.authors}, on {self._origin}"
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(map(asdict, self._findings))
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        own = {item.name: item.frame.copy() for _, item in self._exhibits if isinstance(item, Table)}
+        return {"verdicts": self.to_frame(), **own}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **{name: getattr(self, name) for name in ("name", "authors", "source")},
+            "origin": self._origin,
+            "data": [
+                {"name": name, "assets": list(own.assets), "rows": len(own), "data_sha256": own.sha256}
+                for name, own in self.data.items()
+            ],
+            **{name: getattr(self, name) for name in ("settings", "quick", "seed")},
+            "verdicts": [asdict(finding) for finding in self._findings],
+            "tables": [
+                {"name": item.name, "part": part, "title": item.title, "caption": item.caption}
+                | {"rows": records(item.frame)}
+                for part, item in self._exhibits
+                if isinstance(item, Table)
+            ],
+            **self._caveats(),
+        }
