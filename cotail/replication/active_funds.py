@@ -22,7 +22,7 @@ from cotail.replication.active_funds_printed import (
 )
 from cotail.replication.pictures import Figure, Panel, Table, band
 from cotail.replication.study import Study
-from cotail.replication.verdicts import UNTESTED, decide, posterior
+from cotail.replication.verdicts import decide, posterior
 
 AUTHORS = "Cherubini, Gobbi and Mulinacci"
 SETTINGS = (
@@ -112,13 +112,13 @@ def _estimate(
     """One fund's rows of Table 1 or 2, and its posterior under the t copula."""
     label, x, y = f"{fund}, {marginal}", *returns.values.T
     own = unit_scale.estimate(x, y, marginal)
-    for flags, remark in (
-        (~own["converged"], "did not converge"),
-        (own["edge"], "is at the edge of its range"),
+    for flags, remark, report in (
+        (~own["converged"], "did not converge", study.fail),
+        (own["edge"], "is at the edge of its range", study.warn),
     ):
         if names := ", ".join(" ".join(key) for key in own.index[flags]):
             text = f"The paper's estimate of {names} {remark}, so it and its error mean little."
-            study.fail(label, text) if "converge" in remark else study.warn(f"{label}: {text}")
+            report(f"{label}: {text}")
     free, posteriors = {}, {}
     for copula in unit_scale.COPULAS:
         chosen = cotail.Model(("normal", marginal), copula, "constant")
@@ -159,15 +159,15 @@ def _distribution(fund: str, printed: str | None, laws: Any, fit: cotail.Fit) ->
 
 
 def _weights(study: Study, pairs: dict[str, cotail.Returns]) -> pd.DataFrame:
-    rows = []
+    # Without a filter, turbulence can pass for timing. The simulated returns have none for a filter to find.
+    volatility, rows = "garch" if study.has_data else "constant", []
+    choices: dict[str, Any] = {
+        "marginal": "t",
+        "copula": "gaussian",
+        "volatility": volatility,
+        "method": "joint",
+    }
     for k, (fund, returns) in enumerate(pairs.items(), 1):
-        # Volatility that fund and benchmark share would pass for timing without a filter.
-        choices: dict[str, Any] = {
-            "marginal": "t",
-            "copula": "gaussian",
-            "volatility": "garch",
-            "method": "joint",
-        }
         found = cotail.fund(
             returns,
             fund,
@@ -180,9 +180,10 @@ def _weights(study: Study, pairs: dict[str, cotail.Returns]) -> pd.DataFrame:
     columns = ["fund", "passive", "picking", "timing", "alpha", "alpha_lower", "alpha_upper"]
     table = pd.concat(rows, ignore_index=True)[columns]
     caption = (
-        "Posterior probabilities from cotail fund, with t noise and GARCH, and the strategy's mean return per "
-        "period. The paper reads any dependence as timing, but a beta other than 1 makes it too; here timing is a "
-        "bend in the fund's response. Its standardising also takes away the mean that stock picking would show in."
+        f"Posterior probabilities from cotail fund, with t noise and {volatility} volatility, and the strategy's "
+        "mean return per period. The paper reads any dependence as timing, but a beta other than 1 makes it too; "
+        "here timing is a bend in the fund's response. The paper's standardising also takes away the mean that "
+        "stock picking would show in."
     )
     study.show(Table("hypotheses", "Section 2: passive, picking or timing", table, caption, percent=True))
     return table
@@ -200,7 +201,7 @@ def _judge(study: Study, table: pd.DataFrame, weights: pd.DataFrame) -> None:
             f"Of {count} fund(s) it is so for {classical.sum()} by the paper's method. The posterior says so for "
             f"{yes.sum()}, and the opposite for {no.sum()}."
         )
-        bayesian = decide(yes.sum() >= needed, count - no.sum() < needed) if len(yes) else UNTESTED
+        bayesian = decide(yes.sum() >= needed, count - no.sum() < needed)
         study.conclude(claim, evidence, decide(classical.sum() >= needed), bayesian)
 
     dependent = rho["paper_method"].abs() > _Z * rho["paper_method_se"]
@@ -218,6 +219,7 @@ def _judge(study: Study, table: pd.DataFrame, weights: pd.DataFrame) -> None:
         "Every fund times the market", False, dependent, weights["timing"] > 0.9, weights["timing"] < 0.1
     )
     central = delta["paper_method"].abs() <= _Z * delta["paper_method_se"]
-    conclude(
-        "No fund shows stock picking", False, central, weights["picking"] < 0.5, weights["picking"] > 0.9
-    )
+    # A timer may pick stocks too, so a low weight on picking alone would not clear a fund.
+    unskilled = (weights["passive"] > 0.5) | (weights["alpha_lower"] * weights["alpha_upper"] <= 0)
+    picker = ~unskilled & (weights["picking"] > 0.9)
+    conclude("No fund shows stock picking", False, central, unskilled, picker)

@@ -157,4 +157,5 @@ def _strategies(study: Study) -> None:
         Panel("At a tau of 0.6", "The strategy's return", "Density", curves),
         Panel("Timing", "Tau of fund and benchmark", "Tau of strategy and benchmark", taus),
     ]
+    caption += " With equal marginals, the copula's family makes no difference to the second panel."
     study.show(Figure("Figures 5 and 6: three copulas", panels, caption), "reproduced")

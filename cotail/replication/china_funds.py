@@ -15,10 +15,10 @@ from cotail.replication.verdicts import decide, leads, posterior
 
 AUTHORS = "Tang and Sun"
 SETTINGS = (
-    "Pareto tails beyond the outer 10% on each side, constant volatility, copulas of losses, and the portfolio's "
-    "log return; the posteriors are two-stage"
+    "Marginals with Pareto tails, constant volatility, copulas of losses, and the portfolio's log return; the "
+    "posteriors are two-stage"
 )
-ROWS, THRESHOLD, QUICK_ROWS = 997, 0.1, 997
+ROWS, THRESHOLD, QUICK_ROWS = 997, 0.1, 500
 MOMENTS = pd.DataFrame(
     [
         [ROWS, 0.000423, 0.013819, -0.0071, 2.6022, 7.9231],
@@ -61,6 +61,7 @@ def run(study: Study) -> None:
             "No data were given, so two American indices over the paper's dates stand in for its Chinese funds.",
         )
     returns = study.read("Indices", study.series("two indices or funds", 2), QUICK_ROWS)
+    study.note(f"The paper gives no threshold for its Pareto tails. Here each holds {THRESHOLD:.0%}.")
     tau = _describe(study, returns)
     fits = {name: study.fit(f"{name} copula", _model(name), returns, "two-stage") for name in ON_RETURNS}
     best = _choose(study, returns, tau, fits)
@@ -181,15 +182,12 @@ def _risk(study: Study, point: cotail.Fit, fits: dict[str, cotail.Fit], best: st
         f"from Kendall's tau. The last column is the posterior under LOO's choice, {best}."
     )
     study.show(Table("table-3", "Table 3: VaR and ES of five portfolios", table, caption, percent=True))
-    least = (
-        table.query("measure == 'ES' and level == 0.99")
-        .set_index("weights")[["paper_method", "posterior"]]
-        .idxmin()
-    )
+    shortfalls = table.query("measure == 'ES' and level == 0.99").set_index("weights")
+    least = shortfalls[["paper_method", "best_copula"]].idxmin()
     study.conclude(
         "The even mix has the least 99% ES, as in Table 3",
-        f"The least is at {least['paper_method']} by the paper's method, and at {least['posterior']} by the "
-        "posterior predictive.",
+        f"The least is at {least['paper_method']} by the paper's method, and at {least['best_copula']} by the "
+        f"posterior predictive under LOO's choice, {best}.",
         *(decide(mix == MIXES[2]) for mix in least),
     )
 

@@ -47,7 +47,7 @@ def run(study: Study) -> None:
 
 def _judge(study: Study, found: cotail.Pairs) -> None:
     wins, pairs = found.wins, found.to_frame()
-    caption = "AICc, BIC and HQIC are the paper's method, and LOO and WAIC the Bayesian one. The paper prints no counts."
+    caption = "AICc, BIC and HQIC are the paper's method, and LOO and WAIC are Bayesian. The paper prints no counts."
     table = wins[[*CRITERIA, "loo", "waic", "clear"]].reset_index()
     study.show(Table("wins", f"Section 4: wins among {len(pairs):,} pair(s)", table, caption))
 

@@ -32,6 +32,7 @@ from cotail.reports.formats import listed
 
 # The sampler's own defaults. Tests put a tiny run here.
 _SAMPLING: dict[str, int] = {}
+_OWN = "The paper's method"
 
 
 class Study:
@@ -139,8 +140,9 @@ class Study:
     def shorten(self, how: str) -> None:
         self.warn(f"This is a quick run: {how}.")
 
-    def fail(self, label: str, problem: str) -> None:
-        self._diagnostics[label] = Diagnostics(problems=(problem,))
+    def fail(self, problem: str) -> None:
+        earlier = self._diagnostics.get(_OWN, Diagnostics())
+        self._diagnostics[_OWN] = Diagnostics(problems=(*earlier.problems, problem))
 
     def show(self, exhibit: Exhibit, part: Part = "findings") -> None:
         self._exhibits.append((part, exhibit))
@@ -178,6 +180,11 @@ class Study:
             self.show(replace(table, name=f"{table.name}-misprints", frame=wrong), "misprints")
 
     def result(self, authors: str, settings: str) -> Replication:
+        diagnostics = combine(self._diagnostics)
+        if any("--draws" in problem for problem in diagnostics.problems):
+            self.warn(
+                "A study has no --draws. Try another --seed, or give the model that failed to cotail fit."
+            )
         order = ["reproduced", "findings", "misprints"]
         return Replication(
             name=self.name,
@@ -187,7 +194,7 @@ class Study:
             settings=settings,
             quick=self.quick,
             seed=self.seed,
-            diagnostics=combine(self._diagnostics),
+            diagnostics=diagnostics,
             notes=_attributed(self._notes),
             warnings=_attributed(self._warnings),
             _origin=self._origin,

@@ -119,35 +119,35 @@ def _choose_marginals(study: Study, printed: Printed, returns: cotail.Returns) -
     for name in LAWS:
         fit = study.fit(f"{label}, {name}", cotail.Model(name, "independence", "constant"), returns, "ifm")
         distances[name] = list(map(_anderson_darling, fit.laws()[0][:-1], returns.values.T))
-    table, verdicts, by_loo = pd.DataFrame(distances), [], []
-    for k, asset in enumerate(returns.assets):
-        running = study.running(f"{printed.size.lower()}-{k + 1}")
-        alone = returns.select([asset])
-        ranking = cotail.compare(
-            alone, UNBOUNDED, volatility="constant", method="joint", **study.sampling, **running
-        )
-        scores = study.keep(f"Marginals of {asset}", ranking).to_frame().set_index("marginal")
-        verdicts.append(leads(scores, printed.law))
-        by_loo.append(scores.index[0])
+    table, size = pd.DataFrame(distances), printed.size.lower()
     best = table.idxmin(axis=1)
-    choices = {"series": returns.assets, "printed": printed.law, "paper_method": best, "by_loo": by_loo}
+    choices = {"series": returns.assets, "printed": printed.law, "paper_method": best}
+    evidence, bayesian = (
+        f"Of {len(best)} stocks it wins {(best == printed.law).sum()} by Anderson-Darling",
+        UNTESTED,
+    )
+    if study.quick:
+        study.shorten("it does not choose the marginals by LOO")
+    else:
+        rankings = [_loo(study, f"{size}-{k}", returns.select([a])) for k, a in enumerate(returns.assets, 1)]
+        choices["by_loo"] = by_loo = [scores.index[0] for scores in rankings]
+        evidence += f" and {by_loo.count(printed.law)} by LOO"
+        bayesian = every(leads(scores, printed.law) for scores in rankings)
     caption = (
-        "Anderson-Darling statistics at the maximum-likelihood estimates; the least wins. LOO chooses among the "
-        "unbounded laws."
+        "Anderson-Darling statistics at the maximum-likelihood estimates; the least wins. LOO, in a full run, "
+        "chooses among the unbounded laws."
     )
-    title = f"The choice of marginals for the {printed.size.lower()} stocks"
-    study.show(
-        Table(
-            f"marginals-{printed.size.lower()}", title, pd.DataFrame(choices).join(table), caption, digits=3
-        )
+    title, table = f"The choice of marginals for the {size} stocks", pd.DataFrame(choices).join(table)
+    study.show(Table(f"marginals-{size}", title, table, caption, digits=3))
+    claim = f"The {printed.law} law fits each {size} stock best"
+    study.conclude(claim, f"{evidence}.", decide(best == printed.law), bayesian)
+
+
+def _loo(study: Study, stage: str, stock: cotail.Returns) -> pd.DataFrame:
+    ranking = cotail.compare(
+        stock, UNBOUNDED, volatility="constant", method="joint", **study.sampling, **study.running(stage)
     )
-    study.conclude(
-        f"The {printed.law} law fits each {printed.size.lower()} stock best",
-        f"Of {len(best)} stocks it wins {(best == printed.law).sum()} by Anderson-Darling and "
-        f"{by_loo.count(printed.law)} by LOO.",
-        decide(best == printed.law),
-        every(verdicts),
-    )
+    return study.keep(f"Marginals of {stock.assets[0]}", ranking).to_frame().set_index("marginal")
 
 
 def _portfolio(study: Study, printed: Printed, returns: cotail.Returns) -> pd.DataFrame:
@@ -174,7 +174,10 @@ def _portfolio(study: Study, printed: Printed, returns: cotail.Returns) -> pd.Da
         for (name, measure), value in zip(MEASURES, values, strict=True)
     )
     number, size = printed.number + 2, printed.size.lower()
-    caption = "The posterior figure is the predictive one. Conditional VaR (CVaR) is expected shortfall."
+    caption = (
+        "Conditional VaR (CVaR) is expected shortfall. The paper's normal law is of the portfolio's simple return, "
+        "and the posterior's is of the stocks' log returns. The posterior figure is the predictive one."
+    )
     study.show(
         Table(f"table-{number}", f"Table {number}: risk of the {size} portfolio", table, caption, True)
     )
@@ -268,7 +271,7 @@ def _audit(study: Study) -> None:
     )
     written = LEVELS[0] / (1 - LEVELS[0])
     study.confirm(
-        "The formula for a standard normal CVaR",
+        "The printed formula gives a standard normal law's CVaR",
         bool(np.isclose(written, shortfalls[0])),
         f"It has the distribution function where the density belongs, and at 99% gives {written:.0f} for "
         f"{shortfalls[0]:.3f}.",

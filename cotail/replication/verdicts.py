@@ -33,6 +33,8 @@ def exceeds(first: pd.DataFrame, second: pd.DataFrame) -> str:
 
 def leads(scores: pd.DataFrame, name: str) -> str:
     """Whether LOO puts this row first. A gap within two standard errors decides nothing."""
+    if name not in scores.index:  # it could not be fitted, and a warning says why
+        return UNTESTED
     behind = -scores["elpd_diff"] > 2 * scores["se_diff"]
     return decide(behind.drop(name), behind[name])
 
