@@ -14,14 +14,13 @@ from cotail.replication.verdicts import UNTESTED, decide, leads, posterior
 AUTHORS = "Stein, Rachev and Stoyanov"
 SETTINGS = (
     "Stable marginals, the skew-t copula, constant volatility, equal weights over the funds alive, windows of 100 "
-    "rows and the 99% level; the paper's method is IFM, and the posterior is joint"
+    "rows and the 99% level; the paper's method is IFM, and the posteriors of windows are two-stage"
 )
 MARGINAL, COPULA, RIVALS = "stable", "skew-t", ("multivariate-normal", "multivariate-t")
-WINDOW, LEVEL, DAYS, POINTS = 100, 0.99, 2426, 1000
+WINDOW, LEVEL, DAYS, POINTS, SCENARIOS = 100, 0.99, 2426, 1000, 2**18
 # Exceedances of VaR and of the expected tail loss, and their printed rates: the fund of funds, then the index.
 PRINTED = {"fund of funds": ((32, 0.0132), (9, 0.0037)), "index": ((34, 0.0140), (10, 0.0041))}
-# The forecasts of a quick run, and the rows between its fits.
-QUICK = {"ifm": (500, 5), "joint": (10, 10)}
+QUICK_DAYS, QUICK_REFITS = 750, 5
 METHODS = {"ifm": "The paper's method", "joint": "Posterior"}
 FEWEST_EXPECTED, JUMPS = 5, 0.02
 
@@ -37,6 +36,8 @@ def run(study: Study) -> None:
     market = study.series("the market first, and then the funds")[0]
     study.note(f"The first series, {market}, is the market. All the others are funds.")
     model = cotail.Model(MARGINAL, COPULA, "constant")
+    # One series' VaR and ETL need only its marginal, whose two-stage posterior is the same under any copula.
+    marginals = cotail.Model(MARGINAL, "independence", "constant")
 
     def pool(method: str) -> cotail.FundOfFunds:
         found = cotail.fund_of_funds(
@@ -53,21 +54,20 @@ def run(study: Study) -> None:
         )
     if study.quick:
         study.shorten(
-            f"the paper's method forecasts at most the last {QUICK['ifm'][0]} rows, refitted every "
-            f"{QUICK['ifm'][1]}, and the only posterior is one window's, for the last {QUICK['joint'][0]}"
+            f"the paper's method forecasts at most the last {QUICK_DAYS} rows and is refitted every {QUICK_REFITS}, "
+            "and the only posteriors are those of the last window's marginals"
         )
     else:
         pooled["joint"] = pool("joint")
     _whole_sample(study, pooled)
-    last = returns.select(rows=slice(-WINDOW, None))
-    _last_window(study, {method: study.fit("Last window", model, last, method) for method in pooled})
+    _last_window(study, model, marginals if study.quick else model, returns.select(rows=slice(-WINDOW, None)))
     backtests = {}
-    for method, (days, every) in QUICK.items():
-        found = model.backtest(
-            returns.select(rows=slice(-WINDOW - days, None)) if study.quick else returns,
+    for method in pooled:
+        found = (model if method == "ifm" else marginals).backtest(
+            returns.select(rows=slice(-WINDOW - QUICK_DAYS, None)) if study.quick else returns,
             levels=LEVEL,
             window=WINDOW,
-            refit_every=every if study.quick else 1,
+            refit_every=QUICK_REFITS if study.quick else 1,
             baselines=[],
             method=method,
             **study.sampling,
@@ -124,19 +124,37 @@ def _whole_sample(study: Study, pooled: dict[str, cotail.FundOfFunds]) -> None:
     study.show(Table("tails", "Dependence on the market, by tail", table, caption, percent=True))
 
 
-def _last_window(study: Study, fits: dict[str, cotail.Fit]) -> None:
-    returns, random = fits["ifm"].returns, study.random("figure 3")
-    panels = clouds(returns, {METHODS[method]: simulate(fit, POINTS, random) for method, fit in fits.items()})
-    shares = (np.arange(WINDOW) + 0.5) / WINDOW
+def _last_window(study: Study, model: cotail.Model, bayesian: cotail.Model, returns: cotail.Returns) -> None:
+    point, random = study.fit("Last window", model, returns, "ifm"), study.random("figure 3")
+    fit = study.fit("Last window", bayesian, returns, "two-stage")
+    simulated = {METHODS["ifm"]: simulate(point, POINTS, random)}
+    if bayesian is model:
+        simulated["Posterior predictive"] = simulate(fit, POINTS, random)
+    panels = clouds(returns, simulated)
+    shares, draws = (np.arange(WINDOW) + 0.5) / WINDOW, fit.laws(200)
     for k, (asset, values) in enumerate(zip(returns.assets, np.sort(returns.values.T), strict=True)):
-        fitted = fits["ifm"].laws()[0][k].ppf(shares)
-        marks = [Mark("line", "The paper's method", fitted, fitted)]
-        if "joint" in fits:
-            samples = [np.sort(laws[k].rvs(WINDOW, random)) for laws in fits["joint"].laws(200)]
-            marks.append(band("Posterior predictive", fitted, np.array(samples)))
-        marks.append(Mark("dots", "Observed", fitted, values, observed=True))
+        fitted = point.laws()[0][k].ppf(shares)
+        marks = [
+            band("Posterior predictive", fitted, np.sort([laws[k].rvs(WINDOW, random) for laws in draws])),
+            Mark("line", METHODS["ifm"], fitted, fitted),
+            Mark("dots", "Observed", fitted, values, observed=True),
+        ]
         panels.append(Panel(f"Quantiles of {asset}", "Fitted", "Observed", marks, "xy"))
+    # An odd number of clouds would part the two quantile plots.
+    panels = [*panels[-2:], *panels[:-2]]
     study.show(Figure("Figure 3: the last window", panels, f"Each simulation has {POINTS:,} points."))
+    plug_in, forecast = (
+        study.keep(name, own.weight_grid([[1, 0], [0, 1]], LEVEL, simulations=SCENARIOS)).to_frame()
+        for name, own in (("Last window (ifm)", point), ("Last window (two-stage)", fit))
+    )
+    table = pd.DataFrame(
+        {"series": asset, "measure": name, "paper_method": plug_in[measure][k]}
+        | posterior(forecast.iloc[k], measure)
+        for k, asset in enumerate(returns.assets)
+        for measure, name in (("var", "VaR"), ("es", "ETL"))
+    )
+    caption = "At 99%, for the day after the data. The posterior figure is the predictive one. The paper prints none."
+    study.show(Table("last-window", "Risk from the last window", table, caption, percent=True))
 
 
 def _exceedances(study: Study, backtests: dict[str, cotail.Backtest]) -> None:
@@ -146,8 +164,8 @@ def _exceedances(study: Study, backtests: dict[str, cotail.Backtest]) -> None:
         backtests["ifm"].returns.assets, PRINTED.items(), strict=True
     ):
         counts = {("printed", role): (DAYS, var, es)}
-        for method, name in (("ifm", "paper_method"), ("joint", "posterior")):
-            counts[name, asset] = tuple(records[method].loc[asset, ["days", "breaches", "es_breaches"]])
+        for record, name in zip(records.values(), ("paper_method", "posterior"), strict=False):
+            counts[name, asset] = tuple(record.loc[asset, ["days", "breaches", "es_breaches"]])
         for (method, series), (days, *both) in counts.items():
             row = {"series": series, "method": method, "days": int(days)}
             for measure, count in zip(("var", "etl"), map(int, both), strict=True):
@@ -207,13 +225,14 @@ def _over_time(study: Study, backtests: dict[str, cotail.Backtest]) -> None:
     study.show(
         Figure("Figure 4: 99% expected tail losses over time", panels, "Each is forecast the day before.")
     )
-    point, drawn = daily["ifm"].loc[fund], daily["joint"].loc[fund]
+    point = daily["ifm"].loc[fund]
     marks = [
         Mark("dots", "Return", point.index, -point["loss"], observed=True),
-        Mark("band", "Posterior, 90% band", drawn.index, -drawn["es_upper"], -drawn["es_lower"]),
-        Mark("line", METHODS["joint"], drawn.index, -drawn["es"]),
-        Mark("line", METHODS["ifm"], point.index, -point["es"]),
+        *(Mark("line", METHODS[method], es.index, -es[fund]) for method, es in tail_losses.items()),
     ]
+    if "joint" in daily:
+        drawn = daily["joint"].loc[fund]
+        marks.append(Mark("band", "Posterior, 90% band", drawn.index, -drawn["es_upper"], -drawn["es_lower"]))
     panels = [Panel(fund, "", "Return, and minus the ETL", marks, "y", True)]
     study.show(
         Figure("Figure 5: returns and expected tail losses", panels, "A dot below a line is an exceedance.")

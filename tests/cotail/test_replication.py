@@ -109,6 +109,9 @@ def test_the_unit_scale_estimator_agrees_with_scipy_and_survives_a_huge_rise(mon
 
 
 def test_china_funds_finds_a_clayton_copula_of_losses(tiny, as_returns, tmp_path):
+    # The 99.9% level would take most of the time.
+    tiny.setattr(china_funds, "LEVELS", levels := (0.95, 0.99, 0.9))
+    tiny.setattr(china_funds, "MEASURES", [(measure, level) for measure in ("var", "es") for level in levels])
     returns = normal_returns(as_returns, cotail.copula("clayton", theta=4, rotation=180), 300)
     result = cotail.replicate("china-funds", returns, jobs=1)
     assert verdict(result, "Clayton") == ("holds", "holds")
