@@ -149,7 +149,11 @@ def _distribution(fund: str, printed: str | None, laws: Any, fit: cotail.Fit) ->
     parts = {"strategy": (laws[1], [own[1] for own in draws]), "fund": (cotail.convolution(*laws), sums)}
     for k, (name, (law, by_draw)) in enumerate(parts.items()):
         middle, lower, upper = np.quantile([own.ppf(SHARES) for own in by_draw], [0.5, 0.05, 0.95], axis=0)
-        columns = {"fund": fund, "of": name, "percentile": [f"{100 * share:g}%" for share in SHARES]}
+        columns: dict[str, Any] = {
+            "fund": fund,
+            "of": name,
+            "percentile": [f"{100 * share:g}%" for share in SHARES],
+        }
         columns |= {"printed_for": printed, "printed": PERCENTILES[printed][k] if printed else np.nan}
         ends = {"posterior": middle, "posterior_lower": lower, "posterior_upper": upper}
         rows.append(pd.DataFrame(columns | {"paper_method": law.ppf(SHARES)} | ends))

@@ -145,11 +145,11 @@ def _choose(study: Study, returns: cotail.Returns, tau: float, fits: dict[str, c
     table = pd.DataFrame(columns).rename_axis("copula").reset_index()
     study.show(Table("table-2-criteria", "Table 2: the choice of copula", table, caption))
     winners, best = scores[["aic", "bic"]].idxmin(), str(scores["elpd_loo"].idxmax())
-    gap, error = -scores.loc["clayton", "elpd_diff"], scores.loc["clayton", "se_diff"]
+    gap, se = -scores.loc["clayton", "elpd_diff"], scores.loc["clayton", "se_diff"]
     study.conclude(
         "Clayton's copula fits the losses best",
         f"AIC picks {winners['aic']}, BIC {winners['bic']} and LOO {best}"
-        + (f", which leads clayton by {gap:.1f} ± {error:.1f}." if best != "clayton" else "."),
+        + (f", which leads clayton by {gap:.1f} ± {se:.1f}." if best != "clayton" else "."),
         decide(winners == "clayton"),
         leads(scores, "clayton"),
     )

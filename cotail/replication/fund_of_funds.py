@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -85,7 +87,7 @@ def run(study: Study) -> None:
 def _whole_sample(study: Study, pooled: dict[str, cotail.FundOfFunds]) -> None:
     point, bayesian = pooled["ifm"], pooled.get("joint")
     returns, random = point.returns, study.random("figure 2")
-    choices = {"volatility": "constant", "method": "joint" if bayesian else "mle"}
+    choices: dict[str, Any] = {"volatility": "constant", "method": "joint" if bayesian else "mle"}
     ranking = cotail.compare(
         returns, [MARGINAL], [COPULA, *RIVALS], **choices, **study.sampling, **study.running("models")
     )

@@ -33,7 +33,8 @@ def clouds(returns: cotail.Returns, simulated: Mapping[str, np.ndarray]) -> list
     (first, second), panels = returns.assets, []
     for title, points in {"Observed": returns.values, **simulated}.items():
         observed, outside = title == "Observed", (np.abs(points) > reach).any(axis=1)
-        mark = Mark("dots", "Observed" if observed else "Simulated", *points[~outside].T, observed=observed)
+        x, y = points[~outside].T
+        mark = Mark("dots", "Observed" if observed else "Simulated", x, y, observed=observed)
         note = f"Off the axes: {outside.sum():,} of {len(points):,} points." if outside.any() else ""
         limits = (-reach_x, reach_x, -reach_y, reach_y)
         panels.append(Panel(title, first, second, [mark], "xy", limits=limits, note=note))

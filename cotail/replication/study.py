@@ -91,7 +91,8 @@ class Study:
 
     def read(self, label: str, names: Sequence[str], last: int | None = None) -> cotail.Returns:
         """These series on the dates that they share. A quick run keeps only the ``last`` rows."""
-        returns = cotail.read_returns(self.given, **self.reading | {"columns": names})
+        reading: dict[str, Any] = self.reading | {"columns": names}
+        returns = cotail.read_returns(self.given, **reading)
         if self.quick and last and len(returns) > last:
             self.shorten(f"it uses only the last {last:,} returns")
             returns = returns.select(rows=slice(-last, None))
