@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cotail.inference.fit import Fit
     from cotail.inference.funds.result import Funds
     from cotail.inference.pairs.result import Pairs
+    from cotail.inference.replication import Replication
     from cotail.inference.risk.result import Risk
     from cotail.models.components import copula_logp, marginal_logit, marginal_logp
     from cotail.models.copulas.law import copula
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from cotail.models.marginals.law import marginal
     from cotail.models.returns import Returns
     from cotail.pooling import fund_of_funds
+    from cotail.replication import replicate
     from cotail.reports.exports import export
     from cotail.reports.page import write_report
     from cotail.tables import read_data, read_returns, read_weights
@@ -61,6 +63,7 @@ _HOMES = {
     "inference.fit": ("Fit",),
     "inference.funds.result": ("Funds",),
     "inference.pairs.result": ("Pairs",),
+    "inference.replication": ("Replication",),
     "inference.risk.result": ("Risk",),
     "models.components": ("copula_logp", "marginal_logit", "marginal_logp"),
     "models.copulas.law": ("copula",),
@@ -69,6 +72,7 @@ _HOMES = {
     "models.marginals.law": ("marginal",),
     "models.returns": ("Returns",),
     "pooling": ("fund_of_funds",),
+    "replication": ("replicate",),
     "reports.exports": ("export",),
     "reports.page": ("write_report",),
     "tables": ("read_data", "read_returns", "read_weights"),
@@ -89,6 +93,7 @@ __all__ = [
     "InputError",
     "Model",
     "Pairs",
+    "Replication",
     "Returns",
     "Risk",
     "Stress",
@@ -113,6 +118,7 @@ __all__ = [
     "read_data",
     "read_returns",
     "read_weights",
+    "replicate",
     "write_report",
 ]
 

@@ -30,6 +30,7 @@ from cotail.reports.pairs_section import pairs_section
 from cotail.reports.parameter_sections import estimator_section, parameter_section
 from cotail.reports.ranking_section import ranking_section
 from cotail.reports.record_sections import notes_section, reproduction_section
+from cotail.reports.replication_section import REPLICATION_SECTIONS
 from cotail.reports.risk_section import risk_section
 from cotail.reports.stress_section import stress_section
 from cotail.reports.subject import Subject
@@ -38,6 +39,7 @@ from cotail.reports.terminal import printable
 # In the page's order. Each looks for its own results and gives None without them, so a new kind of result
 # needs one more entry here, and one in `summary.LEADS` if it has an answer of its own.
 SECTIONS: tuple[Callable[[Subject], Section | None], ...] = (
+    *REPLICATION_SECTIONS,
     risk_section,
     contributions_section,
     grid_section,

@@ -24,6 +24,7 @@ from cotail.reports.fund_section import fund_lead
 from cotail.reports.grid_section import grid_lead
 from cotail.reports.hedge_section import hedge_lead
 from cotail.reports.pairs_section import pairs_lead
+from cotail.reports.replication_section import replication_lead
 from cotail.reports.stress_section import stress_lead
 from cotail.reports.subject import Subject
 
@@ -95,6 +96,7 @@ def _fit_lead(subject: Subject) -> Lead | None:
 
 # The first that applies gives the page its title and its answer.
 LEADS: tuple[Callable[[Subject], Lead | None], ...] = (
+    replication_lead,
     _risk_lead,
     contributions_lead,
     grid_lead,

@@ -6,7 +6,19 @@ from typing import Annotated
 
 import typer
 
-from cotail.cli import backtest, compare, data, decisions, fit, fund, fund_of_funds, pairs, report, risk
+from cotail.cli import (
+    backtest,
+    compare,
+    data,
+    decisions,
+    fit,
+    fund,
+    fund_of_funds,
+    pairs,
+    replicate,
+    report,
+    risk,
+)
 from cotail.models.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -27,6 +39,7 @@ for command in (
     backtest.backtest,
     pairs.pairs,
     fund.fund,
+    replicate.replicate,
 ):
     app.command()(command)
 
