@@ -10,6 +10,7 @@ from cotail.inference.analysis import Analysis, complete_analysis
 from cotail.inference.backtest.design import Design, backtest_request
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.study import run_backtest
+from cotail.inference.checkpoints import resumed_volatility
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.search import compare_models
@@ -146,6 +147,7 @@ def compare(
 
     The other arguments are those of `Model` and `Model.fit`.
     """
+    volatility = resumed_volatility(volatility, checkpoint)
     base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, factors=factors)
     data, settings, execution = (
         read_returns(returns),
@@ -180,6 +182,7 @@ def pairs(
     The other arguments are those of `compare`.
     """
     check_seed(seed)
+    volatility = volatility if marginal == RANKS else resumed_volatility(volatility, checkpoint)
     base = Model(marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
     execution = Execution(jobs, scheduler, checkpoint)
     return study_pairs(base, read_returns(returns), copulas, check_interval(interval), execution)

@@ -13,6 +13,7 @@ import os
 import re
 import zipfile
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,18 @@ def decode(content: bytes) -> Any:
             stored["json"].tobytes(),
             object_hook=lambda item: stored[item[_ARRAY]] if _ARRAY in item else item,
         )
+
+
+def resumed_volatility(volatility: str | None, directory: str | os.PathLike[str] | None) -> str | None:
+    """A choice left open stays as a checkpoint has it, since earlier releases' default was gjr."""
+    for record in Path(directory).expanduser().glob("*/run.json") if directory and not volatility else ():
+        # A damaged record is reported when its run opens it.
+        with suppress(OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
+            identity = json.loads(record.read_text("utf-8"))["identity"]
+            if (identity.get("model") or identity["models"][0])["volatility"] == "gjr":
+                progress.warning("The checkpoint %s was made with gjr volatility, which is kept.", directory)
+                return "gjr"
+    return volatility
 
 
 class Checkpoint:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from cotail.inference.backtest.breaches import BASEL_DAYS, FEWEST_BREACHES
 from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
-from cotail.inference.backtest.outlook import TAIL_SHARE
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.rolling import MODEL as FITTED
+from cotail.inference.backtest.running import TAIL_SHARE
 from cotail.inference.backtest.verdicts import SIGNIFICANCE, rejections
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import (

@@ -13,9 +13,10 @@ from scipy import special
 
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.following import Follower, Update, resample
-from cotail.inference.backtest.outlook import Outlook
+from cotail.inference.backtest.running import RunningScenarios
 from cotail.inference.posterior.point_estimates import Estimate, estimate
 from cotail.inference.risk.baselines import normal_var_es
+from cotail.inference.risk.forecast import power_of_two
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.scenarios import Uniforms, gain_bounds
 from cotail.inference.settings import generator
@@ -147,18 +148,18 @@ class Estimated:
 
 def _noise(assets: int, paths: int, rng: np.random.Generator, count: int = 1) -> list[Noise]:
     """``count`` runs of quasi-random numbers, of at least ``paths`` each."""
-    uniforms, length = Uniforms(assets, 1, rng), 2 ** max(0, math.ceil(math.log2(paths)))
+    uniforms, length = Uniforms(assets, 1, rng), power_of_two(paths)
     return [Noise(np.hstack([block.uniforms for block in uniforms.take(length)])) for _ in range(count)]
 
 
-def _outlook(states: Sequence[State], noises: Sequence[Noise]) -> Outlook:
-    return Outlook(states, noises, gain_bounds(states[0].model.returns.values, (1,))[:, 0])
+def _scenarios(states: Sequence[State], noises: Sequence[Noise]) -> RunningScenarios:
+    return RunningScenarios(states, noises, gain_bounds(states[0].model.returns.values, (1,))[:, 0])
 
 
 class PlugIn(Method):
     """A model at its point estimate."""
 
-    outlook: Outlook
+    scenarios: RunningScenarios
 
     def __init__(self, estimated: Estimated, seed: int) -> None:
         super().__init__(estimated.returns, estimated.design)
@@ -167,17 +168,17 @@ class PlugIn(Method):
 
     def refit(self, day: int) -> bool:
         state, converged = self.estimated.at(day)
-        self.outlook = _outlook([state], self.noise)
+        self.scenarios = _scenarios([state], self.noise)
         return converged
 
     def laws(self, day: int) -> Sequence[Law]:
-        return self._samples(self.design.series(self.outlook.simple_returns()))
+        return self._samples(self.design.series(self.scenarios.simple_returns()))
 
     def observe(self, log_returns: Array) -> None:
-        self.outlook.observe(log_returns)
+        self.scenarios.observe(log_returns)
 
 
-class Predictive(Method):
+class PosteriorForecast(Method):
     """The posterior predictive, with each figure's spread over the draws."""
 
     update: Update
@@ -197,8 +198,8 @@ class Predictive(Method):
                 paths, rng = -(-self.design.request.simulations // count), generator(self.seed, "pooled")
                 self.noises = _noise(len(self.returns.assets), paths, rng, count)
             states = update.posterior.states(count)
-            self.pooled = _outlook(states, self.noises)
-            self.apart = _outlook([states[k] for k in few], self.common * len(few))
+            self.pooled = _scenarios(states, self.noises)
+            self.apart = _scenarios([states[k] for k in few], self.common * len(few))
         # Whole copies, and not weights, so that a forecast does not move with the weights' rounding errors.
         self.chosen, self.few = resample(update.weights, count), resample(update.weights[few], len(few))
         self.update = update

@@ -16,7 +16,7 @@ from cotail.inference.backtest.forecasters import (
     Historical,
     Method,
     PlugIn,
-    Predictive,
+    PosteriorForecast,
     VarianceCovariance,
     plain,
 )
@@ -50,7 +50,7 @@ class Stretch:
         model = JointModel(self.specification, returns, units, anchors=self.anchors)
         seed = derived_seed(self.settings.seed, "scenarios", self.days.start)
         if name == MODEL and self.method not in POINT_METHODS:
-            return Predictive(Follower(model, returns, design, self.method, self.settings), seed)
+            return PosteriorForecast(Follower(model, returns, design, self.method, self.settings), seed)
         if name in (MODEL, "ifm"):
             method = self.method if name == MODEL else "mle" if model.shares_coordinates else "ifm"
             return PlugIn(Estimated(model, returns, design, method), seed)
@@ -91,10 +91,10 @@ def _forecast(stretch: Stretch, name: str) -> dict[str, Any]:
             continue
         laws = method.laws(day)
         found["figures"][k] = [law.figures(levels) for law in laws]
-        if isinstance(method, Predictive):
+        if isinstance(method, PosteriorForecast):
             found["bands"][k], found["together"][k] = method.bands(found["figures"][k]), method.together()
         elif isinstance(method, PlugIn):
-            found["together"][k, 0] = method.outlook.together[0]
+            found["together"][k, 0] = method.scenarios.together[0]
         # What the tests of ES need: the outcome's rank in the forecast, and random losses from beyond VaR.
         found["beyond"][k] = [law.beyond(loss) for law, loss in zip(laws, losses[day], strict=True)]
         places = (np.arange(TAIL_DRAWS) + generator(stretch.settings.seed, "tail", day).random()) / TAIL_DRAWS
@@ -108,7 +108,7 @@ def _refit(method: Method, day: int) -> dict[str, Any]:
         ok = method.refit(day)
     except InputError as error:
         return {"how": "failed", "ok": False, "error": str(error)}
-    if not isinstance(method, Predictive):
+    if not isinstance(method, PosteriorForecast):
         return {"how": "estimated", "ok": ok}
     update, found = method.update, method.update.posterior.diagnostics
     return {

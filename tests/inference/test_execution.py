@@ -257,3 +257,11 @@ def test_threads_that_ask_for_a_new_kernel_together_get_the_same_one(monkeypatch
     with ThreadPoolExecutor(4) as pool:
         records = list(pool.map(kernel._record, [fresh] * 4))
     assert all(record is records[0] for record in records)
+
+
+def test_a_checkpoint_made_when_gjr_was_the_default_resumes(market, tmp_path):
+    options = {"method": "ifm", "checkpoint": tmp_path, "jobs": 1}
+    first = cotail.compare(market.select(["SP500"]), ["normal"], volatility="gjr", **options)
+    again = cotail.compare(market.select(["SP500"]), ["normal"], **options)
+    assert again.best.model == first.best.model
+    assert again.best.seconds == first.best.seconds

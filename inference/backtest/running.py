@@ -14,7 +14,7 @@ from cotail.models.volatility.recursion import observe
 TAIL_SHARE = 0.05
 
 
-class Outlook:
+class RunningScenarios:
     """Shocks are simulated once. Only their mean and volatility change from day to day.
 
     ``bounds`` holds each asset's largest log gain. ``together`` holds, for each state, the chance that an asset
