@@ -1,5 +1,7 @@
 """Real prices that need no download."""
 
+from dataclasses import replace
+
 from cotail.models.returns import Returns
 from cotail.tables import read_returns
 
@@ -10,4 +12,6 @@ def demo_returns(last: int | None = None) -> Returns:
     from arch.data import nasdaq, sp500
 
     prices = pd.DataFrame({"SP500": sp500.load()["Adj Close"], "NASDAQ": nasdaq.load()["Adj Close"]})
-    return read_returns(prices, input="prices", last=last)
+    returns = read_returns(prices, input="prices", last=last)
+    # The reader's first note says how it took the table, which here is in no doubt.
+    return replace(returns, notes=("The prices are those that install with arch.", *returns.notes[1:]))

@@ -21,7 +21,7 @@ from cotail.models.returns import Returns
 from cotail.models.specification import MarginalChoice
 from cotail.models.volatility import POOLED
 from cotail.tables.options import Options
-from cotail.tables.reader import _position, _Reading
+from cotail.tables.reader import Reading, position_among
 from cotail.tables.series import AssetSeries
 
 
@@ -78,7 +78,7 @@ def _names(flag: str, given: Any) -> tuple[str, ...]:
 
 def _find(series: list[AssetSeries], name: str) -> AssetSeries:
     found = [one for one in series if one.name == name] or [
-        one for one in series if not _position(one.name, (name,))
+        one for one in series if not position_among(one.name, (name,))
     ]
     if len(found) > 1:
         raise InputError(f"{name} could be {' or '.join(one.name for one in found)}. Give the whole name.")
@@ -96,7 +96,7 @@ def _read_pairs(
     (benchmark,), names = _names("--benchmark", [benchmark]), _names("--fund", funds)
     if chosen := options.columns or names:
         options = replace(options, columns=tuple(dict.fromkeys([benchmark, *chosen])))
-    reading = _Reading.of(data, options)
+    reading = Reading.of(data, options)
     market = _find(reading.series, benchmark)
     wanted = [_find(reading.series, name) for name in names] or [s for s in reading.series if s is not market]
     if not wanted:

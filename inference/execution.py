@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -75,6 +76,7 @@ def run_tasks[T](
     waiting = {index: task for index, task in enumerate(work) if index not in results}
     if waiting:
         finished = [reported := time.monotonic()]
+        at_once = (execution.jobs or 1) if execution.scheduler else execution.local_cores
         with closing(_start(function, waiting, execution, threads)) as outcomes:
             for done, (index, outcome) in enumerate(outcomes, 1):
                 if isinstance(outcome, TaskFailure):
@@ -84,9 +86,7 @@ def run_tasks[T](
                 results[index] = outcome if isinstance(outcome, TaskFailure) else decode(outcome)
                 finished.append(now := time.monotonic())
                 if now - reported >= _SECONDS_BETWEEN_REPORTS and done < len(waiting):
-                    # The pace of the later half, since the first tasks also pay for starting and compiling.
-                    pace = (now - finished[done // 2]) / (done - done // 2)
-                    reported, left = now, _duration(pace * (len(waiting) - done))
+                    reported, left = now, _duration(_seconds_left(finished, len(waiting), at_once))
                     progress.info("%s: %d of %d done, about %s left", label, len(results), len(work), left)
     return [results[index] for index in range(len(work))]
 
@@ -98,6 +98,14 @@ def _start(
         return on_cluster(function, tasks, execution.scheduler, execution.jobs)
     jobs = execution.local_cores
     return (in_threads if threads or jobs == 1 or len(tasks) == 1 else in_processes)(function, tasks, jobs)
+
+
+def _seconds_left(finished: list[float], total: int, at_once: int) -> float:
+    """``finished`` holds the start, and then each task's end. Like tasks end in waves of ``at_once``."""
+    waves, all_waves = math.ceil((len(finished) - 1) / at_once), math.ceil(total / at_once)
+    # The pace of the later half, since the first tasks also pay for starting and compiling.
+    pace = (finished[-1] - finished[waves // 2 * at_once]) / (waves - waves // 2)
+    return pace * (all_waves - waves)
 
 
 def _duration(seconds: float) -> str:

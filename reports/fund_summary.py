@@ -7,7 +7,7 @@ import pandas as pd
 from cotail.inference.funds.assessment import HYPOTHESES
 from cotail.inference.funds.result import ANNUAL, Funds
 from cotail.reports import formats as fmt
-from cotail.reports.summaries import _span, print_diagnostics
+from cotail.reports.summaries import interval_texts, print_diagnostics
 from cotail.reports.terminal import print_notes, print_table
 
 MEASURE_TITLES = {
@@ -86,7 +86,10 @@ def _print_one(funds: Funds, table: pd.DataFrame) -> None:
     index = pd.MultiIndex.from_arrays([risk["series"].map(SERIES_TITLES), risk["level"].map(fmt.share)])
     columns = []
     for title, stem in (("VaR", "var"), ("ES", "es")):
-        columns += [risk[stem].rename(title), pd.Series(_span(risk, f"{stem}_", "z.2%"), name=interval)]
+        columns += [
+            risk[stem].rename(title),
+            pd.Series(interval_texts(risk, f"{stem}_", "z.2%"), name=interval),
+        ]
         columns.append(risk[f"{stem}_observed"].rename("observed"))
     shown = pd.concat(columns, axis=1).set_axis(index)
     print_table(

@@ -167,4 +167,7 @@ def _format(table: exhibits.Table, name: str) -> fmt.Format:
     digits = 2 if name == "tolerance" else table.digits
     if table.percent:
         return lambda value: fmt.fixed(100 * value, 2 if abs(value) >= 0.001 else 3, "%")
-    return lambda value: fmt.significant(value, digits)
+    # A count can share a column with other statistics.
+    return lambda value: (
+        fmt.whole(value) if value >= 100 and value % 1 == 0 else fmt.significant(value, digits)
+    )

@@ -34,14 +34,14 @@ def print_diagnostics(diagnostics: Diagnostics) -> None:
         print_notes([f"Diagnostics {'passed' if diagnostics.ok else 'FAILED (see the warnings)'}{figures}."])
 
 
-def _span(table: pd.DataFrame, stem: str, spec: str) -> list[str]:
+def interval_texts(table: pd.DataFrame, stem: str, spec: str) -> list[str]:
     ends = zip(table[f"{stem}lower"], table[f"{stem}upper"], strict=True)
     return [f"{lower:{spec}} to {upper:{spec}}" for lower, upper in ends]
 
 
 def print_fit(fit: Fit) -> None:
     table = fit.to_frame()
-    shown = table[["mean", "sd"]].assign(**{f"{fit.interval:.0%} interval": _span(table, "", ".4g")})
+    shown = table[["mean", "sd"]].assign(**{f"{fit.interval:.0%} interval": interval_texts(table, "", ".4g")})
     if table["r_hat"].notna().any():
         shown = shown.assign(**{"ESS": table["ess_bulk"], "R-hat": table["r_hat"]})
     else:
@@ -125,7 +125,7 @@ def _print_losses(risk: Risk) -> None:
         for label, stem in (("VaR", f"var{unit}"), ("ES", f"es{unit}")):
             columns += [
                 table[stem].rename(label),
-                pd.Series(_span(table, f"{stem}_", spec), name=f"{risk.interval:.0%} interval"),
+                pd.Series(interval_texts(table, f"{stem}_", spec), name=f"{risk.interval:.0%} interval"),
             ]
             columns += [] if unit else [table[f"{stem}_mcse"].rename("MC err")]
         shown = pd.concat(columns, axis=1).set_axis(index)

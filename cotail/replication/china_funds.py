@@ -100,7 +100,7 @@ def _describe(study: Study, returns: cotail.Returns) -> float:
     )
     study.show(Table("table-1", "Table 1: descriptive statistics", table, caption))
     p_values = moments["jarque_bera_p"]
-    evidence = f"The larger of the two Jarque-Bera p-values is {p_values.max():.2g}; it takes 0.05."
+    evidence = f"The larger of the two Jarque-Bera p-values is {p_values.max():.2g}, against a limit of 0.05."
     study.conclude("Neither series is normal", evidence, decide(p_values < 0.05))
     study.conclude(
         "Both rank correlations are below the linear one",

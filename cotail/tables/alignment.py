@@ -21,7 +21,7 @@ class _Period:
     slack: float  # days by which data may fall short of an end of the period and still cover it
 
 
-_PERIODS = {
+PERIODS = {
     "daily": _Period("day", "D", 1, 1),
     "weekly": _Period("week", "W", 7, 4),
     "monthly": _Period("month", "M", 30.4, 5),
@@ -41,8 +41,8 @@ class Aligned:
 def align(series: list[AssetSeries], options: Options) -> Aligned:
     notes: list[str] = []
     warnings: list[str] = []
-    _check_compatible(series, options, warnings)
-    resample = options.resample or _shared_period(series, warnings)
+    check_compatible(series, options, warnings)
+    resample = options.resample or shared_period(series, warnings)
     whole = _resampled(series, resample, notes) if resample else _joined(series)
     complete = whole.dropna()
     if complete.empty:
@@ -59,9 +59,9 @@ def align(series: list[AssetSeries], options: Options) -> Aligned:
         frame = frame.iloc[-options.last :]
     before = whole.index[whole.index < frame.index[0]]
     opening = before[-1] if len(before) else None
-    used = [_cut(one, opening, frame.index, bool(resample)) for one in series]
+    used = [cut_to(one, opening, frame.index, bool(resample)) for one in series]
     for one in used:
-        _check_values(one)
+        check_values(one)
     if not resample:
         since = frame.index[0] if options.last is not None and options.last <= len(frame) else options.start
         _count_left_out(series, since, options.end, notes, warnings)
@@ -74,7 +74,7 @@ def frequency(series: AssetSeries) -> str:
     return next((name for name, limit in limits.items() if days < limit), "")
 
 
-def _check_compatible(series: list[AssetSeries], options: Options, warnings: list[str]) -> None:
+def check_compatible(series: list[AssetSeries], options: Options, warnings: list[str]) -> None:
     uniforms = [one.name for one in series if one.kind == "uniforms"]
     if uniforms and len(uniforms) < len(series):
         raise InputError(
@@ -101,13 +101,13 @@ def _check_compatible(series: list[AssetSeries], options: Options, warnings: lis
         warnings.append("The files have no dates, so their rows were matched by position.")
 
 
-def _shared_period(series: list[AssetSeries], warnings: list[str]) -> str | None:
+def shared_period(series: list[AssetSeries], warnings: list[str]) -> str | None:
     """Deal with unlike frequencies, and join monthly series by month if their days of the month differ."""
     kinds = {name: one for one in series if (name := frequency(one))}
     if len(kinds) > 1:
         mixture = ", ".join(f"{one.name} is {name}" for name, one in kinds.items())
         coarsest = max(kinds, key=lambda name: spacing(kinds[name].values.dropna().index))
-        fix = f"Give --resample {coarsest}, or" if coarsest in _PERIODS else "To avoid this,"
+        fix = f"Give --resample {coarsest}, or" if coarsest in PERIODS else "To avoid this,"
         message = f"The frequencies are mixed: {mixture}. {fix} choose series with --columns."
         # Prices on the same day match at any frequency. Returns do not, nor does a period dated by its start.
         dates = kinds[coarsest].values.dropna().index
@@ -118,7 +118,7 @@ def _shared_period(series: list[AssetSeries], warnings: list[str]) -> str | None
             raise InputError(message)
         warnings.append(f"{message} Only the dates they share were used.")
     elif "monthly" in kinds and series[0].kind != "uniforms":
-        dates = _union([one.values.dropna().index for one in series])
+        dates = all_dates([one.values.dropna().index for one in series])
         if dates.to_period("M").has_duplicates and all(
             one.values.dropna().index.to_period("M").is_unique for one in series
         ):
@@ -130,11 +130,11 @@ def _shared_period(series: list[AssetSeries], warnings: list[str]) -> str | None
     return None
 
 
-def _union(indexes: list[pd.Index]) -> pd.Index:
+def all_dates(indexes: list[pd.Index]) -> pd.Index:
     return reduce(lambda a, b: a if a.equals(b) else a.union(b), indexes)
 
 
-def _in_logs(series: AssetSeries) -> pd.Series:
+def in_logs(series: AssetSeries) -> pd.Series:
     """Log prices or log returns. An impossible value gets a stand-in here, and is refused if it is used."""
     values = series.values
     if series.kind == "prices":
@@ -146,7 +146,7 @@ def _in_logs(series: AssetSeries) -> pd.Series:
 def _joined(series: list[AssetSeries]) -> pd.DataFrame:
     """Log returns from each shared date to the next, NaN where a missing return falls between the two."""
     calendars = {
-        calendar: _union([one.values.index for one in series if one.calendar == calendar])
+        calendar: all_dates([one.values.index for one in series if one.calendar == calendar])
         for calendar in {one.calendar for one in series}
     }
     if sum(len(calendars[one.calendar]) for one in series) > MAX_CELLS:
@@ -154,14 +154,14 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
             f"The joined series pass the limit of {MAX_CELLS:,} cells. Choose fewer with --columns."
         )
     logs = [
-        _in_logs(one) if one.kind == "prices" else _in_logs(one).reindex(calendars[one.calendar])
+        in_logs(one) if one.kind == "prices" else in_logs(one).reindex(calendars[one.calendar])
         for one in series
     ]
     shared = reduce(lambda a, b: a if a.equals(b) else a.intersection(b), [log.index for log in logs])
     if shared.empty:
         raise InputError(_why_no_overlap(series))
     columns, openings = {}, set()
-    steps = np.diff(_union([log.index for log in logs]).get_indexer(shared))
+    steps = np.diff(all_dates([log.index for log in logs]).get_indexer(shared))
     for one, log in zip(series, logs, strict=True):
         at, values = log.index.get_indexer(shared), log.to_numpy()
         if at[0]:
@@ -183,8 +183,8 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
 
 
 def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd.DataFrame:
-    period = _PERIODS[resample]
-    order = ["", "intraday", *_PERIODS, "quarterly", "yearly"]
+    period = PERIODS[resample]
+    order = ["", "intraday", *PERIODS, "quarterly", "yearly"]
     excess = {one.name: order.index(frequency(one)) - order.index(resample) for one in series}
     if slow := [one for one in series if excess[one.name] > 0]:
         raise InputError(
@@ -193,14 +193,16 @@ def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd
     fine = [one for one in series if excess[one.name] < 0]
     if len(fine) > 1:  # a row that every series lacks is a holiday, and spoils no period
         fine = [replace(one, values=one.values.dropna()) for one in fine]
-    pieces = [_by_period(one, period) for one in series if excess[one.name] == 0]
+    pieces = [one_per_period(one, period) for one in series if excess[one.name] == 0]
     if fine:
         compounded = _compounded(fine, period, notes)
         if not pieces:
             return compounded
-        pieces += [_by_period(AssetSeries(name, "log", v, "", -1), period) for name, v in compounded.items()]
+        pieces += [
+            one_per_period(AssetSeries(name, "log", v, "", -1), period) for name, v in compounded.items()
+        ]
     frame = _joined(pieces)[[one.name for one in series]]
-    lost = len(_union([piece.values.dropna().index for piece in pieces])) - len(frame.dropna())
+    lost = len(all_dates([piece.values.dropna().index for piece in pieces])) - len(frame.dropna())
     lost -= any(piece.kind == "prices" for piece in pieces)
     notes.append(
         f"Matched the series by {period.noun}, dated by its last day"
@@ -228,7 +230,7 @@ def _compounded(series: list[AssetSeries], period: _Period, notes: list[str]) ->
     return frame
 
 
-def _by_period(series: AssetSeries, period: _Period) -> AssetSeries:
+def one_per_period(series: AssetSeries, period: _Period) -> AssetSeries:
     """The series dated by the last day of each period."""
     values = series.values.dropna()
     if values.empty:
@@ -237,14 +239,14 @@ def _by_period(series: AssetSeries, period: _Period) -> AssetSeries:
     if series.kind == "prices":
         values = values.groupby(periods).last()
     else:
-        values = _in_logs(replace(series, values=values)).groupby(periods).sum()
+        values = in_logs(replace(series, values=values)).groupby(periods).sum()
         if period.code != "D":
             values = values.reindex(pd.period_range(periods[0], periods[-1]))
     dates = values.index.end_time.normalize().as_unit("us").rename("date")
     return replace(series, kind="prices" if series.kind == "prices" else "log", values=values.set_axis(dates))
 
 
-def _cut(series: AssetSeries, opening: object, dates: pd.Index, by_period: bool) -> AssetSeries:
+def cut_to(series: AssetSeries, opening: object, dates: pd.Index, by_period: bool) -> AssetSeries:
     """The part of a series that lies after ``opening`` and up to the last return, with its opening price."""
     values = series.values.dropna()
     index = values.index.normalize() if by_period else values.index
@@ -255,7 +257,7 @@ def _cut(series: AssetSeries, opening: object, dates: pd.Index, by_period: bool)
     return replace(series, values=values.iloc[first : index.searchsorted(dates[-1], "right")])
 
 
-def _check_values(series: AssetSeries) -> None:
+def check_values(series: AssetSeries) -> None:
     values = series.values
     bad, problem = {
         "prices": (values <= 0, "A price below 0 has no return"),
@@ -282,7 +284,7 @@ def _count_left_out(
     windows = {
         one.name: one.values.iloc[int(skip and one.kind == "prices") :].loc[start:end] for one in series
     }
-    rows = _union([values.index for values in windows.values()])
+    rows = all_dates([values.index for values in windows.values()])
     lacks = pd.DataFrame({name: values.reindex(rows).isna() for name, values in windows.items()})
     lacking = lacks.sum(axis=1)
     if not (lost := int((lacking > 0).sum())):

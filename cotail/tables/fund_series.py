@@ -16,7 +16,7 @@ from cotail.models.returns import Returns
 from cotail.tables import alignment
 from cotail.tables.checks import suspicions, ties
 from cotail.tables.options import Options, counted, listed
-from cotail.tables.reader import Source, _Reading
+from cotail.tables.reader import Reading, Source
 from cotail.tables.series import AssetSeries
 
 
@@ -34,14 +34,14 @@ def build_series(
     source: Source | Sequence[Source], market: str, weights: WeightsLike, name: str, options: Options
 ) -> FundSeries:
     """Rebalance every period among the funds that have a return for it, on the market's calendar."""
-    reading = _Reading.of(source, options)
+    reading = Reading.of(source, options)
     notes, warnings = list(reading.notes), list(reading.warnings)
     index, funds, shares = _roles(reading.series, market, weights, name, notes)
     series = _at_one_frequency([index, *funds], options, notes, warnings)
     calendar = _rows(series[0])
     if len(calendar) * len(series) > MAX_CELLS:
         raise InputError(f"The funds pass the limit of {MAX_CELLS:,} cells. Choose fewer with --columns.")
-    dates = alignment._union([_rows(one) for one in series])
+    dates = alignment.all_dates([_rows(one) for one in series])
     logs = pd.DataFrame({one.name: _on_calendar(one, calendar, dates) for one in series}, calendar)
     simple = np.expm1(logs.drop(columns=market))
     present = simple.notna().mul(logs[market].notna(), axis=0)
@@ -55,9 +55,9 @@ def build_series(
     aligned = alignment.align([AssetSeries(str(n), "log", v, "the data") for n, v in both.items()], options)
     used = aligned.used[0].values.index
     earlier = calendar[calendar < used[0]]
-    cut = [alignment._cut(one, earlier[-1] if len(earlier) else None, used, False) for one in series]
+    cut = [alignment.cut_to(one, earlier[-1] if len(earlier) else None, used, False) for one in series]
     for one in cut:
-        alignment._check_values(one)
+        alignment.check_values(one)
     if not reading.is_checked:
         warnings += suspicions([one for one in cut if len(one.values) > 2], aligned.frame.index)
     table = _lives(present.loc[used], shares, notes)
@@ -99,11 +99,13 @@ def _roles(
 def _at_one_frequency(
     series: list[AssetSeries], options: Options, notes: list[str], warnings: list[str]
 ) -> list[AssetSeries]:
-    alignment._check_compatible(series, options, warnings)
+    alignment.check_compatible(series, options, warnings)
     paces = [alignment.frequency(one) for one in series]
     if len(kinds := {pace: one.name for pace, one in zip(paces, series, strict=True) if pace}) < 2:
-        period = alignment._shared_period(series, warnings)
-        return [alignment._by_period(one, alignment._PERIODS[period]) for one in series] if period else series
+        period = alignment.shared_period(series, warnings)
+        return (
+            [alignment.one_per_period(one, alignment.PERIODS[period]) for one in series] if period else series
+        )
     if options.resample is None:
         mixture = ", ".join(f"{name} is {pace}" for pace, name in kinds.items())
         raise InputError(
@@ -114,7 +116,7 @@ def _at_one_frequency(
         if pace not in ("", options.resample):
             compounded = alignment.align([one], Options(resample=options.resample)).frame[one.name]
             one = replace(one, kind="log", values=compounded)
-        found.append(alignment._by_period(one, alignment._PERIODS[options.resample]))
+        found.append(alignment.one_per_period(one, alignment.PERIODS[options.resample]))
     notes.append(
         f"Series finer than {options.resample} were compounded first, and count for whole periods only."
     )
@@ -128,7 +130,7 @@ def _rows(series: AssetSeries) -> pd.Index:
 
 def _on_calendar(series: AssetSeries, calendar: pd.Index, dates: pd.Index) -> np.ndarray:
     """Log returns from each date of the calendar to the next; NaN unless the series spans exactly that time."""
-    logs = alignment._in_logs(series)
+    logs = alignment.in_logs(series)
     # Place 0 stands for whatever came before the first of all dates.
     at, ends = dates.get_indexer(logs.index) + 1, dates.get_indexer(calendar) + 1
     ends = np.r_[ends[0] - 1, ends]

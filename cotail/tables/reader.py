@@ -110,7 +110,7 @@ def read_returns(
     )
     if isinstance(source, Returns) and options == Options():
         return source
-    return _Reading.of(source, options).returns(options)
+    return Reading.of(source, options).returns(options)
 
 
 def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
@@ -119,7 +119,7 @@ def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
     Series that cannot be aligned are no error here: ``returns`` is then None, and a warning says why.
     """
     checked = Options.checked(**options)
-    reading = _Reading.of(source, checked)
+    reading = Reading.of(source, checked)
     series = tuple(reading.series)
     try:
         returns = reading.returns(checked)
@@ -129,7 +129,7 @@ def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
 
 
 @dataclass
-class _Reading:
+class Reading:
     """The series in use, and what there is to say about them so far."""
 
     series: list[AssetSeries] = field(default_factory=list)
@@ -138,7 +138,7 @@ class _Reading:
     is_checked: bool = False
 
     @classmethod
-    def of(cls, source: Any, options: Options) -> _Reading:
+    def of(cls, source: Any, options: Options) -> Reading:
         is_list = isinstance(source, list | tuple)
         if is_list and not source:
             raise InputError("No data were given. Name a file.")
@@ -160,7 +160,7 @@ class _Reading:
             found += reading._read(table, picks, options)
         reading.series = merge_namesakes(found, reading.notes)
         if options.columns:
-            reading.series.sort(key=lambda one: _position(one.name, options.columns))
+            reading.series.sort(key=lambda one: position_among(one.name, options.columns))
         if options.percent and not any(one.kind in ("simple", "log") for one in reading.series):
             raise InputError(
                 f"--percent is for returns, but these look like {reading.series[0].kind}. Leave it out, "
@@ -267,7 +267,7 @@ def _answers_to(name: str, stem: str, wanted: str) -> bool:
     return wanted.casefold() in (name.casefold(), f"{stem}:{name}".casefold())
 
 
-def _position(name: str, columns: tuple[str, ...]) -> int:
+def position_among(name: str, columns: tuple[str, ...]) -> int:
     folded = [column.casefold() for column in columns]
     forms = [(name, columns), (name.casefold(), folded), (name.casefold().partition(":")[2], folded)]
     return next((names.index(form) for form, names in forms if form in names), len(columns))

@@ -18,7 +18,7 @@ from cotail.models.copulas import skew_t
 from cotail.models.copulas.archimedean import Archimedean
 from cotail.models.copulas.correlation import correlation_matrix
 from cotail.models.copulas.family import CopulaFamily, Noise
-from cotail.models.copulas.frank import Frank, _magnitude
+from cotail.models.copulas.frank import Frank, magnitude
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.independence import Independence
 from cotail.models.copulas.rotated import RotatedCopula
@@ -52,7 +52,7 @@ def simulate_given(
     family, signs = copula.family, copula.signs
     if isinstance(family, Frank):
         signs[0] *= math.copysign(1, theta[0])
-        theta = _magnitude(theta)
+        theta = magnitude(theta)
     # The fixed assets come first, and then the rarest threshold, which keeps the weights even.
     given = sorted(
         conditions, key=lambda i: (conditions[i].side != FIXED, -conditions[i].side * conditions[i].logit)
@@ -115,14 +115,17 @@ class _NormalMixture:
     def _quantiles(self, logits: Array) -> Array:
         if self.nu is not None and self.gamma is not None:
             return np.array(
-                [skew_t._QUANTILE([s], [self.nu, g])[0] for s, g in zip(logits, self.gamma, strict=False)]
+                [
+                    skew_t.MARGINAL_QUANTILE([s], [self.nu, g])[0]
+                    for s, g in zip(logits, self.gamma, strict=False)
+                ]
             )
         return NORMAL.quantile(logits) if self.nu is None else STUDENT_T.quantile(logits, [self.nu])
 
     def _logits(self, x: Array) -> Array:
         if self.nu is not None and self.gamma is not None:
             return np.array(
-                [skew_t._LOGIT_CDF(row, [self.nu, g]) for row, g in zip(x, self.gamma, strict=True)]
+                [skew_t.MARGINAL_LOGIT_CDF(row, [self.nu, g]) for row, g in zip(x, self.gamma, strict=True)]
             )
         return NORMAL.logit_cdf(x) if self.nu is None else STUDENT_T.logit_cdf(x, [self.nu])
 

@@ -113,7 +113,7 @@ def _signed(
         d_theta[0] = -d_theta[0]
 
 
-def _magnitude(theta: Array) -> Array:
+def magnitude(theta: Array) -> Array:
     return np.maximum(np.abs(theta), _NEAR_ZERO)
 
 
@@ -139,20 +139,20 @@ class Frank(Archimedean):
         return 0.0, 0.0
 
     def tau(self, theta: Array) -> float:
-        return float(np.sign(theta[0]) * super().tau(_magnitude(theta)))
+        return float(np.sign(theta[0]) * super().tau(magnitude(theta)))
 
     def simulate(self, theta: Array, noise: Noise) -> Array:
-        logits = super().simulate(_magnitude(theta), noise)
+        logits = super().simulate(magnitude(theta), noise)
         logits[0] *= math.copysign(1, theta[0])
         return logits
 
     def conditionals(self, theta: Array, logits: Array) -> Array:
         mirrored = np.vstack([logits[0] * math.copysign(1, theta[0]), logits[1:]])
-        return super().conditionals(_magnitude(theta), mirrored)
+        return super().conditionals(magnitude(theta), mirrored)
 
     def cdf(self, theta: Array, logits: Array) -> Array:
         if theta[0] >= 0:
-            return super().cdf(_magnitude(theta), logits)
+            return super().cdf(magnitude(theta), logits)
         size = -theta[0]
         log_expm1 = [x + np.log(-np.expm1(-x)) for x in (*(size * special.expit(logits)), size)]
         return np.logaddexp(0, log_expm1[0] + log_expm1[1] - log_expm1[2]) / size

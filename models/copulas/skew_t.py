@@ -150,7 +150,7 @@ def _log_density(
 
 _LOG_DENSITY = interpolated(_marginal_log_density, _frame, detail=1.6)
 _EXACT_CDF = integrated(_LOG_DENSITY, _frame)
-_LOGIT_CDF, _QUANTILE = interpolated(_EXACT_CDF, _frame), quantile_of(_EXACT_CDF, _frame)
+MARGINAL_LOGIT_CDF, MARGINAL_QUANTILE = interpolated(_EXACT_CDF, _frame), quantile_of(_EXACT_CDF, _frame)
 
 
 def _normal_pair_cdf(h: Array, k: Array, rho: float) -> Array:
@@ -189,7 +189,9 @@ class SkewT(StudentT):
     name = "skew-t"
     tau_sets_first_parameter = False
     parameters = (RHO, Parameter("nu", 2, ends="[)"), Parameter("gamma"))
-    log_density = _log_density.bind(_QUANTILE, _LOG_DENSITY, interpolated(_log_factor_curve, centred(3)))
+    log_density = _log_density.bind(
+        MARGINAL_QUANTILE, _LOG_DENSITY, interpolated(_log_factor_curve, centred(3))
+    )
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         skews = [Coordinate(f"skew[{asset}]", normal(0, 0.2)) for asset in assets]
@@ -206,7 +208,10 @@ class SkewT(StudentT):
         nu, *gammas = theta[-len(normals) - 1 :]
         w = mixing_variance(nu, noise.logits[-1])
         return np.array(
-            [_LOGIT_CDF(g * w + np.sqrt(w) * z, [nu, g]) for g, z in zip(gammas, normals, strict=True)]
+            [
+                MARGINAL_LOGIT_CDF(g * w + np.sqrt(w) * z, [nu, g])
+                for g, z in zip(gammas, normals, strict=True)
+            ]
         )
 
     def tau(self, theta: Array) -> float:
@@ -232,7 +237,7 @@ class SkewT(StudentT):
     def conditionals(self, theta: Array, logits: Array) -> Array:
         """Given k assets, W is generalized inverse Gaussian, and the next asset is normal given W."""
         nu, gamma = theta[-len(logits) - 1], theta[-len(logits) :]
-        x = np.array([_QUANTILE(s, [nu, g]) for s, g in zip(logits, gamma, strict=True)])
+        x = np.array([MARGINAL_QUANTILE(s, [nu, g]) for s, g in zip(logits, gamma, strict=True)])
         residuals, drifts = self.decorrelate(theta, x), self.decorrelate(theta, gamma)
         radii, skews = running_radius(nu, residuals), np.hypot.accumulate(drifts)
         return np.array(

@@ -108,6 +108,12 @@ def test_progress_gives_the_time_left(monkeypatch, caplog):
     assert caplog.messages[1].startswith("Trial: 2 of 3 done, about ")
 
 
+@pytest.mark.parametrize(("done", "left"), [(1, 120), (2, 120), (3, 80), (4, 80), (5, 40), (6, 40)])
+def test_the_time_left_is_steady_when_tasks_end_in_waves(done, left):
+    finished = [0, 40, 40, 80, 80, 120, 120][: done + 1]
+    assert execution._seconds_left(finished, 8, 2) == left
+
+
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_script_resumes_without_redoing_finished_tasks(tmp_path, stop):
     (tmp_path / "script.py").write_text(SCRIPT)
