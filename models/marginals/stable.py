@@ -176,14 +176,14 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
 
 _FRAME = centred(4)
 # Every try builds a grid anew, which costs more than many extra nodes.
-_DETAIL = 1.7
+_DETAIL, _QUANTILE_DETAIL = 1.7, 5.0
 _EXACT_CDF = _zolotarev.bind(_CDF)
 STABLE = MarginalFamily(
     name="stable",
     parameters=(Parameter("alpha", 1.001, 2, "[]"), Parameter("beta", -1, 1, "[]")),
     log_density=interpolated(_zolotarev.bind(_DENSITY), _FRAME, _DETAIL),
     logit_cdf=interpolated(_EXACT_CDF, _FRAME, _DETAIL),
-    quantile=quantile_of(_EXACT_CDF, _FRAME),
+    quantile=quantile_of(_EXACT_CDF, _FRAME, _QUANTILE_DETAIL),
     coordinates=(Coordinate("alpha", uniform(1.05, 2), heavier=-1), Coordinate("beta", beta(2, 2, -1, 1))),
     form=form,
     second_moment=None,

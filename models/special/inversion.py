@@ -21,9 +21,9 @@ def inverted(increasing: Kernel, frame: Kernel) -> Kernel:
     return _invert.bind(increasing, frame)
 
 
-def quantile_of(logit_cdf: Kernel, frame: Kernel) -> Kernel:
+def quantile_of(logit_cdf: Kernel, frame: Kernel, detail: float = 1.0) -> Kernel:
     """A quantile function of the logit, for any number of points, from an exact CDF."""
-    return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH), value_frame=frame)
+    return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH), detail, value_frame=frame)
 
 
 @compiled
