@@ -5,7 +5,8 @@ they keep their relative precision in the tails. For y = x - ζ > 0 and g = y^(�
 
     f(x) = α / (π (α-1) y) ∫ g e⁻ᵍ dθ        1 - F(x) = ∫ e⁻ᵍ dθ / π
 
-V does not depend on x, so one trapezoid grid, in the logit of θ, serves every point.
+V does not depend on x, so one trapezoid grid, in the logit of θ, serves every point. Where g is small, e⁻ᵍ is
+a short power series, and the grid's sums of powers of V serve every point too.
 """
 
 import math
@@ -16,33 +17,56 @@ from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta, uniform
 from cotail.models.special.dual import Dual, argument, chain, constant, dual, load, parameter, store
-from cotail.models.special.elementary import exp_value
+from cotail.models.special.elementary import exp_value, sin_and_cos
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_PI, atan2, cos, exp, lgamma, log, log1p, logit_from_log, sin
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import TABLE_ROWS, Array, compiled, curve, link, summing
+from cotail.models.special.kernel import TABLE_ROWS, Array, compiled, curve, inlined, link, summing
 
 _DENSITY, _CDF = 0, 1
 _SERIES_RADIUS = 0.25
 _SERIES_TERMS = 22
-_NEGLIGIBLE = 1e-12
+_SMALL_G, _POWERS = 0.05, 8
 _ASYMPTOTIC = 1e15
 _STRIDE = 32
+_WEIGHT, _LOG_TERM = TABLE_ROWS, TABLE_ROWS + 1
+
+
+@inlined
+def _sin(angle: Dual) -> Dual:
+    value, slope = sin_and_cos(angle.value)
+    return chain(angle, value, slope)
+
+
+@inlined
+def _log_v(alpha: Dual, gap: Dual, span: Dual, t: float) -> Dual:
+    """log V less its constant, at the angle whose logit is ``t``; gap = π - α·span."""
+    odds = exp_value(-t)
+    share = 1 / (1 + odds)
+    below, above = span * share, span * (odds * share)
+    over_inner = 1 / _sin(alpha * below if t < 0 else gap + alpha * above)
+    return log(_sin(above) * over_inner) * (1 / (alpha - 1)) + log(
+        _sin(gap + (alpha - 1) * above) * over_inner
+    )
 
 
 @compiled
-def _log_v(alpha: Dual, gap: Dual, span: Dual, t: float) -> Dual:
-    """log V less its constant, at the angle whose logit is ``t``; gap = π - α·span."""
-    odds = math.exp(-t)
-    below, above = span / (1 + odds), span * (odds / (1 + odds))
-    inner = sin(alpha * below if t < 0 else gap + alpha * above)
-    return log(sin(above) / inner) / (alpha - 1) + log(sin(gap + (alpha - 1) * above) / inner)
+def _grid_block(
+    alpha: Dual, gap: Dual, span: Dual, start: float, step: float, most: float, out: Array
+) -> None:
+    """log V for a run of angles, and below it their weights and the log size of the farthest point's integrand."""
+    for j in range(out.shape[1]):
+        store(out, j, _log_v(alpha, gap, span, start + j * step))
+    for j in range(out.shape[1]):
+        size = abs(start + j * step)
+        odds, log_g = exp_value(-size), out[0, j] + most
+        out[_WEIGHT, j], out[_LOG_TERM, j] = step * odds / (1 + odds) ** 2, log_g - exp_value(log_g) - size
 
 
 @compiled
 def _grid(alpha: Dual, gap: Dual, span: Dual, least: float, most: float) -> tuple[Array, Array, Array]:
-    """log V, the weights dθ/span and their sums to the end, for log(g / V) from ``least`` to ``most``."""
+    """log V, the weights dθ/span and their `_later_sums`, for log(g / V) from ``least`` to ``most``."""
     step = 0.36 * (alpha.value - 1) / alpha.value
     start = 0.0
     while least + _log_v(alpha, gap, span, start).value < 4 and start > -50:
@@ -50,22 +74,35 @@ def _grid(alpha: Dual, gap: Dual, span: Dual, least: float, most: float) -> tupl
     start -= 1.0 if gap.value > 0 else 3.0
     capacity = int((70 + max(most, 0.0) * (alpha.value - 1) - start) / step)
     log_v, weights = np.empty((TABLE_ROWS, capacity)), np.empty(capacity)
-    best, size = -math.inf, 0
+    block, best, size = np.empty((_LOG_TERM + 1, _STRIDE)), -math.inf, 0
     while size < capacity:
-        t = start + size * step
-        value, odds = _log_v(alpha, gap, span, t), math.exp(-abs(t))
-        store(log_v, size, value)
-        weights[size] = step * odds / (1 + odds) ** 2
+        t, j = start + size * step, size % _STRIDE
+        if j == 0:
+            _grid_block(alpha, gap, span, t, step, most, block)
+        store(log_v, size, load(block, j))
+        weights[size], best = block[_WEIGHT, j], max(best, block[_LOG_TERM, j])
         size += 1
-        log_g = value.value + most
-        best = max(best, log_g - math.exp(log_g) - abs(t))
-        if t > 0 and min(log_g, 0.0) - t < best - 28:
+        if t > 0 and min(block[0, j] + most, 0.0) - t < best - 28:
             break
-    rest = np.empty(size)
-    rest[size - 1] = _weights_from(start + size * step, step)
-    for j in range(size - 1, 0, -1):
-        rest[j - 1] = rest[j] + weights[j]
-    return log_v, weights, rest
+    return log_v, weights, _later_sums(log_v, weights, size, _weights_from(start + size * step, step))
+
+
+@compiled
+def _later_sums(log_v: Array, weights: Array, size: int, beyond: float) -> Array:
+    """For each angle and power p, Σ weight·(V / its own V)ᵖ over later angles; and with log V's two slopes in it."""
+    sums, last = np.empty((size, _POWERS, 3)), size - 1
+    for p in range(_POWERS):
+        sums[last, p, 0] = beyond
+        sums[last, p, 1], sums[last, p, 2] = beyond * log_v[2, last], beyond * log_v[3, last]
+    for j in range(last, 0, -1):
+        ratio, power = exp_value(log_v[0, j] - log_v[0, j - 1]), 1.0
+        weight, along_alpha, along_beta = weights[j], weights[j] * log_v[2, j], weights[j] * log_v[3, j]
+        for p in range(_POWERS):
+            sums[j - 1, p, 0] = power * (sums[j, p, 0] + weight)
+            sums[j - 1, p, 1] = power * (sums[j, p, 1] + along_alpha)
+            sums[j - 1, p, 2] = power * (sums[j, p, 2] + along_beta)
+            power *= ratio
+    return sums
 
 
 @compiled
@@ -91,10 +128,23 @@ def _trapezoid(
     return chain(log_y, total, slope) + dual(0.0, 0.0, along_alpha, along_beta, 0.0)
 
 
+@inlined
+def _small_g_part(later: Array, j: int, g: float, log_y: Dual, wanted: int) -> Dual:
+    """The trapezoid's terms after angle ``j``, whose own g is given."""
+    lowest, term = (1, g) if wanted == _DENSITY else (0, 1.0)
+    total, slope, along_alpha, along_beta = 0.0, 0.0, 0.0, 0.0
+    for p in range(lowest, _POWERS):
+        total, slope = total + term * later[j, p, 0], slope + p * term * later[j, p, 0]
+        along_alpha += p * term * later[j, p, 1]
+        along_beta += p * term * later[j, p, 2]
+        term *= -g / (p + 1 - lowest)
+    return chain(log_y, total, slope) + dual(0.0, 0.0, along_alpha, along_beta, 0.0)
+
+
 @compiled
-def _integrals(log_v: Array, weights: Array, rest: Array, log_y: Dual, wanted: int) -> Dual:
+def _integrals(log_v: Array, weights: Array, later: Array, log_y: Dual, wanted: int) -> Dual:
     """log ∫ g e⁻ᵍ or log ∫ e⁻ᵍ, over dθ/span."""
-    last = rest.size - 1
+    last = len(later) - 1
     floor = math.exp(log_v[0, last] + log_y.value)
     if floor > 1e13:
         return -exp(load(log_v, last) + log_y)
@@ -109,10 +159,12 @@ def _integrals(log_v: Array, weights: Array, rest: Array, log_y: Dual, wanted: i
             log_v[0][part], log_v[2][part], log_v[3][part], weights[part], log_y, floor, wanted
         )
         g = exp(load(log_v, part.stop - 1) + log_y)
-        if floor < 1 and g.value * rest[part.stop - 1] < _NEGLIGIBLE * total.value:
-            break
+        if g.value < _SMALL_G:
+            return log(
+                total * exp_value(-floor) + _small_g_part(later, part.stop - 1, g.value, log_y, wanted)
+            )
     if wanted == _CDF:
-        total += exp(floor - g) * rest[part.stop - 1]
+        total += exp(floor - g) * later[last, 0, 0]
     return log(total) - floor
 
 
@@ -153,7 +205,7 @@ def _zolotarev(self: int, x: Array, shape: Array, out: Array) -> None:
             continue
         least = power.value * (math.log(nearest) - log_scale.value)
         most = power.value * (math.log(min(farthest, _ASYMPTOTIC)) - log_scale.value)
-        log_v, weights, rest = _grid(alpha, gap, span, min(least, most), most)
+        log_v, weights, later = _grid(alpha, gap, span, min(least, most), most)
         for i in range(x.size):
             y = side * argument(x[i]) - zeta
             if y.value < radius:
@@ -161,7 +213,7 @@ def _zolotarev(self: int, x: Array, shape: Array, out: Array) -> None:
             # Beyond the grid's reach the tail is a power law, to rounding.
             beyond = log(y / _ASYMPTOTIC) if y.value > _ASYMPTOTIC else constant(0.0)
             log_y = log(y) - beyond
-            mass = _integrals(log_v, weights, rest, power * (log_y - log_scale), wanted)
+            mass = _integrals(log_v, weights, later, power * (log_y - log_scale), wanted)
             mass += log(span / math.pi) - alpha * beyond
             store(out, i, mass + log(power / y) if wanted == _DENSITY else -side * logit_from_log(mass))
 

@@ -1,4 +1,4 @@
-"""exp and log of floats, to two or three units in the last place, as arithmetic that the compiler can see.
+"""exp, log and sin of floats, to two or three units in the last place, as arithmetic that the compiler can see.
 
 A call into the C library stops a loop from being vectorised. These do not, and are faster there.
 """
@@ -17,6 +17,8 @@ _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52
 _ROUNDER_BITS, _ONE_BITS, _ROOT_HALF_BITS = 0x4338 << 48, 0x3FF << 52, 0x3FE6A09E << 32
 _EXP_SERIES = tuple(1 / math.factorial(k) for k in range(2, 14))
+_SIN_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(1, 11))
+_PI_LOW = 1.2246467991473532e-16
 _ATANH_SERIES = tuple(2 / k for k in range(3, 23, 2))
 
 
@@ -97,3 +99,10 @@ def asinh_value(x: float) -> float:
     size = abs(x)
     grown, rest = (size + math.sqrt(1 + size * size), 0.0) if size < 1e150 else (size, math.log(2))
     return math.copysign(log_value(grown) + rest, x)
+
+
+@inlined
+def sin_and_cos(angle: float) -> tuple[float, float]:
+    """For an angle from 0 to π. The cosine has a fixed absolute precision."""
+    r, c = (angle if angle < math.pi / 2 else (math.pi - angle) + _PI_LOW), math.pi / 2 - angle
+    return r + r * r * r * _polynomial(r * r, _SIN_SERIES), c + c * c * c * _polynomial(c * c, _SIN_SERIES)

@@ -32,13 +32,18 @@ _SHORTEST = 1e-6
 
 
 def interpolated(
-    exact: Kernel, frame: Kernel, detail: float = 1.0, value_frame: Kernel | None = None
+    exact: Kernel,
+    frame: Kernel,
+    detail: float = 1.0,
+    value_frame: Kernel | None = None,
+    at_nodes: Kernel | None = None,
 ) -> Kernel:
     """``detail`` multiplies the nodes of the first try. It changes the cost, never the tolerance.
 
     ``value_frame`` tightens the tolerance for values that live on a scale below 1, as a narrow law's quantiles do.
+    ``at_nodes`` is a cheaper form of ``exact`` for the nodes alone. It need only be right if the series converges.
     """
-    return _interpolate.bind(exact, frame, float(detail), value_frame or 0)
+    return _interpolate.bind(exact, frame, float(detail), value_frame or 0, at_nodes or exact)
 
 
 @compiled
@@ -165,7 +170,7 @@ def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
         grown = exp_value(middle + half * nodes[j])
         points[j] = centre + 0.5 * width * (grown - 1 / grown)
     unit = min(locate(link(self, 3), shape)[1], 1.0) if link(self, 3) else 1.0
-    if _try_series(nodes, evaluate(exact, points, shape), w, middle, half, unit, out):
+    if _try_series(nodes, evaluate(link(self, 4), points, shape), w, middle, half, unit, out):
         return
     if high - low <= _SHORTEST:
         # Ties at a place that no series fits. Halve them by position until there are few enough.

@@ -8,12 +8,15 @@ from cotail.models.special.dual import constant, store
 from cotail.models.special.elementary import asinh_value
 from cotail.models.special.frame import centred, locate
 from cotail.models.special.interpolation import interpolated
-from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link
+from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link, summing
+from cotail.models.special.reductions import dot, total_of
 
 _MOST_ROUNDS = 200
 # A quantile beyond e⁷⁰³ is infinite. The gap to the largest float is room for a law to rescale its argument.
 _LOG_LARGEST = 703.0
 _LOGIT_WIDTH = 3.0
+# Nodes that move by this share of their spacing interpolate almost as well as Chebyshev's own.
+_NODE_SLACK = 0.2
 
 
 def inverted(increasing: Kernel, frame: Kernel) -> Kernel:
@@ -23,7 +26,8 @@ def inverted(increasing: Kernel, frame: Kernel) -> Kernel:
 
 def quantile_of(logit_cdf: Kernel, frame: Kernel, detail: float = 1.0) -> Kernel:
     """A quantile function of the logit, for any number of points, from an exact CDF."""
-    return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH), detail, value_frame=frame)
+    at_nodes = _invert_at_nodes.bind(logit_cdf, frame)
+    return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH), detail, frame, at_nodes)
 
 
 @compiled
@@ -45,14 +49,15 @@ def _next_guess(target: float, below: Array, above: Array, halve: bool) -> float
     return guess if below[0] <= guess <= above[0] and not halve else below[0] + gap / 2
 
 
-@curve
-def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
-    centre, width = locate(link(self, 1), shape)
+@compiled
+def _solve(increasing: int, frame: int, target: Array, slack: Array, shape: Array, out: Array) -> Array:
+    """Fill ``out`` with the inverse at places within ``slack`` of each target, and give those places."""
+    centre, width = locate(frame, shape)
     size, farthest = target.size, _LOG_LARGEST - math.log(max(width, 1.0))
-    w, waiting = np.empty(size), np.empty(size, np.int64)
+    w, places, waiting = np.empty(size), np.empty(size), np.empty(size, np.int64)
     below, above = np.empty((size, 3)), np.empty((size, 3))
     for i in range(size):
-        w[i], waiting[i] = asinh_value(0.6 * target[i]), i
+        w[i], places[i], waiting[i] = asinh_value(0.6 * target[i]), target[i], i
         below[i, 0], above[i, 0] = -math.inf, math.inf
         for row in range(TABLE_ROWS):
             out[row, i] = math.nan
@@ -62,15 +67,19 @@ def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
         for k in range(count):
             tried[k] = w[waiting[k]]
             x[k] = centre + width * math.sinh(tried[k])
-        table = evaluate(link(self, 0), x, shape)
+        table = evaluate(increasing, x, shape)
         for k in range(count):
             slopes[k] = table[1, k] * math.hypot(width, x[k] - centre)
         count = 0
         for k in range(x.size):
             i = waiting[k]
             miss = target[i] - table[0, k]
-            if abs(miss) < 1e-7 * min(slopes[k], 1 + abs(target[i])):
-                out[0, i], out[1, i] = x[k] + miss / table[1, k], 1 / table[1, k]
+            exact = abs(miss) < 1e-7 * min(slopes[k], 1 + abs(target[i]))
+            if exact or abs(miss) < slack[i]:
+                out[0, i], places[i] = (
+                    (x[k] + miss / table[1, k], target[i]) if exact else (x[k], table[0, k])
+                )
+                out[1, i] = 1 / table[1, k]
                 for row in range(2, TABLE_ROWS):
                     out[row, i] = -table[row, k] / table[1, k]
                 continue
@@ -89,4 +98,46 @@ def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
             w[i], waiting[count] = min(max(guess, -farthest), farthest), i
             count += 1
         if count == 0:
-            return
+            break
+    return places
+
+
+@curve
+def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
+    _solve(link(self, 0), link(self, 1), target, np.zeros(target.size), shape, out)
+
+
+@curve
+def _invert_at_nodes(self: int, nodes: Array, shape: Array, out: Array) -> None:
+    """Stop near each node, which saves the last rounds, and read the nodes off the polynomial through those places."""
+    size = nodes.size
+    slack, near, known, wanted = np.empty(size), np.empty((TABLE_ROWS, size)), np.empty(size), np.empty(size)
+    for i in range(size):
+        before = abs(nodes[i] - nodes[i - 1]) if i > 0 else math.inf
+        after = abs(nodes[i] - nodes[i + 1]) if i < size - 1 else math.inf
+        slack[i] = _NODE_SLACK * min(before, after)
+    places = _solve(link(self, 0), link(self, 1), nodes, slack, shape, near)
+    for i in range(size):
+        known[i], wanted[i] = asinh_value(places[i] / _LOGIT_WIDTH), asinh_value(nodes[i] / _LOGIT_WIDTH)
+    _barycentric(known, near, wanted, out)
+
+
+@summing
+def _barycentric(known: Array, values: Array, wanted: Array, out: Array) -> None:
+    """The polynomial through ``values`` at ``wanted``, each of which is nearest to its own of the ``known``."""
+    size, scale = known.size, 4 / (wanted[0] - wanted[-1])
+    weights, terms = np.empty(size), np.empty(size)
+    for i in range(size):
+        product = 1.0
+        for j in range(size):
+            product *= scale * (known[i] - known[j]) if j != i else 1.0
+        weights[i] = 1 / product
+    for i in range(size):
+        # Multiplied through by the own gap, which may be zero.
+        gap = wanted[i] - known[i]
+        for j in range(size):
+            terms[j] = weights[j] * gap / (wanted[i] - known[j])
+        terms[i] = weights[i]
+        total = total_of(terms)
+        for row in range(TABLE_ROWS):
+            out[row, i] = dot(terms, values[row]) / total

@@ -123,3 +123,16 @@ def test_interpolation_does_not_smooth_a_kink_or_an_edge():
     values, expected = interpolated(exact, centred(1))(x, [0.3]), exact(x, [0.3])
     assert_array_equal(np.isfinite(values), np.isfinite(expected))
     assert_allclose(values, expected, atol=5e-8)
+
+
+@pytest.mark.parametrize(
+    ("family", "shape"), [("t", [2.5]), ("stable", [1.2, 0.7]), ("stable", [1.97, -0.3]), ("nct", [4, 1.5])]
+)
+@pytest.mark.parametrize(("low", "high"), [(-9, 9), (2, 2.001), (-40, 3)])
+def test_many_quantiles_at_once_are_those_solved_one_by_one(family, shape, low, high):
+    quantile, logits = MARGINALS[family].quantile, np.linspace(low, high, 400)
+    together = quantile.table(logits, shape)[:, ::7]
+    alone = np.hstack([quantile.table([logit], shape) for logit in logits[::7]])
+    assert_allclose(together[0], alone[0], rtol=3e-8, atol=3e-8)
+    for slopes, expected in zip(together[1:], alone[1:], strict=True):
+        assert_allclose(slopes, expected, atol=3e-6 * np.abs(expected).max())
