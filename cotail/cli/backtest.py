@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from cotail.cli.data_options import DataOptions, Files
 from cotail.cli.execution_options import ExecutionOptions
-from cotail.cli.groups import expand_groups
+from cotail.cli.groups import expand_groups, output_option, panel
 from cotail.cli.model_options import FitOptions, ModelOptions, given, split
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
@@ -16,9 +14,7 @@ from cotail.cli.risk_options import RiskOptions
 from cotail.cli.sources import read_data_files
 from cotail.models.errors import InputError
 
-
-def _option(metavar: str | None, text: str, *names: str, panel: str = "Backtest") -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+_option = panel("Backtest")
 
 
 @dataclass(frozen=True)
@@ -48,10 +44,10 @@ def backtest(
     running: ExecutionOptions,
     output: ResultOutput,
     forecasts: Annotated[
-        Path | None, _option("FILE", "Write the portfolio's daily forecasts as a table.", panel="Output")
+        Path | None, output_option("FILE", "Write the portfolio's daily forecasts as a table.")
     ] = None,
     all_forecasts: Annotated[
-        Path | None, _option("FILE", "The same, with each asset's and the credible bands.", panel="Output")
+        Path | None, output_option("FILE", "The same, with each asset's and the credible bands.")
     ] = None,
 ) -> None:
     """Forecast VaR and ES out of sample, and test them against what came."""

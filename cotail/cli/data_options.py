@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from cotail.cli.groups import panel
 
 if TYPE_CHECKING:
     from cotail.models.returns import Returns
@@ -19,12 +21,8 @@ Files = Annotated[
 ]
 
 
-def _choice(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Data")
-
-
-def _hint(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="When a file is ambiguous")
+_choice = panel("Data")
+_hint = panel("When a file is ambiguous")
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import typer
-
+from cotail.cli.groups import panel
 from cotail.cli.model_options import given, split
 from cotail.models.errors import InputError
 
-
-def _limit(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Goal and limits", show_default=False)
-
-
-def _shock(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Stress", show_default=False)
+_limit = panel("Goal and limits")
+_shock = panel("Stress")
 
 
 def _fraction(text: str) -> float:

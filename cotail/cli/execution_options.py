@@ -4,13 +4,10 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
+from cotail.cli.groups import panel
 from cotail.cli.model_options import given
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Long jobs", show_default=False)
+_option = panel("Long jobs")
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,19 @@
 """``cotail fund``: stock picking or market timing."""
 
 from dataclasses import asdict
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from cotail.cli.data_options import DataOptions, Files
 from cotail.cli.execution_options import ExecutionOptions
-from cotail.cli.groups import expand_groups
+from cotail.cli.groups import expand_groups, panel
 from cotail.cli.model_options import FitOptions, ModelOptions, given
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
 from cotail.cli.risk_options import RiskOptions
+from cotail.cli.sources import refuse_saved_fits
 from cotail.models.errors import InputError
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Funds", show_default=False)
+_option = panel("Funds")
 
 
 @expand_groups
@@ -37,14 +34,10 @@ def fund(
 ) -> None:
     """Split funds into benchmark and strategy, and tell stock picking from market timing."""
     from cotail import funds
-    from cotail.inference.posterior.storage import is_saved_fit
     from cotail.reports.fund_summary import print_funds
 
     output.check(files)
-    if saved := [name for name in files if is_saved_fit(name)]:
-        raise InputError(
-            f"{saved[0]} is a saved fit. Give the prices or returns of the funds and their benchmark."
-        )
+    refuse_saved_fits(files)
     choices = model.one().to_dict()
     if (choices.pop("mean"), choices.pop("factors")) != ("constant", None):
         raise InputError(

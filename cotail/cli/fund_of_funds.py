@@ -2,12 +2,10 @@
 
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from cotail.cli.data_options import DataOptions, Files
-from cotail.cli.groups import expand_groups
+from cotail.cli.groups import expand_groups, output_option, panel
 from cotail.cli.model_options import FitOptions, ModelOptions, given
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
@@ -15,9 +13,7 @@ from cotail.cli.risk_options import weights_argument
 from cotail.cli.sources import refuse_saved_fits
 from cotail.models.errors import InputError
 
-
-def _option(metavar: str, text: str, panel: str = "Fund of funds") -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+_option = panel("Fund of funds")
 
 
 @expand_groups
@@ -35,9 +31,9 @@ def fund_of_funds(
     interval: Annotated[float | None, _option("P", "The intervals' probability; 0.9 by default.")] = None,
     series: Annotated[
         Path | None,
-        _option("FILE", "Write the series and the market as .csv or .xlsx, for any command.", "Output"),
+        output_option("FILE", "Write the series and the market as .csv or .xlsx, for any command."),
     ] = None,
-    save: Annotated[Path | None, _option("FILE", "Save the fit of the two as netCDF.", "Output")] = None,
+    save: Annotated[Path | None, output_option("FILE", "Save the fit of the two as netCDF.")] = None,
 ) -> None:
     """Pool funds that start and end on different days, and set the result against the market."""
     from cotail import pooling

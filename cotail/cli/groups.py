@@ -6,6 +6,20 @@ from functools import wraps
 from inspect import Parameter, Signature, signature
 from typing import Any, get_type_hints
 
+import typer
+
+
+def panel(title: str) -> Callable[..., Any]:
+    """A maker of options that the help lists under one title."""
+
+    def option(metavar: str | None, text: str, *names: str) -> Any:
+        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=title, show_default=False)
+
+    return option
+
+
+output_option = panel("Output")
+
 
 def expand_groups[T](command: Callable[..., T]) -> Callable[..., T]:
     """Show Typer the fields of each dataclass parameter as options; hand the command the dataclass."""

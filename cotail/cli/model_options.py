@@ -3,8 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from cotail.cli.groups import panel
 from cotail.models.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,8 +13,8 @@ MARGINAL_NAMES = "normal t skew-t nct logistic lognormal triangular beta gev gpd
 COPULA_NAMES = "independence gaussian t skew-t clayton gumbel frank a12 joe bb1 bb7"
 
 
-def _option(metavar: str, text: str, *names: str, panel: str = "Model") -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+_option = panel("Model")
+_fitting = panel("Fitting")
 
 
 def split(text: str) -> list[str]:
@@ -102,13 +101,11 @@ class ModelOptions:
 class FitOptions:
     method: Annotated[
         str | None,
-        _option("NAME", "joint, two-stage, ifm, mle or tau. By default joint or two-stage.", panel="Fitting"),
+        _fitting("NAME", "joint, two-stage, ifm, mle or tau. By default joint or two-stage."),
     ] = None
-    draws: Annotated[int | None, _option("N", "Draws a chain; by default 500 or more.", panel="Fitting")] = (
-        None
-    )
-    chains: Annotated[int | None, _option("N", "Chains; 4 by default.", panel="Fitting")] = None
-    seed: Annotated[int | None, _option("N", "The random seed; 0 by default.", panel="Fitting")] = None
+    draws: Annotated[int | None, _fitting("N", "Draws a chain; by default 500 or more.")] = None
+    chains: Annotated[int | None, _fitting("N", "Chains; 4 by default.")] = None
+    seed: Annotated[int | None, _fitting("N", "The random seed; 0 by default.")] = None
 
     def arguments(self) -> dict[str, Any]:
         return given(**asdict(self))

@@ -6,12 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
+from cotail.cli.groups import panel
 from cotail.cli.model_options import given, split
 from cotail.models.errors import InputError
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Risk", show_default=False)
+_option = panel("Risk")
 
 
 def _numbers[T](flag: str, text: str | None, kind: Callable[[str], T], example: str) -> list[T] | None:

@@ -35,20 +35,14 @@ class PooledLosses:
         """(VaR, ES) × horizons × levels."""
         return figures(self.losses, levels)
 
-    def by_batch(self, levels: Array) -> Array:
-        return _by_batch(self.losses, lambda losses: figures(losses, levels))
-
     def errors(self, levels: Array) -> Array:
         return monte_carlo_errors(self.losses, lambda losses: figures(losses, levels))
 
 
-def _by_batch(outcomes: Array, statistic: Statistic) -> Array:
-    return np.array([statistic(batch) for batch in np.split(outcomes, BATCHES, axis=-1)])
-
-
 def monte_carlo_errors(outcomes: Array, statistic: Statistic) -> Array:
     """From batches that share neither random numbers nor posterior draws."""
-    return _by_batch(outcomes, statistic).std(axis=0, ddof=1) / np.sqrt(BATCHES)
+    by_batch = [statistic(batch) for batch in np.split(outcomes, BATCHES, axis=-1)]
+    return np.std(by_batch, axis=0, ddof=1) / np.sqrt(BATCHES)
 
 
 def figures(losses: Array, levels: Array) -> Array:
@@ -135,16 +129,3 @@ class CommonRuns:
         """``steadier`` stands in for the statistic on the short runs. The shift takes its bias out too."""
         rough = self.rough(steadier or statistic)
         return rough + self.shift(statistic, rough)
-
-
-def figures_by_state(
-    forecaster: Forecaster,
-    portfolio: Portfolio,
-    states: Sequence[State],
-    levels: Array,
-    paths: int,
-    seed: int,
-) -> Array:
-    """States × (VaR, ES) × horizons × levels, all from the same random numbers."""
-    runs = CommonRuns(forecaster, loss_sampler(forecaster, portfolio), states, paths, seed)
-    return runs.rough(lambda losses: figures(losses, levels))
