@@ -32,7 +32,8 @@ from cotail.models.special.kernel import Array
 _MOVED_DRAWS = 1024
 # The least effective share of the draws: for a forecast, and for a stage that moves will repair.
 _REUSE_SHARE, _STAGE_SHARE = 1 / 6, 1 / 10
-_MOST_STAGES, _MOST_ROUNDS = 8, 6
+# A run of NUTS costs as much as twenty rounds of moves or more.
+_MOST_STAGES, _MOST_ROUNDS = 8, 14
 _MOST_COORDINATES, _LARGEST_SPREAD = 100, 3
 _FEWEST_STEPS, _MOST_STEPS = 2, 12
 # A short window's posterior is far from normal, and a first try with the usual steps would often diverge.
