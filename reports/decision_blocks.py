@@ -77,8 +77,3 @@ def whiskers(axes: Axes, table: pd.DataFrame, name: str, colour: str = MODEL, of
     axes.plot(
         places, table[name], "o", color=colour, markersize=4.5 if len(table) < 16 else 3, markeredgewidth=0
     )
-
-
-def probability(value: float) -> str:
-    """With enough digits to tell 99.99% from 100%."""
-    return fmt.small_share(value) if value < 0.5 else fmt.percent_like([max(1 - value, 1e-10)])(value)

@@ -25,12 +25,13 @@ _RISK = {"VaR": "var", "ES": "es"}
 _MOST_ROWS = 100
 
 
-def _cells(table: pd.DataFrame, names: Mapping[str, str], spec: str = "z.2%") -> pd.DataFrame:
+def _cells(
+    table: pd.DataFrame, names: Mapping[str, str], show: fmt.Format = "{:z.2%}".format
+) -> pd.DataFrame:
     """Values with their intervals, under the titles that ``names`` maps to their columns."""
-    width = max(len(f"{value:{spec}}") for name in names.values() for value in table[name])
+    width = max(len(show(value)) for name in names.values() for value in table[name])
 
     def cell(value: float, lower: float, upper: float) -> str:
-        show = f"{{:{spec}}}".format
         return show(value).rjust(width) + f" ({fmt.between(lower, upper, show)})" * (
             not math.isclose(lower, upper)
         )
@@ -69,17 +70,26 @@ def print_contributions(result: Contributions) -> None:
     for horizon, rows in table[table["level"] == table["level"].max()].groupby("horizon"):
         rows = rows.set_index("asset")
         shown = pd.concat(
-            [rows["weight"], _losses(result, rows), _cells(rows, {"share of ES": "es_share"}, "z.1%")], axis=1
+            [
+                rows["weight"],
+                _losses(result, rows),
+                _cells(rows, {"share of ES": "es_share"}, "{:z.1%}".format),
+            ],
+            axis=1,
         )
         title = (
             f"Contributions at {fmt.share(rows['level'].iloc[0])} over {fmt.counted(horizon, result.period)}"
         )
         print_table(shown, title, formats={"weight": ".1%"}, max_rows=_MOST_ROWS)
-    print_table(_losses(result, _by_level(result.risk, "horizon")), "The portfolio")
+    risk, diversification = (
+        _by_level(own, "horizon").rename_axis([f"{result.period}s", "level"])
+        for own in (result.risk, result.diversification)
+    )
+    print_table(_losses(result, risk), "The portfolio")
     benefits = _cells(
-        _by_level(result.diversification, "horizon"),
+        diversification,
         {"VaR": "var_benefit_share", "ES": "es_benefit_share"},
-        "z.1%",
+        "{:z.1%}".format,
     )
     print_table(benefits, "What diversification takes off the sum of the positions' own risks")
     print_diagnostics(result.diagnostics)
@@ -106,7 +116,7 @@ def print_grid(grid: WeightGrid) -> None:
 def print_allocation(result: Allocation) -> None:
     _opening(result)
     table = result.to_frame().set_index("asset")
-    shown = _cells(table, {"best weight": "weight"}, "z.1%").assign(current=table["current"])
+    shown = _cells(table, {"best weight": "weight"}, "{:z.1%}".format).assign(current=table["current"])
     if result.value is not None:
         shown["buy (or sell)"] = table["trade_money"].map(fmt.money_like([result.value]))
     print_table(
@@ -117,7 +127,7 @@ def print_allocation(result: Allocation) -> None:
     print_table(_losses(result, _by_level(both, "weights")), f"Risk over {span}, on fresh scenarios")
     if len(result.frontier):
         points = [
-            _cells(result.frontier, {"expected return": "expected_return"}, "z.3%"),
+            _cells(result.frontier, {"expected return": "expected_return"}, "{:z.3%}".format),
             _cells(result.frontier, {"ES": "es"}),
         ]
         print_table(pd.concat(points, axis=1), f"The frontier at {fmt.share(result.level)}")
@@ -155,7 +165,10 @@ def print_hedge(hedge: Hedge) -> None:
 def print_stress(stress: Stress) -> None:
     _opening(stress)
     conditions = stress.conditions.set_index(["asset", "kind"])
-    both = [_cells(conditions, {"return": "return"}), _cells(conditions, {"quantile": "quantile"}, ".6g")]
+    both = [
+        _cells(conditions, {"return": "return"}),
+        _cells(conditions, {"quantile": "quantile"}, fmt.probability),
+    ]
     print_table(pd.concat(both, axis=1), "The stress")
     if stress.probability_interval and len(conditions) > 1:
         ends = fmt.between(*stress.probability_interval, "{:.3g}".format)
@@ -183,7 +196,9 @@ def print_fund_of_funds(result: FundOfFunds) -> None:
     print_table(funds, "The funds", formats={"weight": ".1%", "mean weight": ".1%"}, max_rows=20)
     table = result.to_frame()
     table.index = pd.Index(table["share"].map(fmt.share), name="tail")
-    shown = _cells(table, {"both fall": "falls", "both rise": "rises", "difference": "difference"}, "z.1%")
+    shown = _cells(
+        table, {"both fall": "falls", "both rise": "rises", "difference": "difference"}, "{:z.1%}".format
+    )
     shown["P(falls greater)"] = table["p_falls_greater"]
     shown["observed"] = [
         f"{a:.0%} / {b:.0%}" for a, b in table[["observed_falls", "observed_rises"]].to_numpy()

@@ -80,6 +80,11 @@ def small_share(value: float) -> str:
     return f"{significant(100 * value, 2)}%"
 
 
+def probability(value: float) -> str:
+    """With enough digits to tell 99.99% from 100%."""
+    return small_share(value) if value < 0.5 else percent_like([max(1 - value, 1e-10)])(value)
+
+
 def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else fixed(value, 3)
 

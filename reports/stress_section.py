@@ -91,7 +91,7 @@ def _conditions(stress: Stress, show: fmt.Format) -> Table:
         labels("Asset", table["asset"]),
         labels("Is", table["kind"].replace({"fixed": "fixed at"})),
         shared.estimates("Return", table, "return", show),
-        shared.estimates("Quantile", table, "quantile", shared.probability),
+        shared.estimates("Quantile", table, "quantile", fmt.probability),
     ]
     return Table("The stress", columns, caption)
 

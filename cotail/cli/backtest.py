@@ -10,9 +10,8 @@ from cotail.cli.groups import expand_groups, output_option, panel
 from cotail.cli.model_options import FitOptions, ModelOptions, given, split
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
-from cotail.cli.risk_options import RiskOptions
+from cotail.cli.risk_options import BacktestOptions
 from cotail.cli.sources import read_data_files
-from cotail.models.errors import InputError
 
 _option = panel("Backtest")
 
@@ -38,7 +37,7 @@ def backtest(
     files: Files,
     data: DataOptions,
     windows: WindowOptions,
-    portfolio: RiskOptions,
+    portfolio: BacktestOptions,
     model: ModelOptions,
     fitting: FitOptions,
     running: ExecutionOptions,
@@ -58,12 +57,6 @@ def backtest(
     tables = given(forecasts=forecasts, all_forecasts=all_forecasts)
     output.check([*files, portfolio.weights], *map(check_destination, tables.values()))
     asked = portfolio.arguments()
-    if asked.pop("horizon", [1]) != [1] or portfolio.value is not None:
-        raise InputError(
-            "A backtest forecasts one row ahead, in shares of the portfolio. Leave out --horizon and --value; "
-            "--resample weekly tests a longer period."
-        )
-    asked.pop("value", None)
     returns = read_data_files(files, data)
     with showing_progress():
         result = model.one().backtest(

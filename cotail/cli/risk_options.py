@@ -102,6 +102,21 @@ class StressOptions(RiskOptions):
 
 
 @dataclass(frozen=True)
+class BacktestOptions(RiskOptions):
+    horizon: Annotated[str | None, typer.Option(hidden=True)] = None
+    value: Annotated[float | None, typer.Option(hidden=True)] = None
+
+    def arguments(self) -> dict[str, Any]:
+        asked = super().arguments()
+        if asked.pop("horizon", [1]) != [1] or self.value is not None:
+            raise InputError(
+                "A backtest forecasts one row ahead, in shares of the portfolio. Leave out --horizon and --value; "
+                "--resample weekly tests a longer period."
+            )
+        return asked
+
+
+@dataclass(frozen=True)
 class GridOptions:
     weights: Annotated[
         list[str] | None, _option("W", "One portfolio: 0.6,0.4 or A=0.6,B=0.4 or a file. Repeatable.")

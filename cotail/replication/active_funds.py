@@ -110,7 +110,7 @@ def _estimate(
     study: Study, fund: str, printed: str | None, returns: cotail.Returns, marginal: str
 ) -> tuple[pd.DataFrame, cotail.Fit]:
     """One fund's rows of Table 1 or 2, and its posterior under the t copula."""
-    label, x, y = f"{fund}, {marginal}", *returns.values.T
+    label, x, y = f"{fund}'s {marginal} strategy", *returns.values.T
     own = unit_scale.estimate(x, y, marginal)
     for flags, remark, report in (
         (~own["converged"], "did not converge", study.fail),
@@ -123,7 +123,7 @@ def _estimate(
     for copula in unit_scale.COPULAS:
         chosen = cotail.Model(("normal", marginal), copula, "constant")
         point, fit = (
-            study.fit(f"{label}, {copula} copula", chosen, returns, m) for m in ("ifm", "two-stage")
+            study.fit(f"{label} with the {copula} copula", chosen, returns, m) for m in ("ifm", "two-stage")
         )
         # The strategy's marginal is the same under every copula.
         for key in (f"{copula} copula", "strategy"):
@@ -180,7 +180,7 @@ def _weights(study: Study, pairs: dict[str, cotail.Returns]) -> pd.DataFrame:
             **study.sampling,
             **study.running(f"fund-{k}"),
         )
-        rows.append(study.keep(f"{fund}, hypotheses", found).to_frame())
+        rows.append(study.keep(f"{fund}'s hypotheses", found).to_frame())
     columns = ["fund", "passive", "picking", "timing", "alpha", "alpha_lower", "alpha_upper"]
     table = pd.concat(rows, ignore_index=True)[columns]
     caption = (

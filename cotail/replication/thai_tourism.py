@@ -117,7 +117,9 @@ def _anderson_darling(law: Any, values: np.ndarray) -> float:
 def _choose_marginals(study: Study, printed: Printed, returns: cotail.Returns) -> None:
     label, distances = f"{printed.size} stocks' marginals", {}
     for name in LAWS:
-        fit = study.fit(f"{label}, {name}", cotail.Model(name, "independence", "constant"), returns, "ifm")
+        fit = study.fit(
+            f"{label} under the {name} law", cotail.Model(name, "independence", "constant"), returns, "ifm"
+        )
         distances[name] = list(map(_anderson_darling, fit.laws()[0][:-1], returns.values.T))
     table, size = pd.DataFrame(distances), printed.size.lower()
     best = table.idxmin(axis=1)
@@ -154,11 +156,13 @@ def _portfolio(study: Study, printed: Printed, returns: cotail.Returns) -> pd.Da
     label, model = f"{printed.size} portfolio", cotail.Model(printed.law, "gaussian", "constant")
     point, fit = (study.fit(label, model, returns, method) for method in ("ifm", "two-stage"))
     _marginals(study, printed, point, fit)
-    normal = study.fit(f"{label}, normal", cotail.Model("normal", "gaussian", "constant"), returns, "joint")
+    normal = study.fit(
+        f"{label} under the normal law", cotail.Model("normal", "gaussian", "constant"), returns, "joint"
+    )
     plug_in = study.keep(f"{label} (ifm)", point.risk(levels=LEVELS, simulations=50_000))
     classical = {"normal": plug_in.baselines.query("method == 'normal'"), "copula": plug_in.to_frame()}
     bayesian = {
-        "normal": study.keep(f"{label}, normal (joint)", normal.risk(levels=LEVELS)).to_frame(),
+        "normal": study.keep(f"{label} under the normal law (joint)", normal.risk(levels=LEVELS)).to_frame(),
         "copula": study.keep(f"{label} (two-stage)", fit.risk(levels=LEVELS)).to_frame(),
     }
     table = pd.DataFrame(
