@@ -105,7 +105,8 @@ def _seconds_left(finished: list[float], total: int, at_once: int) -> float:
     waves, all_waves = math.ceil((len(finished) - 1) / at_once), math.ceil(total / at_once)
     # The pace of the later half, since the first tasks also pay for starting and compiling.
     pace = (finished[-1] - finished[waves // 2 * at_once]) / (waves - waves // 2)
-    return pace * (all_waves - waves)
+    # Tasks differ, so those still running in the last wave are taken to be halfway.
+    return pace * max(all_waves - waves, 0.5)
 
 
 def _duration(seconds: float) -> str:

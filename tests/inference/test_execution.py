@@ -108,9 +108,9 @@ def test_progress_gives_the_time_left(monkeypatch, caplog):
     assert caplog.messages[1].startswith("Trial: 2 of 3 done, about ")
 
 
-@pytest.mark.parametrize(("done", "left"), [(1, 120), (2, 120), (3, 80), (4, 80), (5, 40), (6, 40)])
+@pytest.mark.parametrize(("done", "left"), [(1, 120), (2, 120), (3, 80), (4, 80), (5, 40), (6, 40), (7, 20)])
 def test_the_time_left_is_steady_when_tasks_end_in_waves(done, left):
-    finished = [0, 40, 40, 80, 80, 120, 120][: done + 1]
+    finished = [0, 40, 40, 80, 80, 120, 120, 160][: done + 1]
     assert execution._seconds_left(finished, 8, 2) == left
 
 
