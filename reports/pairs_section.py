@@ -144,5 +144,6 @@ def _strongest(pairs: Pairs) -> Table:
             column("ν", table["nu"], fmt.tenths),
             column(f"{fmt.share(pairs.interval)} interval", spans, str),
         ]
-    caption = f"{len(table)} of {len(whole):,} pairs. --export lists them all." * (len(table) < len(whole))
+    caption = f"{len(table)} of {len(whole):,} pairs; cotail pairs --export lists them all."
+    caption *= len(table) < len(whole)
     return Table("The most dependent pairs", columns, caption)

@@ -187,7 +187,7 @@ def _exceedances(study: Study, backtests: dict[str, cotail.Backtest]) -> None:
             " ".join(
                 f"{name}: {row['breaches']:.0f} in {row['days']:,.0f} days"
                 + (
-                    f", Kupiec's p = {row['kupiec_p']:.3f}."
+                    f", Kupiec's p = {row['kupiec_p']:.2g}."
                     if pd.notna(row["kupiec_p"])
                     else ", too few to test."
                 )

@@ -167,8 +167,8 @@ def _lives(present: pd.DataFrame, shares: np.ndarray, notes: list[str]) -> pd.Da
     )
     if table["missing"].any():
         notes.append(
-            f"Within their lives {listed(table.index[table['missing'] > 0])} lack "
-            f"{counted(int(table['missing'].sum()), 'return')}. The other funds took their weight then, and their "
+            f"Gaps in {listed(table.index[table['missing'] > 0])} cost "
+            f"{counted(int(table['missing'].sum()), 'return')}. The other funds took the weight then, and the "
             "moves across those gaps are left out; nothing was filled in."
         )
     if (counts == 0).any():

@@ -43,7 +43,7 @@ def test_weights_are_shared_out_among_the_funds_alive(kind):
 def test_a_return_across_a_gap_is_left_out_and_counted():
     values, series = pooled(PRICES.assign(B=[50, 50, NAN, 100, 100, 100])[["M", "A", "B"]], input="prices")
     assert values == pytest.approx([0.05, 0.1, 0, 0.05, 0])
-    assert any("B lack 2 returns" in note for note in series.returns.notes)
+    assert any("Gaps in B cost 2 returns" in note for note in series.returns.notes)
 
 
 def test_funds_are_compounded_across_the_markets_holiday():
