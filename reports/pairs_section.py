@@ -144,6 +144,7 @@ def _strongest(pairs: Pairs) -> Table:
             column("ν", table["nu"], fmt.tenths),
             column(f"{fmt.share(pairs.interval)} interval", spans, str),
         ]
-    caption = f"{len(table)} of {len(whole):,} pairs; cotail pairs --export lists them all."
-    caption *= len(table) < len(whole)
+    caption = ""
+    if len(table) < len(whole):
+        caption = f"{len(table)} of {len(whole):,} pairs; cotail pairs --export lists them all."
     return Table("The most dependent pairs", columns, caption)

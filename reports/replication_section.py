@@ -165,7 +165,7 @@ def _format(table: exhibits.Table, name: str) -> fmt.Format:
     if name.startswith("printed"):
         return lambda value: f"{value:z.7g}".replace("-", "−").replace("inf", "∞")
     if name == "loo_gap":
-        return lambda value: fmt.fixed(value, 1)
+        return fmt.tenths
     digits = 2 if name == "tolerance" else table.digits
     if table.percent:
         return lambda value: fmt.fixed(100 * value, 2 if abs(value) >= 0.001 else 3, "%")
