@@ -9,7 +9,6 @@ import itertools
 import logging
 import os
 import pickle
-import re
 import secrets
 import sys
 import warnings
@@ -27,12 +26,11 @@ from numba.core.serialize import dumps
 
 from cotail.models.errors import InputError
 from cotail.models.files import replacing
+from cotail.models.special.sources import read_sources
 
 # Code cached by different processes must not share symbol names (numba/numba#10486).
 FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
 
-_MODELS = Path(__file__).parent.parent
-_IMPORT = re.compile(r"^\s*from cotail\.models\.([\w.]+) import", re.MULTILINE)
 _DIGEST_BYTES = 32
 
 
@@ -41,33 +39,8 @@ def cache_directory() -> Path:
 
 
 @cache
-def _source(path: Path) -> str:
-    return path.read_text(encoding="utf-8")
-
-
-@cache
-def read_sources(path: Path) -> tuple[str, ...]:
-    """A source file and the model files that it imports.
-
-    Call this on import: a file that is edited later would give old code the name of the new.
-    """
-    found, waiting = {}, [path]
-    while waiting:
-        file = waiting.pop()
-        if file not in found and file.is_file():
-            found[file] = _source(file)
-            waiting += _imports(file)
-    return tuple(sorted(found.values()))
-
-
-@cache
-def _imports(path: Path) -> list[Path]:
-    return [_MODELS / f"{name.replace('.', '/')}.py" for name in _IMPORT.findall(_source(path))]
-
-
-@cache
 def source_hash(path: Path) -> str:
-    """A hash of a source file, of the model files that it imports, and of the compilers."""
+    """A hash of a source file, of the files that it imports, and of the compilers."""
     return hashlib.sha256("".join([*read_sources(path), _compilers()]).encode()).hexdigest()
 
 

@@ -15,7 +15,7 @@ There are two kinds:
 from __future__ import annotations
 
 import hashlib
-import importlib
+import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -30,8 +30,9 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import ArrayLike
 
-from cotail.models.special.cache import CodeCache, read_sources
+from cotail.models.special.cache import CodeCache
 from cotail.models.special.helpers import HelperCompiler, intrinsic
+from cotail.models.special.sources import read_sources
 
 type Array = np.ndarray
 
@@ -143,7 +144,7 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
 @_once
 def _record(kernel: Kernel) -> Array:
     if (kernel.module, kernel.name) not in _FUNCTIONS:
-        importlib.import_module(kernel.module)
+        pkgutil.resolve_name(kernel.module)  # registers its kernels
     words = [c_function(*_FUNCTIONS[kernel.module, kernel.name]).address]
     for item in kernel.links:
         if isinstance(item, Kernel):

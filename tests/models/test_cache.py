@@ -6,22 +6,16 @@ import sys
 
 import pytest
 
-from cotail.models.special import cache
+from cotail.models.special import cache, sources
 from cotail.models.special.kernel import entry_point
 
 SCRIPT = """
 import os
 from pathlib import Path
 
-from cotail.models.special import cache
+from middle import FACTOR
+
 from cotail.models.special.kernel import entry_point
-
-cache._MODELS = Path(__file__).parent
-from factor import FACTOR
-
-USES = '''
-from cotail.models.middle import anything
-'''
 
 
 @entry_point
@@ -36,12 +30,12 @@ print(scaled(2.0), "loaded" if scaled.stats.cache_hits else "compiled")
 
 
 class Project:
-    """A script whose compiled function holds a constant from a model file two imports away."""
+    """A script whose compiled function holds a constant from a file two imports away."""
 
     def __init__(self, folder):
         self.folder, self.store = folder, folder / "store"
         (folder / "script.py").write_text(SCRIPT)
-        (folder / "middle.py").write_text("from cotail.models.factor import FACTOR\n")
+        (folder / "middle.py").write_text("from factor import FACTOR\n")
         (folder / "factor.py").write_text("FACTOR = 3\n")
 
     def start(self):
@@ -103,3 +97,45 @@ def test_a_read_only_folder_only_warns(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="COTAIL_CACHE_DIR"):
         assert entry_point(lambda x: x + 1)(1) == 2
     assert not list(cache.cache_directory().iterdir())
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from cotail.models.laws.factor import FACTOR",
+        "from cotail.models.laws.factor import *",
+        "from cotail.models.laws import (\n    other,\n    factor as renamed,\n)",
+        "from cotail.models.laws import FACTOR",
+        "from cotail.models.laws import *",
+        "from cotail.models import laws",
+        "from cotail import models",
+        "import cotail",
+        "import cotail.inference.user",
+        "import os, cotail.models.laws.factor as factor",
+        "from ..models.laws.factor import FACTOR",
+        "from ..models.laws import factor",
+        "from . import neighbour",
+        "from cotail.inference.neighbour import FACTOR",
+        "x = 1; from cotail.models.laws.factor \\\n    import FACTOR",
+        "def later():\n    try:\n        pass\n    except OSError:\n        from cotail.models.laws import factor",
+        "import importlib\nfactor = importlib.import_module('cotail.models.laws.' + 'factor')",
+        "from importlib import import_module as load",
+        "factor = __import__('cotail.models.laws.factor')",
+    ],
+)
+def test_every_form_of_import_is_a_dependency(statement, tmp_path, monkeypatch):
+    files = {
+        "models/__init__.py": "",
+        "models/laws/__init__.py": "from .factor import FACTOR",
+        "models/laws/factor.py": "FACTOR = 3",
+        "models/unrelated.py": "UNRELATED = 1",
+        "inference/__init__.py": "",
+        "inference/neighbour.py": "from cotail.models.laws.factor import FACTOR",
+        "inference/user.py": statement,
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(sources, "_ROOTS", (tmp_path,))
+    assert "FACTOR = 3" in sources.read_sources(tmp_path / "inference/user.py")
+    assert "UNRELATED = 1" not in sources.read_sources(tmp_path / "inference/neighbour.py")
