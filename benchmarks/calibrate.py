@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.risk.forecast import RiskRequest, figures_by_draw, predictive_losses

@@ -18,7 +18,7 @@ from scipy import stats
 import cotail
 from cotail.inference.backtest import breaches, scores
 from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import Sampling

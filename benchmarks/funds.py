@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import cotail
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.funds.assessment import FundTask, fit_timing, weigh
 from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.threads import using_cores
 from cotail.models.funds.record import Record
 
 ROWS = 1000

@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from cotail.reports.page import write_report
     from cotail.tables import read_data, read_returns, read_weights
 
-# Python started in a checkout imports this folder, where the other layers are its siblings.
+# In a checkout without symbolic links, the other layers are only this folder's siblings.
 if not (Path(__file__).parent / "models").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 

@@ -10,11 +10,12 @@ from cotail.inference.analysis import Analysis, complete_analysis
 from cotail.inference.backtest.design import Design, backtest_request
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.study import run_backtest
-from cotail.inference.checkpoints import resumed_volatility
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
 from cotail.inference.comparison.search import compare_models
-from cotail.inference.execution import Execution
+from cotail.inference.execution.checkpoints import resumed_volatility
+from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.fit import Fit
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.study import study_pairs
@@ -25,7 +26,6 @@ from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, check_
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed
-from cotail.inference.threads import using_cores
 from cotail.models.joint import bind
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.specification import RANKS, MarginalChoice, Specification

@@ -8,13 +8,13 @@ from dataclasses import replace
 from typing import Any
 
 from cotail.api import Model
-from cotail.inference.execution import Execution
+from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.funds.result import Funds
 from cotail.inference.funds.study import check_exposure, study_funds
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL
 from cotail.inference.risk.measures import DEFAULT_LEVELS
-from cotail.inference.threads import using_cores
 from cotail.models.errors import InputError, unknown
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.returns import Returns

@@ -22,8 +22,8 @@ from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed, whole_number
 from cotail.models.funds.laws import next_laws
+from cotail.models.kernels.kernel import Array
 from cotail.models.reported import reported_parameters
-from cotail.models.special.kernel import Array
 
 if TYPE_CHECKING:
     import pymc as pm

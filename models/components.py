@@ -13,9 +13,9 @@ from pymc.distributions.dist_math import check_parameters
 
 from cotail.models.copulas.law import rotated_family
 from cotail.models.errors import InputError
+from cotail.models.kernels.ops import KernelAddress, apply_curve, apply_rows
 from cotail.models.marginals.law import SCALE, family_with_settings
 from cotail.models.parameters import Parameter, check_names
-from cotail.models.special.ops import KernelAddress, apply_curve, apply_rows
 
 
 def _within(value: Any, parameters: list[tuple[Parameter, Any]]) -> Any:

@@ -12,13 +12,13 @@ from scipy import special
 from cotail.models.copulas.factors import choose_anchors, with_factors
 from cotail.models.copulas.rotated import RotatedCopula, parse_copula
 from cotail.models.errors import FitError, InputError, unknown
+from cotail.models.kernels.kernel import Array, Kernel, as_buffer
 from cotail.models.likelihood import ASSET_SLOTS, copula_rows, joint_rows
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import SHAPES, MarginalFamily
 from cotail.models.priors import Coordinate, Prior, lognormal, normal
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array, Kernel, as_buffer
 from cotail.models.specification import DIRECT_LAWS, RANKS, Specification
 from cotail.models.suitability import (
     bounded_warnings,

@@ -10,11 +10,8 @@ import math
 
 import numpy as np
 
-from cotail.models.marginals.family import CENTRE, FORM_SIZE, LOWER, SHAPES, SPREAD, UPPER
-from cotail.models.special.dual import Dual, argument, constant, load
-from cotail.models.special.elementary import log_value
-from cotail.models.special.functions import softplus
-from cotail.models.special.kernel import (
+from cotail.models.kernels.dual import Dual, argument, constant, load
+from cotail.models.kernels.kernel import (
     TABLE_ROWS,
     Array,
     call_curve,
@@ -25,6 +22,9 @@ from cotail.models.special.kernel import (
     rows,
     vector,
 )
+from cotail.models.marginals.family import CENTRE, FORM_SIZE, LOWER, SHAPES, SPREAD, UPPER
+from cotail.models.special.elementary import log_value
+from cotail.models.special.functions import softplus
 from cotail.models.special.reductions import dot, total_of
 from cotail.models.volatility.recursion import (
     COVER,

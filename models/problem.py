@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from cotail.models.kernels.kernel import Array, Kernel
 from cotail.models.priors import Coordinate
-from cotail.models.special.kernel import Array, Kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from cotail.models.kernels.kernel import Array
+from cotail.models.kernels.ops import KernelAddress, apply_rows
 from cotail.models.priors import KINDS, Prior
 from cotail.models.problem import Problem
-from cotail.models.special.kernel import Array
-from cotail.models.special.ops import KernelAddress, apply_rows
 
 OBSERVED = "returns"
 _LAWS = {"normal": pm.Normal, "lognormal": pm.LogNormal, "gamma": pm.Gamma, "beta": pm.Beta}

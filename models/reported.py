@@ -3,8 +3,8 @@
 import numpy as np
 
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.family import CENTRE
-from cotail.models.special.kernel import Array
 from cotail.models.state import AssetState, State
 from cotail.models.volatility.recursion import (
     ABSOLUTE,

@@ -11,9 +11,9 @@ import numpy as np
 
 from cotail.models.copulas.family import Noise
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.likelihood import filter_asset
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD, MarginalFamily
-from cotail.models.special.kernel import Array, as_buffer
 from cotail.models.volatility.recursion import COVER, DRIFT, LEVEL, SPILLOVER, advance
 
 

@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from cotail.inference.checking.evidence import Histogram
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.reports import formats as fmt
 
 # Data are dark or grey and the model is blue, on every figure. They also differ in form, for a mono printer.

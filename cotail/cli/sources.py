@@ -61,8 +61,8 @@ def scenario_source(
     ``check`` gets the assets' names, so that a mistake in the request is refused before the fit that it would waste.
     """
     from cotail import api
-    from cotail.inference.execution import Execution
-    from cotail.inference.threads import using_cores
+    from cotail.inference.execution.tasks import Execution
+    from cotail.inference.execution.threads import using_cores
 
     if not stack and (running.scheduler or running.checkpoint):
         raise InputError(

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 from typing import Any
 
-from cotail.inference.execution import Execution
+from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.replication import Replication
 from cotail.inference.settings import check_seed
-from cotail.inference.threads import using_cores
 from cotail.models.errors import unknown
 from cotail.replication import active_funds, china_funds, equity_pairs, fund_of_funds, thai_tourism
 from cotail.replication.study import Study

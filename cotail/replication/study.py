@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import cotail
-from cotail.inference.execution import Execution
+from cotail.inference.execution.tasks import Execution
 from cotail.inference.exhibits import Part, Table
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.replication import (

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 REPLICATIONS = 999
 QUANTILE_LAGS, SHORTFALL_LAGS = 4, 5

@@ -13,9 +13,9 @@ from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import whole_number
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.suitability import FEWEST_ROWS, check_returns, tie_notes
 
 DEFAULT_WINDOW = 1000

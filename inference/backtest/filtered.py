@@ -11,8 +11,8 @@ import pandas as pd
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.forecasters import Estimated, Law, Method
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER, JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.specification import Specification
 from cotail.models.state import AssetState, State
 

@@ -25,9 +25,9 @@ from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import generator
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 
 _MOVED_DRAWS = 1024
 # The least effective share of the draws: for a forecast, and for a stage that moves will repair.

@@ -23,8 +23,8 @@ from cotail.inference.settings import generator
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 TAIL_DRAWS = 2

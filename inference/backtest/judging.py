@@ -9,7 +9,7 @@ import pandas as pd
 
 from cotail.inference.backtest.breaches import Record, counts, tests
 from cotail.inference.backtest.scores import confidence_set, diebold_mariano, fz0, pinball
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 # Each p-value's column, with the test's name and what its rejection means.
 VAR_TESTS = {

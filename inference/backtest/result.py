@@ -16,8 +16,8 @@ from cotail.inference.backtest.rolling import MODEL
 from cotail.inference.result import Result, records
 from cotail.inference.settings import generator
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 
 _WINDOW_COLUMNS = ["how", "ok", "retried", "pareto_k", "effective_draws", "r_hat", "ess_bulk", "ess_tail"]
 

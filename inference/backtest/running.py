@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cotail.models.copulas.family import Noise
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 from cotail.models.volatility.recursion import observe
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from cotail.inference.backtest.breaches import FEWEST_DAYS
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 
 def pinball(losses: Array, var: Array, level: float) -> Array:

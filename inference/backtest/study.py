@@ -12,7 +12,7 @@ import pandas as pd
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.rolling import BASELINES, MODEL, Stretch, blank_forecasts, forecast_stretch
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.posterior.posterior import choose_method

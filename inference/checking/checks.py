@@ -14,12 +14,12 @@ from cotail.inference.checking.tail_counts import tail_counts
 from cotail.inference.comparison.future import leave_future_out
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.scores import row_scores, total_error
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.result import Result, records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.settings import derived_seed, progress, whole_number
-from cotail.inference.threads import using_cores
 
 DEFAULT_REPLICATIONS = 199
 SIGNIFICANCE = 0.01

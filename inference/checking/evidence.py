@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cotail.inference.risk.result import Risk
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 BAND = 0.9
 """The probability of every pointwise band around what a model expects of its data."""

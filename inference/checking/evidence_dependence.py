@@ -16,7 +16,7 @@ from cotail.inference.posterior.point_estimates import confidence_interval
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
 from cotail.models.copulas.rotated import RotatedCopula
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import AssetState, State, random_noise
 
 CONTOUR_MASSES = (0.5, 0.8, 0.95, 0.99)

@@ -12,8 +12,8 @@ from scipy import special
 from cotail.inference.checking.evidence import BAND_ENDS, Histogram
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
+from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.family import CENTRE, SPREAD
-from cotail.models.special.kernel import Array
 from cotail.models.state import AssetState
 from cotail.models.volatility.recursion import DRIFT
 

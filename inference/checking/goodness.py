@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.optimum import maximise, whiten
 from cotail.inference.posterior.point_estimates import restart_position, settled_point
 from cotail.inference.settings import generator
-from cotail.inference.threads import thread_map
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array, as_buffer, entry_point
 from cotail.models.problem import Problem
-from cotail.models.special.kernel import Array, as_buffer, entry_point
 from cotail.models.state import AssetState, random_noise
 
 

@@ -9,7 +9,7 @@ from cotail.inference.risk.forecast import RiskRequest, predictive_losses
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.models.joint import JointModel
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 
 def _log_ratios(model: JointModel, points: Array) -> dict[str, Array]:

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.checking.goodness import mid_ranks, with_ranks_of
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
-from cotail.inference.threads import thread_map
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State, random_noise
 
 TAIL_SHARES = (0.01, 0.05, 0.1)

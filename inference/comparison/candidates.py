@@ -18,7 +18,7 @@ from cotail.inference.comparison.scores import (
     stacking_weights,
     total_error,
 )
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.posterior import Posterior, choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress

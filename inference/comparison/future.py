@@ -14,7 +14,7 @@ from cotail.inference.posterior.posterior import Posterior, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress
 from cotail.models.joint import JointModel
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
 MOST_ROWS_AHEAD = 250

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 LARGEST_K = 0.7
 

@@ -14,7 +14,7 @@ from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling, sample
 from cotail.inference.settings import progress
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 MOST_REFITS = 3
 

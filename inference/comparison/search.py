@@ -11,7 +11,7 @@ import numpy as np
 
 from cotail.inference.comparison.candidates import Candidate, Failure, fit_candidates, rank
 from cotail.inference.comparison.comparison import Comparison
-from cotail.inference.execution import LOCAL, Execution
+from cotail.inference.execution.tasks import LOCAL, Execution
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import bind, check_prior_names, settle

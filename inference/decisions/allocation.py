@@ -13,13 +13,13 @@ from cotail.inference.decisions.contributions import tail_means
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.programme import Programme, Solution
 from cotail.inference.decisions.result import Decision, weight_column
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest, power_of_two
 from cotail.inference.settings import progress, whole_number
-from cotail.inference.threads import using_cores
 from cotail.models.errors import InputError
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
-from cotail.models.special.kernel import Array
 from cotail.models.volatility import POOLED
 
 DEFAULT_FRONTIER = 10

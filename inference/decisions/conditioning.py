@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.settings import generator
-from cotail.inference.threads import thread_map
 from cotail.models.copulas.conditional import ABOVE, BELOW, FIXED, Condition, simulate_given
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import InputError, unknown
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
-from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 SIDES = {"fixed": FIXED, "below": BELOW, "above": ABOVE}

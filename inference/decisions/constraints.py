@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.models.errors import InputError, unknown
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
-from cotail.models.special.kernel import Array
 
 type Limits = tuple[float | None, float | None]
 type Bounds = Limits | Mapping[str, Limits] | None

@@ -12,13 +12,13 @@ import pandas as pd
 
 from cotail.inference.decisions.outlook import Estimate, Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest, assemble_risk
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.result import Risk
 from cotail.inference.risk.simulation import PooledLosses
-from cotail.inference.threads import using_cores
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 _MEASURES = ("var", "es")
 

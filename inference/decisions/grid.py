@@ -15,13 +15,13 @@ from scipy import special
 
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures
 from cotail.inference.decisions.result import Decision, weight_column
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
-from cotail.inference.threads import using_cores
 from cotail.models.errors import InputError, unknown
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
-from cotail.models.special.kernel import Array
 
 GRID_LEVELS = (0.95, 0.99, 0.999)
 _RETURNS = ("simple", "log")

@@ -12,16 +12,16 @@ from scipy import optimize, special
 
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.result import Decision
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.baselines import observed_losses
 from cotail.inference.risk.forecast import RiskRequest, power_of_two
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike
-from cotail.inference.threads import using_cores
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import InputError, unknown
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 _POSITIONS = ("before", "after", "regression")

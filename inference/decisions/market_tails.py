@@ -10,15 +10,15 @@ from scipy import special
 
 from cotail.inference.checking.evidence_dependence import DependenceEvidence, joint_tail_shares
 from cotail.inference.checking.tail_counts import TAIL_SHARES
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.result import Result, records
 from cotail.inference.risk.forecast import interval_ends
 from cotail.inference.risk.scenarios import Uniforms
 from cotail.inference.settings import generator, progress
-from cotail.inference.threads import thread_map
 from cotail.models.copulas.conditional import ABOVE, BELOW, Condition, simulate_given
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
 _DRAWS, _PATHS = 400, 1024

@@ -30,7 +30,7 @@ from cotail.inference.risk.simulation import (
 )
 from cotail.inference.settings import check_seed, derived_seed, progress
 from cotail.models.errors import InputError
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
 # Two gigabytes of scenarios. Unlike a portfolio's risk, a decision needs every asset's return in each.

@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 from cotail.inference.decisions.constraints import Constraints
 from cotail.inference.risk.measures import var_es
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 # In units of a typical return. HiGHS keeps its constraints to 1e-7.
 _TOLERANCE = 1e-7

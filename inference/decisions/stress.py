@@ -13,11 +13,11 @@ from cotail.inference.checking.evidence import Histogram
 from cotail.inference.decisions.conditioning import LEAST_DRAWS, Shock, StressedForecaster, effective_count
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.risk.measures import var_es
-from cotail.inference.threads import using_cores
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 # Weights are scaled within each draw's run of scenarios, which biases a run that has few effective ones.

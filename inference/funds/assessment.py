@@ -29,8 +29,8 @@ from cotail.models.funds.laws import next_laws
 from cotail.models.funds.record import PAYOFFS, Record
 from cotail.models.funds.timing import MODELS, NOISE_LAWS, GivenBenchmark, TimingModel
 from cotail.models.joint import DEFAULT_MARGINAL, JointModel, bind, known_priors, settle
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.specification import Specification
 from cotail.models.state import State
 from cotail.models.suitability import tie_notes

@@ -15,7 +15,7 @@ from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.simulation import BATCHES
 from cotail.models.funds.record import Record
 from cotail.models.funds.timing import TimingModel
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 SERIES = ("strategy", "fund", "fund_without_timing")
 PERCENTILES = (0.01, 0.025, 0.05, 0.5, 0.95, 0.975, 0.99)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special, stats
 
 from cotail.inference.posterior.target import Target
+from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
-from cotail.models.special.kernel import Array
 
 LARGEST_ERROR = 0.1
 _BATCH, _MOST_BATCHES, _FREEDOM = 2000, 10, 6

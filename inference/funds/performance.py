@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from cotail.models.funds.record import Record
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 _DRAWS = 4000
 

@@ -8,8 +8,8 @@ import numpy as np
 from cotail.inference.checking.evidence import Histogram
 from cotail.inference.funds.result import Funds
 from cotail.models.funds.convolution import henriksson_merton
+from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.law import marginal
-from cotail.models.special.kernel import Array
 
 # Beyond this ratio of timing to noise the curve is flat.
 _WIDEST, _STEPS = 64, 12

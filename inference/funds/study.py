@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.funds.assessment import FundTask, assess
 from cotail.inference.funds.distribution import HIGHEST_LEVEL
 from cotail.inference.funds.result import Funds

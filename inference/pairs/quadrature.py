@@ -16,8 +16,8 @@ from itertools import compress, product
 import numpy as np
 from scipy import interpolate, optimize, special
 
+from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
-from cotail.models.special.kernel import Array
 
 MOST_COORDINATES = 2
 TOLERANCE = 0.05

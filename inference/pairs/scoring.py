@@ -14,8 +14,8 @@ from cotail.inference.comparison.scores import information_criteria, total_error
 from cotail.inference.pairs.quadrature import Quadrature, integrate
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array, as_buffer
 from cotail.models.specification import RANKS, Specification
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.comparison.candidates import bind_with_own_priors
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.pairs.quadrature import MOST_COORDINATES
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.scoring import PairTask, pair_model, score_pair
@@ -19,8 +19,8 @@ from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.settings import progress
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, check_prior_names, settle
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.specification import DIRECT_LAWS, Specification
 from cotail.models.state import State
 from cotail.models.suitability import bounded_warnings, check_returns, rank_dependence, tie_notes

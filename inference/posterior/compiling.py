@@ -4,10 +4,10 @@ import os
 import subprocess
 import sys
 
+from cotail.inference.execution.threads import cores
 from cotail.inference.posterior.target import Target, is_compiled
-from cotail.inference.threads import cores
+from cotail.models.kernels.cache import cache_directory
 from cotail.models.problem import Problem
-from cotail.models.special.cache import cache_directory
 
 _BOOT = (
     "import gc, sys; gc.set_threshold(100_000); sys.path[:] = sys.argv[1:]; "

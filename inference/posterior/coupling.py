@@ -12,11 +12,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.moves import Particles, hamiltonian_move
 from cotail.inference.posterior.target import Target
 from cotail.inference.settings import generator
-from cotail.inference.threads import thread_map
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 _STEPS, _BLOCK = 4, 125
 

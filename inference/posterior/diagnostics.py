@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 LARGEST_R_HAT = 1.01
 LEAST_ESS_BULK = 400

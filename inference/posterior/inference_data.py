@@ -8,7 +8,7 @@ import numpy as np
 
 from cotail.inference.posterior.posterior import Posterior
 from cotail.models.joint import JointModel
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 type Density = Callable[[Array], tuple[Array, Array]]
 

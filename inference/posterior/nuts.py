@@ -11,7 +11,7 @@ from numba import types
 
 from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
-from cotail.models.special.kernel import Array, c_function
+from cotail.models.kernels.kernel import Array, c_function
 
 FULL_DEPTH = 10
 _DOUBLES = types.CPointer(types.float64)

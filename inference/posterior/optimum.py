@@ -7,8 +7,8 @@ from scipy import optimize
 
 from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
+from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
-from cotail.models.special.kernel import Array
 
 _MOST_RESTARTS = 8
 _SETTLED = 1e-3

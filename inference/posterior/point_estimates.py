@@ -10,14 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.optimum import maximise, whiten
 from cotail.inference.posterior.target import Target
-from cotail.inference.threads import thread_map
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.errors import FitError
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
-from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 POINT_METHODS = ("ifm", "mle", "tau")

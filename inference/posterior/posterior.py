@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cotail.inference.execution.threads import thread_map, using_cores
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.optimum import whiten
@@ -17,10 +18,9 @@ from cotail.inference.posterior.point_estimates import POINT_METHODS, estimate, 
 from cotail.inference.posterior.sampling import DEFAULT_DRAWS, Sampling, sample
 from cotail.inference.posterior.two_stage import sample_two_stage
 from cotail.inference.settings import progress
-from cotail.inference.threads import thread_map, using_cores
 from cotail.models.errors import FitError, unknown
 from cotail.models.joint import JointModel
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.specification import takes_factors
 from cotail.models.state import State
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cotail.inference.execution.threads import cores, using_cores
 from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
 from cotail.inference.posterior.nuts import FULL_DEPTH, Chains, run_nuts
 from cotail.inference.posterior.target import Target
 from cotail.inference.settings import check_seed, derived_seed, whole_number
-from cotail.inference.threads import cores, using_cores
 
 DEFAULT_DRAWS, DEFAULT_CHAINS = 500, 4
 # Warm-up is short because sampling starts at the mode, in coordinates scaled by its curvature.

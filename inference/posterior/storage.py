@@ -23,8 +23,8 @@ from cotail.inference.posterior.posterior import Posterior
 from cotail.models.errors import InputError
 from cotail.models.files import replacing
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.specification import Specification
 
 if TYPE_CHECKING:

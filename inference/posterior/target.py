@@ -18,11 +18,11 @@ from numba import types
 from numba.core.registry import cpu_target
 from numba.extending import overload
 
+from cotail.models.kernels.cache import CodeCache, cache_directory
+from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.kernel import Array, as_buffer, c_function
 from cotail.models.priors import KINDS
 from cotail.models.problem import Problem
-from cotail.models.special.cache import CodeCache, cache_directory
-from cotail.models.special.helpers import intrinsic
-from cotail.models.special.kernel import Array, as_buffer, c_function
 
 _DOUBLES = types.CPointer(types.float64)
 _SIGNATURE = (types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.CPointer(types.int64))

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.coupling import couple
 from cotail.inference.posterior.diagnostics import diagnose
 from cotail.inference.posterior.moves import Particles, hamiltonian_move
@@ -19,9 +20,8 @@ from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.sampling import Run, Sampling, sample
 from cotail.inference.posterior.target import Target
 from cotail.inference.settings import generator, progress
-from cotail.inference.threads import thread_map
 from cotail.models.joint import JointModel
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
 _LEAST_ACCEPTANCE = 0.5

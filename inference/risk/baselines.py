@@ -6,8 +6,8 @@ from scipy import special
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.inference.risk.scenarios import overlapping_sums
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 
 
 def observed_losses(returns: Returns, portfolio: Portfolio, horizon: int = 1) -> Array:

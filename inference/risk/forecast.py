@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.point_estimates import confidence_interval, estimate
 from cotail.inference.posterior.posterior import Posterior
@@ -27,11 +28,10 @@ from cotail.inference.risk.simulation import (
     pooled_losses,
 )
 from cotail.inference.settings import check_seed, progress, whole_number
-from cotail.inference.threads import using_cores
 from cotail.models.errors import FitError, InputError
+from cotail.models.kernels.kernel import Array
 from cotail.models.limits import MAX_SIMULATIONS
 from cotail.models.parameters import Parameter
-from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 MAX_HORIZON = 1000

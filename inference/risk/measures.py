@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cotail.models.errors import InputError
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 DEFAULT_LEVELS = (0.95, 0.975, 0.99)
 

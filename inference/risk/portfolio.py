@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cotail.models.errors import InputError, unknown
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
-from cotail.models.special.kernel import Array
 
 type WeightsLike = Mapping[str, float] | Sequence[float] | pd.Series | Array | None
 

@@ -10,7 +10,7 @@ import pandas as pd
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.result import Result, records
 from cotail.inference.risk.simulation import PooledLosses
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 
 @dataclass(frozen=True, eq=False, repr=False)

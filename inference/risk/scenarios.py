@@ -13,8 +13,8 @@ from cotail.inference.posterior.posterior import Posterior
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.state import State
 
 # Numbers in one block of noise, which bounds the memory of a simulation.

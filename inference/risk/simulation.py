@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.inference.risk.scenarios import BLOCK_CELLS, Forecaster
 from cotail.inference.settings import generator
-from cotail.inference.threads import thread_map
 from cotail.models.copulas.family import Noise
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
 BATCHES = 16

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 from cotail.models.copulas.archimedean import Archimedean
 from cotail.models.copulas.bb1 import write_inverse
+from cotail.models.kernels.dual import argument, constant, parameter, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import argument, constant, parameter, store
-from cotail.models.special.kernel import Array, curve
 
 
 @curve

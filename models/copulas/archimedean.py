@@ -12,13 +12,13 @@ import numpy as np
 from scipy import special
 
 from cotail.models.copulas.family import CopulaFamily, Noise
+from cotail.models.kernels.dual import argument, load, store
+from cotail.models.kernels.kernel import Array, Kernel, call_curve, curve, evaluate, link, rows, vector
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import argument, load, store
 from cotail.models.special.elementary import exp_value, log_value
 from cotail.models.special.frame import centred
 from cotail.models.special.integration import integrated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, Kernel, call_curve, curve, evaluate, link, rows, vector
 
 TAU = Coordinate("tau", uniform(0, 1))
 # The polynomials in Gumbel's and Frank's derivatives overflow beyond this order.

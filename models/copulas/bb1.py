@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from cotail.models.copulas.archimedean import TAU, Archimedean
+from cotail.models.kernels.dual import Dual, argument, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import Dual, argument, parameter, store
 from cotail.models.special.functions import exp, expm1, log, log1p, log_expm1_exp, log_softplus, softplus
-from cotail.models.special.kernel import Array, compiled, curve
 
 
 @compiled

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from cotail.models.copulas.archimedean import Archimedean
 from cotail.models.copulas.joe import log_phi, log_psi
+from cotail.models.kernels.dual import argument, parameter, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import argument, parameter, store
 from cotail.models.special.functions import LOG_2, log, log_expm1_exp, log_softplus, softplus
-from cotail.models.special.kernel import Array, curve
 
 
 @curve

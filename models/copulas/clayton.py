@@ -1,10 +1,10 @@
 """Clayton's copula: φ(u) = (u^-θ - 1)/θ and ψ(t) = (1 + θt)^(-1/θ). Its lower tail is dependent."""
 
 from cotail.models.copulas.archimedean import MOST_ASSETS, Archimedean
+from cotail.models.kernels.dual import argument, constant, parameter, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.parameters import Parameter
-from cotail.models.special.dual import argument, constant, parameter, store
 from cotail.models.special.functions import log, log1p, log_expm1_exp, log_softplus, softplus
-from cotail.models.special.kernel import Array, curve
 
 
 @curve

@@ -24,9 +24,9 @@ from cotail.models.copulas.independence import Independence
 from cotail.models.copulas.rotated import RotatedCopula
 from cotail.models.copulas.student_t import StudentT
 from cotail.models.errors import FitError
+from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.normal import NORMAL
 from cotail.models.marginals.student_t import STUDENT_T
-from cotail.models.special.kernel import Array
 
 FIXED, BELOW, ABOVE = 0, -1, 1
 # A density this far below its peak, in logarithms, lies beyond what the uniform numbers can reach.

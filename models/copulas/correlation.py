@@ -12,8 +12,8 @@ from itertools import combinations
 
 import numpy as np
 
+from cotail.models.kernels.kernel import Array, compiled, rows
 from cotail.models.priors import Coordinate, beta, uniform
-from cotail.models.special.kernel import Array, compiled, rows
 from cotail.models.special.matrices import inverse_from_factor, product
 
 

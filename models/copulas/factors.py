@@ -18,8 +18,8 @@ from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.skew_t import SkewT
 from cotail.models.copulas.student_t import StudentT
 from cotail.models.errors import FitError
+from cotail.models.kernels.kernel import Array, link, rows
 from cotail.models.priors import Coordinate, gamma, normal
-from cotail.models.special.kernel import Array, link, rows
 
 _LOADING_SD = 2.0
 

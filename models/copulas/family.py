@@ -11,9 +11,9 @@ from itertools import combinations
 import numpy as np
 from scipy import integrate, special
 
+from cotail.models.kernels.kernel import Array, Kernel
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate
-from cotail.models.special.kernel import Array, Kernel
 
 
 @dataclass(frozen=True)

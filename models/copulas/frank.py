@@ -13,9 +13,10 @@ from cotail.models.copulas.archimedean import MOST_ASSETS, TAU, Archimedean
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.rotation import reflected
 from cotail.models.errors import InputError
+from cotail.models.kernels.dual import Dual, argument, chain, constant, load, parameter, store
+from cotail.models.kernels.kernel import TABLE_ROWS, Array, call_rows, compiled, curve, link, rows, vector
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import Dual, argument, chain, constant, load, parameter, store
 from cotail.models.special.functions import (
     LOG_2,
     cloglog,
@@ -26,7 +27,6 @@ from cotail.models.special.functions import (
     logaddexp,
     softplus,
 )
-from cotail.models.special.kernel import TABLE_ROWS, Array, call_rows, compiled, curve, link, rows, vector
 from cotail.models.special.polynomial import add_log_polynomial
 
 # θ = 0 is a removable singularity. The density at this θ differs from it by less than the tolerance.

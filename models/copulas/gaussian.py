@@ -9,10 +9,10 @@ from scipy import linalg, special
 from cotail.models.copulas.correlation import correlation_coordinates, correlation_matrix, elliptical_link
 from cotail.models.copulas.family import CopulaFamily, Noise, pair_labels
 from cotail.models.errors import InputError
+from cotail.models.kernels.kernel import Array, evaluate, link, rows
 from cotail.models.marginals.normal import NORMAL
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate
-from cotail.models.special.kernel import Array, evaluate, link, rows
 from cotail.models.special.matrices import precision, product, store_correlation_gradient
 
 RHO = Parameter("rho", -1, 1)

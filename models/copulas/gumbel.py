@@ -3,10 +3,10 @@
 import numpy as np
 
 from cotail.models.copulas.archimedean import MOST_ASSETS, Archimedean
+from cotail.models.kernels.dual import argument, load, parameter, store
+from cotail.models.kernels.kernel import TABLE_ROWS, Array, curve
 from cotail.models.parameters import Parameter
-from cotail.models.special.dual import argument, load, parameter, store
 from cotail.models.special.functions import exp, log, log_softplus
-from cotail.models.special.kernel import TABLE_ROWS, Array, curve
 from cotail.models.special.polynomial import add_log_polynomial
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from scipy import special
 
 from cotail.models.copulas.family import CopulaFamily, Noise
+from cotail.models.kernels.kernel import Array, rows
 from cotail.models.priors import Coordinate
-from cotail.models.special.kernel import Array, rows
 
 
 @rows

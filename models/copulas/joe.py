@@ -3,8 +3,9 @@
 from scipy import special
 
 from cotail.models.copulas.archimedean import Archimedean
+from cotail.models.kernels.dual import Dual, argument, chain, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve, inlined
 from cotail.models.parameters import Parameter
-from cotail.models.special.dual import Dual, argument, chain, parameter, store
 from cotail.models.special.functions import (
     cloglog,
     digamma,
@@ -13,7 +14,6 @@ from cotail.models.special.functions import (
     log,
     log_softplus,
 )
-from cotail.models.special.kernel import Array, compiled, curve, inlined
 
 _ZETA_2, _ZETA_3, _ZETA_4, _ZETA_5 = (float(special.zeta(k, 2)) for k in range(2, 6))
 _DIGAMMA_2 = float(special.digamma(2))

@@ -15,8 +15,8 @@ from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.rotated import RotatedCopula, check_rotation, parse_copula
 from cotail.models.errors import InputError
+from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter, check_names, check_probabilities
-from cotail.models.special.kernel import Array
 
 # A uniform within e^-50 of 0 or 1 stands for the edge itself in the CDF, to rounding.
 _EDGE_LOGIT = 50.0

@@ -10,7 +10,7 @@ from cotail.models.copulas import COPULAS
 from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.copulas.rotation import SIGNS, reflected
 from cotail.models.errors import FitError, InputError, unknown
-from cotail.models.special.kernel import Array, Kernel
+from cotail.models.kernels.kernel import Array, Kernel
 
 
 def parse_copula(name: str) -> tuple[CopulaFamily, int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cotail.models.special.kernel import Array, Kernel, call_rows, link, rows
+from cotail.models.kernels.kernel import Array, Kernel, call_rows, link, rows
 
 # The signs of the first asset and of the others: 90 reflects u, 270 reflects v, and 180 reflects all.
 SIGNS = {0: (1, 1), 90: (-1, 1), 180: (-1, -1), 270: (1, -1)}

@@ -13,18 +13,18 @@ from scipy import integrate, special
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import RHO
 from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance, pull_in, running_radius
+from cotail.models.kernels.dual import argument, chain, load, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, normal, uniform
 from cotail.models.special.bessel import bessel_table
-from cotail.models.special.dual import argument, chain, load, parameter, store
 from cotail.models.special.elementary import exp_value, log_value
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_2, exp, lgamma, log1p, log1p_square, sqrt
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.special.matrices import precision, product, store_correlation_gradient
 
 # Beyond ν = 200 this is the Gaussian copula, and its skews cannot be told from its correlations.

@@ -8,14 +8,14 @@ from scipy import special
 
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import RHO, Gaussian
+from cotail.models.kernels.dual import Dual, argument, constant, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.marginals.student_t import STUDENT_T, log_peak
 from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX, Coordinate
-from cotail.models.special.dual import Dual, argument, constant, parameter, store
 from cotail.models.special.functions import LOG_SQRT_2PI, expm1, log, log1p, stirling_error
 from cotail.models.special.integration import integrated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.special.matrices import precision, product, store_correlation_gradient
 from cotail.models.special.reductions import dot, total_of
 

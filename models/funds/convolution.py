@@ -22,9 +22,9 @@ from cotail.models.copulas.law import Copula
 from cotail.models.copulas.law import copula as make_copula
 from cotail.models.errors import InputError
 from cotail.models.funds.panels import Panels, integrate
+from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.law import Marginal
 from cotail.models.parameters import Parameter, check_probabilities
-from cotail.models.special.kernel import Array
 
 type Law = Marginal | Convolution
 

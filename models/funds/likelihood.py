@@ -9,11 +9,11 @@ import math
 
 import numpy as np
 
+from cotail.models.kernels.dual import load
+from cotail.models.kernels.kernel import TABLE_ROWS, Array, call_curve, evaluate, link, rows, vector
 from cotail.models.likelihood import ASSET_SLOTS
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD
-from cotail.models.special.dual import load
 from cotail.models.special.elementary import log_value
-from cotail.models.special.kernel import TABLE_ROWS, Array, call_curve, evaluate, link, rows, vector
 from cotail.models.special.reductions import dot, total_of
 from cotail.models.volatility.recursion import DRIFT, FIRST_SHAPE, LEVEL, run_backwards, run_forwards
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from cotail.models.special.kernel import Array
+from cotail.models.kernels.kernel import Array
 
 _DEGREE, _MOST_HALVINGS, _MOST_PANELS = 20, 45, 2000
 _NODES = chebyshev.chebpts2(_DEGREE + 1)

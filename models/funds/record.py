@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cotail.models.errors import FitError, InputError
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array
 from cotail.models.suitability import check_returns
 
 # What each timing model pays, beyond a line, for a benchmark return.

@@ -16,13 +16,13 @@ import pandas as pd
 from cotail.models.funds.likelihood import BETA, GAMMA, SHARE, timing_rows
 from cotail.models.funds.record import PAYOFFS, Record, regress
 from cotail.models.joint import JointModel, Slot, joint_kernel
+from cotail.models.kernels.kernel import Array, Kernel
 from cotail.models.likelihood import ASSET_SLOTS
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import CENTRE, MarginalFamily
 from cotail.models.priors import Coordinate, beta, normal
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
-from cotail.models.special.kernel import Array, Kernel
 from cotail.models.specification import Specification
 from cotail.models.state import AssetState
 from cotail.models.volatility.recursion import DRIFT, LEVEL

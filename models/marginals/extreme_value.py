@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
+from cotail.models.kernels.dual import argument, constant, parameter, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.marginals.family import (
     CENTRE,
     LOWER,
@@ -16,9 +18,7 @@ from cotail.models.marginals.family import (
 )
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta
-from cotail.models.special.dual import argument, constant, parameter, store
 from cotail.models.special.functions import exp, inverse_cloglog, log_softplus
-from cotail.models.special.kernel import Array, curve
 from cotail.models.special.pareto import pareto_exp, pareto_log
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cotail.models.kernels.dual import Dual, constant, store
+from cotail.models.kernels.kernel import Array, Kernel, compiled
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate
-from cotail.models.special.dual import Dual, constant, store
-from cotail.models.special.kernel import Array, Kernel, compiled
 
 SHAPES = 3
 CENTRE, SPREAD, LOWER, UPPER = range(SHAPES, SHAPES + 4)

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from cotail.models.kernels.dual import argument, compose, constant, load, parameter, store
+from cotail.models.kernels.kernel import Array, call_curve, curve, link
 from cotail.models.marginals.family import LOWER, UPPER, MarginalFamily, start_form, store_moments
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import argument, compose, constant, load, parameter, store
 from cotail.models.special.functions import (
     LOG_SQRT_2PI,
     exp,
@@ -20,7 +21,6 @@ from cotail.models.special.functions import (
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, call_curve, curve, link
 
 _DENSITY, _CDF = 0, 1
 

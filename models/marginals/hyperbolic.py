@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from cotail.models.errors import InputError
+from cotail.models.kernels.dual import Dual, argument, chain, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve
 from cotail.models.marginals.family import MarginalFamily, start_form, store_moments
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta, normal
 from cotail.models.special.bessel import bessel_entry, bessel_table, log_bessel_k_scaled
-from cotail.models.special.dual import Dual, argument, chain, parameter, store
 from cotail.models.special.functions import LOG_SQRT_2PI, exp, expm1, log, log1p_square, sqrt
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, compiled, curve
 
 
 @curve

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from cotail.models.kernels.kernel import Array, Kernel
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import MarginalFamily
 from cotail.models.parameters import Parameter, check_names, check_probabilities
-from cotail.models.special.kernel import Array, Kernel
 
 LOC, SCALE = Parameter("loc"), Parameter("scale", 0)
 

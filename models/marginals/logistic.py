@@ -2,10 +2,10 @@
 
 import math
 
+from cotail.models.kernels.dual import argument, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
-from cotail.models.special.dual import argument, store
 from cotail.models.special.functions import softplus
-from cotail.models.special.kernel import Array, curve
 
 
 @curve

@@ -2,13 +2,13 @@
 
 import math
 
+from cotail.models.kernels.dual import argument, constant, load, parameter, store
+from cotail.models.kernels.kernel import Array, call_curve, curve, link
 from cotail.models.marginals.family import LOWER, MarginalFamily, start_form, store_moments
 from cotail.models.marginals.normal import NORMAL
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta
-from cotail.models.special.dual import argument, constant, load, parameter, store
 from cotail.models.special.functions import LOG_SQRT_2PI, exp, expm1, log, normal_logit, sqrt
-from cotail.models.special.kernel import Array, call_curve, curve, link
 
 
 @curve

@@ -2,11 +2,12 @@
 
 import math
 
+from cotail.models.kernels.dual import argument, chain, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve
 from cotail.models.marginals.family import CENTRE, SPREAD, MarginalFamily, start_form, store_moments
 from cotail.models.marginals.student_t import typical_spread
 from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX, Coordinate, normal
-from cotail.models.special.dual import argument, chain, parameter, store
 from cotail.models.special.functions import (
     LOG_PI,
     exp,
@@ -19,7 +20,6 @@ from cotail.models.special.functions import (
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, compiled, curve
 
 # Far more than any true integrand takes; only one that has drowned in rounding gets there.
 _MOST_STEPS = 1000

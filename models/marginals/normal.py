@@ -1,11 +1,11 @@
 """The normal law: f(x) = exp(-x²/2) / √(2π)."""
 
+from cotail.models.kernels.dual import argument, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.marginals.family import MarginalFamily, start_form
-from cotail.models.special.dual import argument, store
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_SQRT_2PI, normal_logit
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, curve
 from cotail.models.special.symmetry import odd
 
 

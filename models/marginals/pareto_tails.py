@@ -9,13 +9,13 @@ import math
 import numpy as np
 from scipy import special
 
+from cotail.models.kernels.dual import Dual, argument, compose, constant, dual, parameter, store
+from cotail.models.kernels.kernel import Array, call_curve, compiled, curve, evaluate, link, setting, vector
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.marginals.student_t import STUDENT_T, typical_spread
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
-from cotail.models.special.dual import Dual, argument, compose, constant, dual, parameter, store
 from cotail.models.special.functions import exp, log, logit_from_log, softplus
-from cotail.models.special.kernel import Array, call_curve, compiled, curve, evaluate, link, setting, vector
 from cotail.models.special.pareto import pareto_exp, pareto_log
 
 DEFAULT_THRESHOLD = 0.1

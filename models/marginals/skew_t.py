@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from cotail.models.kernels.dual import Dual, argument, compose, load, parameter, store
+from cotail.models.kernels.kernel import Array, call_curve, compiled, curve, evaluate, inlined, link
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.marginals.student_t import STUDENT_T, log_peak, typical_spread
 from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX, Coordinate, beta
-from cotail.models.special.dual import Dual, argument, compose, load, parameter, store
 from cotail.models.special.functions import exp, log, sqrt
-from cotail.models.special.kernel import Array, call_curve, compiled, curve, evaluate, inlined, link
 
 
 @compiled

@@ -13,16 +13,16 @@ import math
 
 import numpy as np
 
+from cotail.models.kernels.dual import Dual, argument, chain, constant, dual, load, parameter, store
+from cotail.models.kernels.kernel import TABLE_ROWS, Array, compiled, curve, inlined, link, summing
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta, uniform
-from cotail.models.special.dual import Dual, argument, chain, constant, dual, load, parameter, store
 from cotail.models.special.elementary import exp_value, sin_and_cos
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_PI, atan2, cos, exp, lgamma, log, log1p, logit_from_log, sin
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import TABLE_ROWS, Array, compiled, curve, inlined, link, summing
 
 _DENSITY, _CDF = 0, 1
 _SERIES_RADIUS = 0.25

@@ -1,15 +1,15 @@
 """Student's t with unit scale: f(x) ∝ (1 + x²/ν)^(-(ν+1)/2)."""
 
+from cotail.models.kernels.dual import Dual, argument, parameter, store
+from cotail.models.kernels.kernel import Array, compiled, curve
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX
-from cotail.models.special.dual import Dual, argument, parameter, store
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_SQRT_2PI, exp, log1p_square, log_half_step, sqrt
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.kernel import Array, compiled, curve
 from cotail.models.special.symmetry import odd
 
 

@@ -2,12 +2,12 @@
 
 import math
 
+from cotail.models.kernels.dual import argument, constant, parameter, store
+from cotail.models.kernels.kernel import Array, curve
 from cotail.models.marginals.family import LOWER, UPPER, MarginalFamily, start_form, store_moments
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, beta
-from cotail.models.special.dual import argument, constant, parameter, store
 from cotail.models.special.functions import exp, log, logit_from_log, softplus, sqrt
-from cotail.models.special.kernel import Array, curve
 
 
 @curve

@@ -1,1 +1,1 @@
-"""Compiled numerics shared by every family."""
+"""Special functions, interpolation, integration and inversion: the mathematics that families share."""

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from cotail.models.special.dual import Dual, chain
+from cotail.models.kernels.dual import Dual, chain
+from cotail.models.kernels.kernel import Array, compiled, inlined, vector
 from cotail.models.special.elementary import exp_and_expm1, exp_value, log1p_value, log_value
-from cotail.models.special.kernel import Array, compiled, inlined, vector
 
 _NEGLIGIBLE = 1e-13
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from numba import types
 
-from cotail.models.special.helpers import intrinsic
-from cotail.models.special.kernel import inlined
+from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.kernel import inlined
 
 # log 2 in two parts, so that the first times an exponent is exact.
 _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10

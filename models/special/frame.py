@@ -1,6 +1,6 @@
 """Where a law lives. Interpolation, integration and inversion work in w = asinh((x - centre) / width)."""
 
-from cotail.models.special.kernel import Array, Kernel, compiled, curve, evaluate, setting, vector
+from cotail.models.kernels.kernel import Array, Kernel, compiled, curve, evaluate, setting, vector
 
 
 @compiled

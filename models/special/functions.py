@@ -2,9 +2,9 @@
 
 import math
 
-from cotail.models.special.dual import Dual, chain, constant
+from cotail.models.kernels.dual import Dual, chain, constant
+from cotail.models.kernels.kernel import compiled, inlined
 from cotail.models.special.elementary import exp_and_expm1, exp_value, log1p_value, log_value
-from cotail.models.special.kernel import compiled, inlined
 
 LOG_2 = math.log(2)
 LOG_PI = math.log(math.pi)

@@ -8,11 +8,11 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from cotail.models.special.dual import Dual, constant, dual, load, store
+from cotail.models.kernels.dual import Dual, constant, dual, load, store
+from cotail.models.kernels.kernel import Array, Kernel, compiled, curve, evaluate, link, vector
 from cotail.models.special.elementary import asinh_value, exp_value
 from cotail.models.special.frame import locate
 from cotail.models.special.functions import exp, log, log1m_exp
-from cotail.models.special.kernel import Array, Kernel, compiled, curve, evaluate, link, vector
 
 _ORDER = 8
 _ROOTS, _FULL_WEIGHTS = legendre.leggauss(_ORDER)

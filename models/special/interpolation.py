@@ -8,10 +8,8 @@ import math
 
 import numpy as np
 
-from cotail.models.special.dual import constant, load, store
-from cotail.models.special.elementary import asinh_value, exp_value
-from cotail.models.special.frame import locate
-from cotail.models.special.kernel import (
+from cotail.models.kernels.dual import constant, load, store
+from cotail.models.kernels.kernel import (
     TABLE_ROWS,
     Array,
     Kernel,
@@ -22,6 +20,8 @@ from cotail.models.special.kernel import (
     link,
     setting,
 )
+from cotail.models.special.elementary import asinh_value, exp_value
+from cotail.models.special.frame import locate
 from cotail.models.special.reductions import extent
 
 VALUE_TOLERANCE = 1e-8

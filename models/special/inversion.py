@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from cotail.models.special.dual import constant, store
+from cotail.models.kernels.dual import constant, store
+from cotail.models.kernels.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link, summing
 from cotail.models.special.elementary import asinh_value
 from cotail.models.special.frame import centred, locate
 from cotail.models.special.interpolation import interpolated
-from cotail.models.special.kernel import TABLE_ROWS, Array, Kernel, compiled, curve, evaluate, link, summing
 from cotail.models.special.reductions import dot, total_of
 
 _MOST_ROUNDS = 200

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cotail.models.special.kernel import Array, compiled
+from cotail.models.kernels.kernel import Array, compiled
 from cotail.models.special.reductions import dot
 
 # Below this size the call into BLAS costs more than the arithmetic.

@@ -1,8 +1,8 @@
 """The logarithm and exponential of extreme-value theory, smooth through ξ = 0."""
 
-from cotail.models.special.dual import Dual
+from cotail.models.kernels.dual import Dual
+from cotail.models.kernels.kernel import inlined
 from cotail.models.special.functions import expm1, log1p
-from cotail.models.special.kernel import inlined
 
 
 @inlined

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cotail.models.special.dual import constant, load, store
+from cotail.models.kernels.dual import constant, load, store
+from cotail.models.kernels.kernel import Array, compiled
 from cotail.models.special.functions import exp, log
-from cotail.models.special.kernel import Array, compiled
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import math
 
-from cotail.models.special.kernel import Array, compiled, summing
+from cotail.models.kernels.kernel import Array, compiled, summing
 
 
 @summing

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cotail.models.special.kernel import Array, Kernel, call_curve, curve, link
+from cotail.models.kernels.kernel import Array, Kernel, call_curve, curve, link
 
 
 def odd(positive_half: Kernel) -> Kernel:

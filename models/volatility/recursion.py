@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from cotail.models.special.kernel import Array, compiled, entry_point, inlined
+from cotail.models.kernels.kernel import Array, compiled, entry_point, inlined
 
 # Each asset's slots in the parameter vector. Its marginal's coordinates follow them.
 SLOT_NAMES = (

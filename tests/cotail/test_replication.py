@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 import cotail
 from cotail.cli import app
-from cotail.inference.execution import Execution
+from cotail.inference.execution.tasks import Execution
 from cotail.replication import (
     active_funds,
     active_funds_printed,

@@ -18,14 +18,14 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import cotail
-from cotail.inference import execution
 from cotail.inference.comparison import candidates
-from cotail.inference.execution import Execution, TaskFailure, run_tasks
+from cotail.inference.execution import tasks as execution
+from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
+from cotail.inference.execution.threads import cores, using_cores
 from cotail.inference.settings import generator
-from cotail.inference.threads import cores, using_cores
 from cotail.models.copulas import COPULAS
 from cotail.models.copulas.rotation import reflected
-from cotail.models.special import kernel
+from cotail.models.kernels import kernel
 
 # Workers cannot import a test file.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -33,8 +33,8 @@ cloudpickle.register_pickle_by_value(sys.modules[__name__])
 # With no __main__ guard. Task 3 holds its worker until the file "go" exists.
 SCRIPT = """
 import os, pathlib, time
-from cotail.inference.execution import Execution, run_tasks
-from cotail.inference.threads import using_cores
+from cotail.inference.execution.tasks import Execution, run_tasks
+from cotail.inference.execution.threads import using_cores
 
 def square(k):
     print("a task may print")
@@ -243,7 +243,7 @@ def test_a_worker_with_other_code_is_refused(cluster):
     from distributed import Client
 
     def pretend(different):
-        from cotail.inference import cluster
+        from cotail.inference.execution import cluster
 
         vars(cluster).setdefault("true_hash", cluster.code_hash)
         cluster.code_hash = (lambda: "other") if different else cluster.true_hash

@@ -13,8 +13,8 @@ import pyvinecopulib as pv
 from scipy import special
 
 import cotail
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.pairs import quadrature, scoring, study
-from cotail.inference.threads import using_cores
 from cotail.models.joint import bind
 
 

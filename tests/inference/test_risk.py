@@ -96,7 +96,7 @@ def test_baselines_and_money(default_fit, market):
 
 
 def test_results_do_not_depend_on_the_number_of_cores(market):
-    from cotail.inference.threads import using_cores
+    from cotail.inference.execution.threads import using_cores
 
     tables = []
     for cores in (1, 2):

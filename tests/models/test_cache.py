@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from cotail.models.special import cache, sources
-from cotail.models.special.kernel import entry_point
+from cotail.models.kernels import cache, sources
+from cotail.models.kernels.kernel import entry_point
 
 SCRIPT = """
 import os
@@ -15,7 +15,7 @@ from pathlib import Path
 
 from middle import FACTOR
 
-from cotail.models.special.kernel import entry_point
+from cotail.models.kernels.kernel import entry_point
 
 
 @entry_point

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import cotail
 from cotail.inference.posterior.target import Target
-from cotail.models.special.ops import Rows
+from cotail.models.kernels.ops import Rows
 
 EVERY_PRIOR_FAMILY = {"SP500.level": "gamma(3, 2)", "copula.tau": "beta(2, 3, 0.1, 0.95)"}
 

@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+from cotail.models.kernels.dual import argument, parameter, store
+from cotail.models.kernels.kernel import curve, link
 from cotail.models.marginals import MARGINALS
 from cotail.models.special import functions as f
 from cotail.models.special.bessel import log_bessel_k_scaled
-from cotail.models.special.dual import argument, parameter, store
 from cotail.models.special.frame import centred
 from cotail.models.special.interpolation import interpolated
-from cotail.models.special.kernel import curve, link
 
 SIZES = np.geomspace(1e-12, 600, 61)
 LINE, WIDE = np.r_[-SIZES, SIZES], np.geomspace(1e-300, 1e300, 61)

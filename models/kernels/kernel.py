@@ -30,9 +30,9 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import ArrayLike
 
-from cotail.models.special.cache import CodeCache
-from cotail.models.special.helpers import HelperCompiler, intrinsic
-from cotail.models.special.sources import read_sources
+from cotail.models.kernels.cache import CodeCache
+from cotail.models.kernels.helpers import HelperCompiler, intrinsic
+from cotail.models.kernels.sources import read_sources
 
 type Array = np.ndarray
 

@@ -20,13 +20,13 @@ from typing import Any
 
 import cloudpickle
 
-from cotail.inference.checkpoints import encode
-from cotail.inference.threads import using_cores
+from cotail.inference.execution.checkpoints import encode
+from cotail.inference.execution.threads import using_cores
 
 # Ctrl-C reaches the whole process group, and it is the parent that decides what follows.
 _BOOT = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from cotail.inference.workers import serve; serve()"
+    "from cotail.inference.execution.workers import serve; serve()"
 )
 _TRIES = 2
 

@@ -26,7 +26,7 @@ from numba.core.serialize import dumps
 
 from cotail.models.errors import InputError
 from cotail.models.files import replacing
-from cotail.models.special.sources import read_sources
+from cotail.models.kernels.sources import read_sources
 
 # Code cached by different processes must not share symbol names (numba/numba#10486).
 FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))

@@ -10,11 +10,11 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-from cotail.inference.checkpoints import Checkpoint, decode
-from cotail.inference.cluster import on_cluster
+from cotail.inference.execution.checkpoints import Checkpoint, decode
+from cotail.inference.execution.cluster import on_cluster
+from cotail.inference.execution.threads import cores
+from cotail.inference.execution.workers import Outcomes, TaskFailure, in_processes, in_threads
 from cotail.inference.settings import progress, whole_number
-from cotail.inference.threads import cores
-from cotail.inference.workers import Outcomes, TaskFailure, in_processes, in_threads
 from cotail.models.errors import InputError
 
 __all__ = ["LOCAL", "Execution", "TaskFailure", "run_tasks"]

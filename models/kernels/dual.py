@@ -17,8 +17,8 @@ from numba.extending import (
     type_callable,
 )
 
-from cotail.models.special.helpers import intrinsic
-from cotail.models.special.kernel import Array, inlined
+from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.kernel import Array, inlined
 
 # Duals exist only inside compiled code, where Python's type checkers cannot follow.
 type Dual = Any

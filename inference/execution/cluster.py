@@ -12,8 +12,8 @@ from typing import Any
 
 import cloudpickle
 
+from cotail.inference.execution.workers import Outcome, Outcomes, TaskFailure, attempt_packed
 from cotail.inference.settings import progress
-from cotail.inference.workers import Outcome, Outcomes, TaskFailure, attempt_packed
 from cotail.models.errors import InputError
 
 # Enough to keep a large cluster busy, without holding every task's data at the scheduler.

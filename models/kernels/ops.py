@@ -13,9 +13,9 @@ from pytensor.graph import Apply, Op, ancestors, node_rewriter
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 from pytensor.tensor.rewriting.basic import register_specialize
 
-from cotail.models.special.cache import source_hash
-from cotail.models.special.helpers import intrinsic
-from cotail.models.special.kernel import TABLE_ROWS, Kernel, call_curve, call_rows, run_curve, run_rows
+from cotail.models.kernels.cache import source_hash
+from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.kernel import TABLE_ROWS, Kernel, call_curve, call_rows, run_curve, run_rows
 
 _VERSION = source_hash(Path(__file__))
 
