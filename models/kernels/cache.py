@@ -13,6 +13,7 @@ import secrets
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -24,8 +25,6 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
-from cotail.models.errors import InputError
-from cotail.models.files import replacing
 from cotail.models.kernels.sources import read_sources
 
 # Code cached by different processes must not share symbol names (numba/numba#10486).
@@ -36,6 +35,15 @@ _DIGEST_BYTES = 32
 
 def cache_directory() -> Path:
     return Path(os.environ.get("COTAIL_CACHE_DIR") or platformdirs.user_cache_dir("cotail"))
+
+
+def is_writable(folder: Path) -> bool:
+    """Whether files can be made in this folder, which is itself made if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except OSError:
+        return False
+    return os.access(folder, os.W_OK | os.X_OK)
 
 
 @cache
@@ -79,12 +87,18 @@ class CodeCache(NullCache):
             raise RuntimeError(f"{self.function.__qualname__} holds addresses that die with this process")
         payload = dumps(result._reduce())
         path = self._path(signature, result.codegen)
+        if not is_writable(path.parent):
+            return _warn_unwritable(path.parent)
+        # Not `files.replacing`: an edit to anything that this file imports makes every kernel compile anew.
+        scratch = path.with_name(f".{secrets.token_hex()}")
         try:
-            path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            with replacing(path) as scratch:
-                scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
-        except (OSError, InputError):
+            scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
+            scratch.replace(path)
+        except OSError:
             _warn_unwritable(path.parent)
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
 
 
 @cache

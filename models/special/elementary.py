@@ -4,11 +4,8 @@ A call into the C library stops a loop from being vectorised. These do not, and 
 """
 
 import math
-from typing import Any
 
-from numba import types
-
-from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.floats import estrin, from_bits, to_bits
 from cotail.models.kernels.kernel import inlined
 
 # log 2 in two parts, so that the first times an exponent is exact.
@@ -22,47 +19,16 @@ _PI_LOW = 1.2246467991473532e-16
 _ATANH_SERIES = tuple(2 / k for k in range(3, 23, 2))
 
 
-def _emit_cast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
-
-
-@intrinsic
-def _bits(typing: Any, x: Any) -> Any:
-    return types.int64(types.float64), _emit_cast
-
-
-@intrinsic
-def _from_bits(typing: Any, bits: Any) -> Any:
-    return types.float64(types.int64), _emit_cast
-
-
-@intrinsic
-def _polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """Σ cₖ xᵏ by Estrin's scheme, whose steps can run side by side."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        power, terms = args[0], [builder.extract_value(args[1], k) for k in range(len(coefficients))]
-        while len(terms) > 1:
-            pairs = [
-                builder.fadd(low, builder.fmul(high, power, flags=["contract"]), flags=["contract"])
-                for low, high in zip(terms[::2], terms[1::2], strict=False)
-            ]
-            power, terms = builder.fmul(power, power), pairs + terms[2 * len(pairs) :]
-        return terms[0]
-
-    return types.float64(types.float64, coefficients), emit
-
-
 @inlined
 def exp_and_expm1(x: float) -> tuple[float, float]:
     bounded = -750.0 if x < -750 else 710.0 if x > 710 else x
     k = (bounded * (1 / math.log(2)) + _ROUNDER) - _ROUNDER
     r = (bounded - k * _LOG_2_HIGH) - k * _LOG_2_LOW
-    rest = r + r * r * _polynomial(r, _EXP_SERIES)
+    rest = r + r * r * estrin(r, _EXP_SERIES)
     # 2ᵏ comes in two factors, so that the result overflows and underflows where it should.
     half = 0.5 * k + _ROUNDER
-    first = _from_bits((_bits(half) << 52) + _ONE_BITS)
-    second = _from_bits((_bits(k - (half - _ROUNDER) + _ROUNDER) << 52) + _ONE_BITS)
+    first = from_bits((to_bits(half) << 52) + _ONE_BITS)
+    second = from_bits((to_bits(k - (half - _ROUNDER) + _ROUNDER) << 52) + _ONE_BITS)
     value = (first + first * rest) * second
     return value, rest if k == 0 else value - 1
 
@@ -76,11 +42,11 @@ def exp_value(x: float) -> float:
 def log_value(x: float) -> float:
     """k log 2 + 2 atanh(f / (2 + f)), where x = 2ᵏ (1 + f) and 1 + f lies between √½ and √2."""
     factor, bias = (2.0**54, 1023.0 + 54) if x < 1e-300 else (1.0, 1023.0)
-    bits = _bits(x * factor) + (_ONE_BITS - _ROOT_HALF_BITS)
-    k = _from_bits(((bits >> 52) & 0x7FF) | _ROUNDER_BITS) - (_ROUNDER + bias)
-    f = _from_bits((bits & (2**52 - 1)) + _ROOT_HALF_BITS) - 1
+    bits = to_bits(x * factor) + (_ONE_BITS - _ROOT_HALF_BITS)
+    k = from_bits(((bits >> 52) & 0x7FF) | _ROUNDER_BITS) - (_ROUNDER + bias)
+    f = from_bits((bits & (2**52 - 1)) + _ROOT_HALF_BITS) - 1
     s = f / (2 + f)
-    value = k * _LOG_2_HIGH + (f - (s * (f - s * s * _polynomial(s * s, _ATANH_SERIES)) - k * _LOG_2_LOW))
+    value = k * _LOG_2_HIGH + (f - (s * (f - s * s * estrin(s * s, _ATANH_SERIES)) - k * _LOG_2_LOW))
     if x > 0:
         return value if x < math.inf else x
     return -math.inf if x == 0 else math.nan
@@ -105,4 +71,4 @@ def asinh_value(x: float) -> float:
 def sin_and_cos(angle: float) -> tuple[float, float]:
     """For an angle from 0 to π. The cosine has a fixed absolute precision."""
     r, c = (angle if angle < math.pi / 2 else (math.pi - angle) + _PI_LOW), math.pi / 2 - angle
-    return r + r * r * r * _polynomial(r * r, _SIN_SERIES), c + c * c * c * _polynomial(c * c, _SIN_SERIES)
+    return r + r * r * r * estrin(r * r, _SIN_SERIES), c + c * c * c * estrin(c * c, _SIN_SERIES)
