@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cotail.tables import read_returns
+from cotail.reading import read_returns
 
 ASSETS = 100
 FORMS: dict[str, Callable[[pd.DataFrame, Path], object]] = {

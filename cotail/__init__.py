@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cotail.api import Model, analyze, compare, load, pairs
-    from cotail.demo import demo_returns
-    from cotail.funds import fund
+    from cotail.api.analyze import analyze
+    from cotail.api.compare import compare
+    from cotail.api.demo import demo_returns
+    from cotail.api.fund_of_funds import fund_of_funds
+    from cotail.api.funds import fund
+    from cotail.api.model import Model, load
+    from cotail.api.pairs import pairs
     from cotail.inference.analysis import Analysis
     from cotail.inference.backtest.result import Backtest
     from cotail.inference.checking.checks import Checks
@@ -34,20 +38,23 @@ if TYPE_CHECKING:
     from cotail.models.funds.convolution import convolution, deconvolution, henriksson_merton
     from cotail.models.marginals.law import marginal
     from cotail.models.returns import Returns
-    from cotail.pooling import fund_of_funds
+    from cotail.reading import read_data, read_returns, read_weights
     from cotail.replication import replicate
     from cotail.reports.exports import export
     from cotail.reports.page import write_report
-    from cotail.tables import read_data, read_returns, read_weights
 
 # In a checkout without symbolic links, the other layers are only this folder's siblings.
 if not (Path(__file__).parent / "models").is_dir():
     __path__.append(str(Path(__file__).parent.parent))
 
 _HOMES = {
-    "api": ("Model", "analyze", "compare", "load", "pairs"),
-    "demo": ("demo_returns",),
-    "funds": ("fund",),
+    "api.analyze": ("analyze",),
+    "api.compare": ("compare",),
+    "api.demo": ("demo_returns",),
+    "api.fund_of_funds": ("fund_of_funds",),
+    "api.funds": ("fund",),
+    "api.model": ("Model", "load"),
+    "api.pairs": ("pairs",),
     "inference.analysis": ("Analysis",),
     "inference.backtest.result": ("Backtest",),
     "inference.checking.checks": ("Checks",),
@@ -71,11 +78,10 @@ _HOMES = {
     "models.funds.convolution": ("convolution", "deconvolution", "henriksson_merton"),
     "models.marginals.law": ("marginal",),
     "models.returns": ("Returns",),
-    "pooling": ("fund_of_funds",),
+    "reading": ("read_data", "read_returns", "read_weights"),
     "replication": ("replicate",),
     "reports.exports": ("export",),
     "reports.page": ("write_report",),
-    "tables": ("read_data", "read_returns", "read_weights"),
 }
 __all__ = [
     "Allocation",

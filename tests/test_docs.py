@@ -1,5 +1,6 @@
 """The Python examples in the manual run, page by page, and its links lead somewhere."""
 
+import pkgutil
 import re
 from pathlib import Path
 
@@ -37,3 +38,11 @@ def test_the_manual_names_every_public_name_command_and_page():
     assert [name for name in cotail.__all__ if not re.search(rf"`{name}\b", api)] == []
     assert [name for name in get_command(app).commands if f"`cotail {name}" not in readme] == []
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [("cotail.reports.exports.export", "export"), ("cotail.inference.describe.describe", "describe")],
+)
+def test_import_paths_that_a_released_manual_named_still_work(path, name):
+    assert pkgutil.resolve_name(path) is getattr(cotail, name)

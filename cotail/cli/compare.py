@@ -28,13 +28,13 @@ def compare(
     leave_future_out: LeaveFutureOut = False,
 ) -> None:
     """Rank models. Lists run the full grid; without them, marginals are chosen first."""
-    from cotail import api
+    import cotail
     from cotail.reports import summaries
 
     output.check(files)
     returns = read_data_files(files, data)
     with showing_progress():
-        result = api.compare(
+        result = cotail.compare(
             returns,
             **model.several(),
             **fitting.arguments(),

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from cotail.inference.describe import Description
-    from cotail.tables import MarketData
+    from cotail.reading import MarketData
 
 _MOST_CORRELATED = 10  # assets whose correlations still fit a terminal
 _MOST_COMPARISONS = 2e7  # pairs times rows for which Kendall's tau takes a few seconds at most
@@ -21,7 +21,7 @@ _MOST_COMPARISONS = 2e7  # pairs times rows for which Kendall's tau takes a few 
 def data(files: Files, options: DataOptions, output: Output) -> None:
     """Show what was read, and the descriptive statistics."""
     from cotail.inference.describe import describe
-    from cotail.tables import read_data
+    from cotail.reading import read_data
 
     output.check(files)
     market = read_data(files, **asdict(options))

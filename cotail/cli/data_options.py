@@ -55,6 +55,6 @@ class DataOptions:
     encoding: Annotated[str | None, _hint("NAME", "The text encoding, such as cp1252 or gbk.")] = None
 
     def read(self, files: Sequence[str]) -> "Returns":
-        from cotail.tables import read_returns
+        from cotail.reading import read_returns
 
         return read_returns(list(files), **asdict(self))

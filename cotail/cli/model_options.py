@@ -7,7 +7,7 @@ from cotail.cli.groups import panel
 from cotail.models.errors import InputError
 
 if TYPE_CHECKING:
-    from cotail.api import Model
+    from cotail.api.model import Model
 
 MARGINAL_NAMES = "normal t skew-t nct logistic lognormal triangular beta gev gpd stable gh ranks"
 COPULA_NAMES = "independence gaussian t skew-t clayton gumbel frank a12 joe bb1 bb7"
@@ -76,7 +76,7 @@ class ModelOptions:
 
     def one(self) -> "Model":
         """The single model that the flags name."""
-        from cotail.api import Model
+        from cotail.api.model import Model
 
         marginal: Any = self.marginal
         if marginal is not None:

@@ -27,7 +27,7 @@ def pairs(
     seed: Annotated[int | None, typer.Option(metavar="N", help="No effect: nothing here is random.")] = None,
 ) -> None:
     """The best copula for every pair, on ranks or, with --marginal, on fitted marginals."""
-    from cotail import api
+    import cotail
     from cotail.reports import summaries
 
     output.check(files)
@@ -38,7 +38,7 @@ def pairs(
         raise InputError("A pair has one correlation, and needs no factors. Leave out --factors.")
     returns = read_data_files(files, data)
     with showing_progress():
-        result = api.pairs(
+        result = cotail.pairs(
             returns,
             marginal=marginals[0],
             **choices,

@@ -29,11 +29,11 @@ def _with_page(output: ResultOutput, stem: str) -> ResultOutput:
 
 
 def _run(returns: "Returns", output: ResultOutput, **arguments: Any) -> None:
-    from cotail import api
+    import cotail
     from cotail.reports import summaries
 
     with showing_progress():
-        result = api.analyze(returns, **arguments)
+        result = cotail.analyze(returns, **arguments)
     output.deliver(result, lambda: summaries.print_analysis(result))
 
 
@@ -59,7 +59,7 @@ def report(
 @expand_groups
 def demo(portfolio: RiskOptions, model: ModelOptions, fitting: FitOptions, output: ResultOutput) -> None:
     """The full report on real S&P 500 and NASDAQ prices, 2013 to 2018."""
-    from cotail.demo import demo_returns
+    from cotail.api.demo import demo_returns
 
     output = _with_page(output, "cotail-demo")
     output.check([portfolio.weights])

@@ -27,8 +27,8 @@ Weights = Annotated[
 
 def weights_argument(text: str | None) -> dict[str, Any]:
     """The weights that --weights gives, and the portfolio's value too if they are in money."""
+    from cotail.reading import read_weights
     from cotail.reports.terminal import print_notes
-    from cotail.tables import read_weights
 
     if text is None:
         return {}

@@ -33,7 +33,7 @@ def read_data_files(files: list[str], data: DataOptions) -> "Returns":
 
 def saved_fit(files: list[str], data: DataOptions, model: ModelOptions, fitting: FitOptions) -> "Fit | None":
     """The fit that the one file holds, if it is a saved fit."""
-    from cotail.api import load
+    from cotail.api.model import load
     from cotail.inference.posterior.storage import is_saved_fit
 
     if len(files) > 1 or not is_saved_fit(files[0]):
@@ -60,7 +60,7 @@ def scenario_source(
 
     ``check`` gets the assets' names, so that a mistake in the request is refused before the fit that it would waste.
     """
-    from cotail import api
+    import cotail
     from cotail.inference.execution.tasks import Execution
     from cotail.inference.execution.threads import using_cores
 
@@ -76,6 +76,6 @@ def scenario_source(
         returns = read_data_files(files, data)
         check(returns.assets)
         if stack:
-            yield api.compare(returns, **model.several(), **fitting.arguments(), **running.arguments())
+            yield cotail.compare(returns, **model.several(), **fitting.arguments(), **running.arguments())
         else:
             yield model.one().fit(returns, **fitting.arguments())

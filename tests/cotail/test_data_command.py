@@ -16,7 +16,7 @@ from cotail.cli import main
 from cotail.cli.data_options import DataOptions
 from cotail.cli.groups import expand_groups
 from cotail.cli.output import print_json
-from cotail.tables import read_returns
+from cotail.reading import read_returns
 
 PRICES = "Date,[red]A,=1+1\n2024-01-02,100,50\n2024-01-03,101.5,\n2024-01-04,99,51\n2024-01-05,102,50.25\n"
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import cotail
-from cotail.tables.fund_series import build_series
-from cotail.tables.options import Options
+from cotail.reading.markets.fund_series import build_series
+from cotail.reading.options import Options
 
 NAN = np.nan
 DATES = pd.bdate_range("2020-01-06", periods=6)

@@ -1,0 +1,42 @@
+"""All that a report shows, from users' data as it comes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from cotail.api.compare import compare
+from cotail.inference.analysis import Analysis, complete_analysis
+from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
+from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
+from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.risk.portfolio import WeightsLike
+from cotail.reading import read_returns
+
+
+def analyze(
+    returns: Any,
+    weights: WeightsLike = None,
+    levels: float | Sequence[float] = DEFAULT_LEVELS,
+    *,
+    horizon: int | Sequence[int] = 1,
+    value: float | None = None,
+    interval: float = DEFAULT_INTERVAL,
+    simulations: int | None = None,
+    stack: bool = False,
+    **choices: Any,
+) -> Analysis:
+    """Describe the data, compare models, and forecast risk from the best and check it: all that a report shows.
+
+    The risk arguments are those of `Fit.risk`, and ``choices`` those of `compare`. With ``stack``, risk
+    comes from all the models, mixed by their stacking weights.
+    """
+    data = read_returns(returns)
+    request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
+    with using_cores(Execution(choices.get("jobs")).local_cores):
+        settings = Sampling(
+            **{name: choices[name] for name in ("draws", "chains", "seed") if name in choices}
+        )
+        return complete_analysis(compare(data, **choices), request, stack, choices.get("method"), settings)

@@ -1,0 +1,59 @@
+"""Ranking models, from users' data as it comes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cotail.api.model import Model
+from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.comparison.search import compare_models
+from cotail.inference.execution.checkpoints import resumed_volatility
+from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
+from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
+from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
+from cotail.models.specification import MarginalChoice
+from cotail.reading import read_returns
+
+
+def compare(
+    returns: Any,
+    marginals: Sequence[MarginalChoice] | Mapping[str, str] | None = None,
+    copulas: Sequence[str] | None = None,
+    *,
+    volatility: str | None = None,
+    mean: str = "constant",
+    priors: Mapping[str, str] | None = None,
+    threshold: float = DEFAULT_THRESHOLD,
+    factors: int | None = None,
+    method: str | None = None,
+    draws: int | None = None,
+    chains: int = DEFAULT_CHAINS,
+    seed: int = 0,
+    leave_future_out: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+) -> Comparison:
+    """Rank every combination of the marginals and the copulas.
+
+    Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t and skew-t. Without
+    ``copulas``, the usual ones are tried.
+
+    jobs: how many models are fitted at once; by default, one for each core.
+    scheduler: the address of a Dask scheduler, to fit them on a cluster.
+    checkpoint: a folder that keeps finished fits, so that the same call resumes where it stopped.
+
+    The other arguments are those of `Model` and `Model.fit`.
+    """
+    volatility = resumed_volatility(volatility, checkpoint)
+    base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, factors=factors)
+    data, settings, execution = (
+        read_returns(returns),
+        Sampling(draws, chains, seed),
+        Execution(jobs, scheduler, checkpoint),
+    )
+    with using_cores(execution.local_cores):
+        return compare_models(base, data, marginals, copulas, method, settings, leave_future_out, execution)

@@ -1,0 +1,109 @@
+"""`Model`, and the fits that it makes and loads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from cotail.inference.backtest.design import Design, backtest_request
+from cotail.inference.backtest.result import Backtest
+from cotail.inference.backtest.study import run_backtest
+from cotail.inference.comparison.estimators import Estimators
+from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
+from cotail.inference.fit import Fit
+from cotail.inference.posterior.posterior import fit_posterior
+from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
+from cotail.inference.posterior.storage import load_posterior
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, check_interval
+from cotail.inference.risk.measures import DEFAULT_LEVELS
+from cotail.inference.risk.portfolio import WeightsLike
+from cotail.models.joint import bind
+from cotail.models.specification import Specification
+from cotail.reading import read_returns
+
+
+class Model(Specification):
+    """Marginals, a copula, a volatility and a mean. It is immutable; `fit` gives a new object.
+
+    marginal: one family for every asset, or one each as a list or by name. By default skew-t, or for
+        uniforms, ranks.
+    copula: a family, with any rotation as in ``"gumbel-180"``, or a direct law such as ``"multivariate-t"``.
+    volatility: constant, ewma, garch, gjr, tarch or pooled-tarch. By default pooled-tarch, but constant for
+        short or monthly series.
+    mean: constant or arma.
+    priors: replacements, such as ``{"tail_index": "uniform(0, 0.25)"}``. `Fit.priors` shows the names.
+    threshold: the probability in each tail of a gpd marginal.
+    factors: for a gaussian, t or skew-t copula of many assets, how many common factors make up the
+        correlations. By default every correlation is free.
+    """
+
+    def fit(
+        self,
+        returns: Any,
+        *,
+        method: str | None = None,
+        draws: int | None = None,
+        chains: int = DEFAULT_CHAINS,
+        seed: int = 0,
+        interval: float = DEFAULT_INTERVAL,
+    ) -> Fit:
+        """Fit the model to anything that `read_returns` takes.
+
+        method: joint, two-stage, ifm, mle or tau. By default two-stage for pooled-tarch volatility or beyond
+            eight assets, and otherwise joint.
+        draws: per chain. By default 2,000 over all chains, and more if the chains mix poorly.
+        interval: the probability of the parameters' intervals.
+        """
+        settings, probability = Sampling(draws, chains, seed), check_interval(interval)
+        return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings), probability)
+
+    def compare_estimators(
+        self, returns: Any, *, draws: int | None = None, chains: int = DEFAULT_CHAINS, seed: int = 0
+    ) -> Estimators:
+        """Fit the model by every method, to set the classical estimates beside the posteriors."""
+        return Estimators(bind(self, read_returns(returns)), Sampling(draws, chains, seed))
+
+    def backtest(
+        self,
+        returns: Any,
+        weights: WeightsLike = None,
+        levels: float | Sequence[float] = DEFAULT_LEVELS,
+        *,
+        window: int | None = None,
+        refit_every: int | None = None,
+        expanding: bool = False,
+        decay: float = 1.0,
+        baselines: Sequence[str] | None = None,
+        interval: float = DEFAULT_INTERVAL,
+        simulations: int | None = None,
+        method: str | None = None,
+        draws: int | None = None,
+        chains: int = DEFAULT_CHAINS,
+        seed: int = 0,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> Backtest:
+        """Forecast each row's VaR and ES from the rows before it, and test the forecasts against what came.
+
+        window: the rows in each fit. By default 1,000, or half of a shorter history.
+        refit_every: the rows between fits; by default a fiftieth of the window. Volatility moves on every row.
+        expanding: keep every earlier row, so that ``window`` is only the first fit's.
+        decay: the weight of a row relative to the next, such as 0.998.
+        baselines: any of ifm, filtered-historical, multivariate-t, historical and normal. By default all.
+
+        The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
+        """
+        data = read_returns(returns)
+        request = backtest_request(data.assets, weights, levels, interval, simulations)
+        design = Design.of(len(data), window, refit_every, expanding, decay, request)
+        settings, execution = Sampling(draws, chains, seed), Execution(jobs, scheduler, checkpoint)
+        with using_cores(execution.local_cores):
+            return run_backtest(self, data, design, method, settings, baselines, execution)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` wrote."""
+    return Fit(*load_posterior(path, Model))

@@ -1,0 +1,292 @@
+"""From users' files to aligned returns: source → grid → table → picks → series → returns."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from numbers import Real
+from typing import IO, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cotail.models.errors import InputError, unknown
+from cotail.models.limits import MAX_ASSETS
+from cotail.models.returns import Returns
+from cotail.reading.files.grid import NoTableError
+from cotail.reading.files.sources import Part, open_source
+from cotail.reading.markets.alignment import align
+from cotail.reading.markets.checks import obstacles, suspicions, ties
+from cotail.reading.markets.layout import find_table
+from cotail.reading.markets.market_data import MarketData
+from cotail.reading.markets.series import AssetSeries, merge_namesakes, read_series
+from cotail.reading.markets.shapes import Pick, pick_series
+from cotail.reading.options import Options, listed
+
+type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | np.ndarray | Returns
+
+
+def read_returns(
+    source: Source | Sequence[Source],
+    *,
+    columns: str | Sequence[str] | None = None,
+    input: str | None = None,
+    percent: bool | None = None,
+    start: str | date | None = None,
+    end: str | date | None = None,
+    last: int | None = None,
+    resample: str | None = None,
+    field: str | None = None,
+    date_column: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    missing: str | Sequence[str | float] | None = None,
+    duplicates: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Returns:
+    """Read prices, returns or uniforms, and give aligned log returns (or the uniforms).
+
+    What was assumed is in the result's ``notes``, and what looks wrong in its ``warnings``. Where the
+    data are ambiguous, ``InputError`` names the argument that settles it. No value is ever filled in.
+
+    Parameters
+    ----------
+    source
+        A path, ``"-"`` for standard input, an open file, a DataFrame, a Series, an array or a
+        ``Returns``; or a list of these, which are joined on their dates.
+    columns
+        The series to use, in this order.
+    input
+        ``"prices"``, ``"simple"``, ``"log"`` or ``"uniforms"``; inferred when clear.
+    percent
+        Whether returns are in percent; inferred when clear.
+    start, end
+        The dates of the first and last return to use: ``"2020-03-16"``, ``"2020-03"`` or ``"2020"``.
+    last
+        Keep only this many of the latest returns.
+    resample
+        Compound to ``"daily"``, ``"weekly"`` or ``"monthly"`` returns.
+    field
+        The column to take where each asset has several, such as ``"Close"``.
+    date_column
+        The name or number of the column of dates, or ``"none"``.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates like 01/02/03.
+    decimal
+        ``"point"`` or ``"comma"``, for numbers like 1,234.
+    missing
+        Further marks of a missing value.
+    duplicates
+        Keep the ``"first"`` or ``"last"`` of a repeated date's values.
+    sheet
+        The sheet of a workbook, or the file in a zip.
+    encoding
+        The encoding of text that has no byte-order mark.
+
+    Examples
+    --------
+    >>> returns = read_returns(["AAPL.csv", "MSFT.csv"], start="2020", resample="weekly")  # doctest: +SKIP
+    """
+    options = Options.checked(
+        columns=columns,
+        input=input,
+        percent=percent,
+        start=start,
+        end=end,
+        last=last,
+        resample=resample,
+        field=field,
+        date_column=date_column,
+        date_order=date_order,
+        decimal=decimal,
+        missing=missing,
+        duplicates=duplicates,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    if isinstance(source, Returns) and options == Options():
+        return source
+    return Reading.of(source, options).returns(options)
+
+
+def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
+    """Read with the arguments of ``read_returns``, and keep each series as it was before alignment too.
+
+    Series that cannot be aligned are no error here: ``returns`` is then None, and a warning says why.
+    """
+    checked = Options.checked(**options)
+    reading = Reading.of(source, checked)
+    series = tuple(reading.series)
+    try:
+        returns = reading.returns(checked)
+    except InputError as error:
+        return MarketData(series, None, tuple(reading.notes), (*reading.warnings, str(error)))
+    return MarketData(series, returns, returns.notes, (*returns.warnings, *obstacles(returns)))
+
+
+@dataclass
+class Reading:
+    """The series in use, and what there is to say about them so far."""
+
+    series: list[AssetSeries] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    is_checked: bool = False
+
+    @classmethod
+    def of(cls, source: Any, options: Options) -> Reading:
+        is_list = isinstance(source, list | tuple)
+        if is_list and not source:
+            raise InputError("No data were given. Name a file.")
+        rows = is_list and isinstance(source[0], Real | list | tuple)
+        sources = [list(source)] if rows else list(source) if is_list else [source]
+        reading = cls(is_checked=all(isinstance(one, Returns) for one in sources))
+        ready = [s for one in sources if isinstance(one, Returns) for s in reading._adopt(one, options)]
+        tables = [t for one in sources if not isinstance(one, Returns) for t in reading._open(one, options)]
+        picks = _choose([pick for table in tables for pick in table], ready, options)
+        if options.columns:
+            ready = [one for one in ready if any(_answers_to(one.name, "", name) for name in options.columns)]
+        if len(picks) + len(ready) > MAX_ASSETS:
+            raise InputError(
+                f"There are {len(picks) + len(ready):,} series, above the limit of {MAX_ASSETS:,}. "
+                "Choose some with --columns; or, if each row is an asset, transpose the table."
+            )
+        found = [(one, one.source, True) for one in ready]
+        for table in tables:
+            found += reading._read(table, picks, options)
+        reading.series = merge_namesakes(found, reading.notes)
+        if options.columns:
+            reading.series.sort(key=lambda one: position_among(one.name, options.columns))
+        if options.percent and not any(one.kind in ("simple", "log") for one in reading.series):
+            raise InputError(
+                f"--percent is for returns, but these look like {reading.series[0].kind}. Leave it out, "
+                "or give --input simple or --input log too."
+            )
+        return reading
+
+    def returns(self, options: Options) -> Returns:
+        aligned = align(self.series, options)
+        notes, warnings = self.notes + aligned.notes, self.warnings + aligned.warnings
+        if not self.is_checked:
+            notes += ties(aligned.frame)
+            warnings += suspicions(aligned.used, aligned.frame.index)
+        kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
+        return Returns(
+            aligned.frame.copy(), kind, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
+        )
+
+    def _adopt(self, returns: Returns, options: Options) -> list[AssetSeries]:
+        if self.is_checked and (options.percent or options.input not in (None, returns.kind)):
+            raise InputError(
+                "These returns are read already, so input= and percent= no longer apply. Leave them out."
+            )
+        self.notes += returns.notes
+        self.warnings += returns.warnings
+        return [
+            AssetSeries(name, returns.kind, v, "data", id(returns), may_skip=True)
+            for name, v in returns.frame.items()
+        ]
+
+    def _open(self, source: Any, options: Options) -> list[list[Pick]]:
+        """The picks of each table in a source, passing over sheets of notes and the like."""
+        parts = open_source(source, options, self.notes)
+        if not parts:
+            raise InputError(f"{source} is empty. Export the data again.")
+        tables, failures = {}, []
+        for part in parts:
+            try:
+                tables[part] = _picks_in(part, options)
+            except NoTableError as error:
+                failures.append(error)
+            except InputError as error:
+                if len(parts) == 1:
+                    raise
+                raise InputError(f"{error} Or read another part of the file with --sheet.") from None
+        if not tables:
+            raise failures[0]
+        rows = {part: len(picks[0].table.lines) for part, picks in tables.items()}
+        kept = [part for part in tables if 10 * rows[part] > min(max(rows.values()), 100)]
+        dated = [part for part in kept if tables[part][0].section.dates is not None]
+        kept = dated or kept
+        if passed := [part.name for part in parts if part not in kept]:
+            self.notes.append(f"Passed over {listed(passed)}: no table of market data.")
+        if len(kept) == 1 or not all(part.sheet for part in kept):
+            return [tables[part] for part in kept]
+        # A sheet for each asset is one data set. Sheets of many columns are more often data and workings.
+        sheets = [
+            [p if p.named or p.spare else replace(p, name=str(part.sheet)) for p in tables[part]]
+            for part in kept
+        ]
+        names = [pick.name for picks in sheets for pick in picks if not pick.spare]
+        if not dated or not len(names) == len(set(names)) == len(kept):
+            titles = listed((part.sheet for part in kept), 20)
+            raise InputError(f"Several sheets hold data: {titles}. Choose one with --sheet.")
+        return sheets
+
+    def _read(
+        self, table: list[Pick], chosen: set[Pick], options: Options
+    ) -> list[tuple[AssetSeries, str, bool]]:
+        picks = [pick for pick in table if pick in chosen]
+        about = table[0].table
+        if not picks:
+            self.notes.append(f"{about.name} holds none of the chosen series.")
+            return []
+        series = read_series(
+            picks, [pick for pick in table if pick not in chosen and not pick.spare], options
+        )
+        spare = defaultdict(list)
+        for pick in table:
+            taken = (
+                any(pick.heading.column == other.heading.column for other in picks) if pick.spare else True
+            )
+            if pick.spare != "field" and not taken and not options.columns:
+                spare[pick.spare].append(pick.name)
+        if spare:
+            reasons = "; ".join(f"{listed(names)} ({reason})" for reason, names in spare.items())
+            (about.warnings if "empty" in spare else about.notes).append(f"{about.name}: left out {reasons}.")
+        self.notes += about.notes
+        self.warnings += about.warnings
+        named = {pick.name for pick in picks if pick.named}
+        return [(one, about.stem, one.name in named) for one in series]
+
+
+def _picks_in(part: Part, options: Options) -> list[Pick]:
+    picks = pick_series(find_table(part.load(), part.name, part.stem), options)
+    if not picks or (all(pick.spare for pick in picks) and not options.columns):
+        raise NoTableError(
+            f"{part.name} has no column of prices or returns. Give a table with one for each asset."
+        )
+    return picks
+
+
+def _answers_to(name: str, stem: str, wanted: str) -> bool:
+    return wanted.casefold() in (name.casefold(), f"{stem}:{name}".casefold())
+
+
+def position_among(name: str, columns: tuple[str, ...]) -> int:
+    folded = [column.casefold() for column in columns]
+    forms = [(name, columns), (name.casefold(), folded), (name.casefold().partition(":")[2], folded)]
+    return next((names.index(form) for form, names in forms if form in names), len(columns))
+
+
+def _choose(picks: list[Pick], ready: list[AssetSeries], options: Options) -> set[Pick]:
+    if not options.columns:
+        return {pick for pick in picks if not pick.spare}
+    if len(set(options.columns)) < len(options.columns):
+        raise InputError("--columns names a series twice. Name each once.")
+    chosen: set[Pick] = set()
+    for wanted in options.columns:
+        found = [pick for pick in picks if _answers_to(pick.name, pick.table.stem, wanted)]
+        found = [pick for pick in found if pick.name == wanted] or found
+        found = [pick for pick in found if not pick.spare] or found
+        if not found and not any(_answers_to(one.name, "", wanted) for one in ready):
+            names = [one.name for one in ready] + [pick.name for pick in picks if not pick.spare]
+            raise unknown("series", wanted, dict.fromkeys(names))
+        if len({id(pick.table) for pick in found}) < len(found):
+            raise InputError(f"{wanted} is a field of several assets. Give --field {wanted}, not --columns.")
+        chosen.update(found)
+    return chosen
