@@ -33,7 +33,7 @@ def fund(
     interval: Annotated[float | None, _option("P", "The intervals' probability; 0.9 by default.")] = None,
 ) -> None:
     """Split funds into benchmark and strategy, and tell stock picking from market timing."""
-    from cotail import funds
+    from cotail.api import funds
     from cotail.reports.fund_summary import print_funds
 
     output.check(files)

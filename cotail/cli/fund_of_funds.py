@@ -36,7 +36,7 @@ def fund_of_funds(
     save: Annotated[Path | None, output_option("FILE", "Save the fit of the two as netCDF.")] = None,
 ) -> None:
     """Pool funds that start and end on different days, and set the result against the market."""
-    from cotail import pooling
+    from cotail.api import fund_of_funds as pooling
     from cotail.reports import decision_summaries
     from cotail.reports.exports import export
     from cotail.reports.terminal import print_notes
