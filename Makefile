@@ -14,7 +14,8 @@ test: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	scripts/check-source $(BIN)
+	$(BIN)/mypy cotail
+	$(BIN)/lint-imports
 
 wheel-check: $(READY)
 	scripts/check-wheel $(BIN)
