@@ -202,7 +202,9 @@ class JointModel:
 
     @cached_property
     def _copula_kernel(self) -> Kernel:
-        return copula_rows.bind(self.copula.log_density, self.copula.family.link, self._theta_size)
+        return copula_rows.bind(
+            log_density=self.copula.log_density, link=self.copula.family.link, size=self._theta_size
+        )
 
     @cached_property
     def _theta_size(self) -> int:
@@ -300,6 +302,10 @@ def _sceptical_drift(returns: Array) -> Prior:
 
 
 def joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:
-    # A CDF that no copula asks for is not worth compiling.
-    links = [(f.form, f.log_density, f.logit_cdf if copula else 0) for f in families]
-    return joint_rows.bind(copula, *(item for triple in links for item in triple))
+    return joint_rows.bind(
+        copula=copula,
+        forms=tuple(f.form for f in families),
+        log_densities=tuple(f.log_density for f in families),
+        # A CDF that no copula asks for is not worth compiling.
+        logit_cdfs=tuple(f.logit_cdf for f in families if copula),
+    )

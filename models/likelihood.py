@@ -91,22 +91,22 @@ def filter_asset(form_kernel: int, slots: Array, returns: Array, work: Array, fo
 def copula_rows(
     self: int, coordinates: Array, s: Array, weights: Array, out: Array, gradient: Array, d_s: Array
 ) -> None:
-    """A copula as a function of its sampled coordinates. Links: density, link, number of parameters."""
-    theta, d_theta = np.empty(link(self, 2)), np.zeros(link(self, 2))
-    call_rows(link(self, 1), coordinates, s, d_theta, theta, gradient, d_s)
-    call_rows(link(self, 0), theta, s, weights, out, d_theta, d_s)
-    call_rows(link(self, 1), coordinates, s, d_theta, theta, gradient, d_s)
+    """A copula as a function of its sampled coordinates."""
+    theta, d_theta = np.empty(link(self, "size")), np.zeros(link(self, "size"))
+    call_rows(link(self, "link"), coordinates, s, d_theta, theta, gradient, d_s)
+    call_rows(link(self, "log_density"), theta, s, weights, out, d_theta, d_s)
+    call_rows(link(self, "link"), coordinates, s, d_theta, theta, gradient, d_s)
 
 
 @rows
 def joint_rows(
     self: int, parameters: Array, returns: Array, weights: Array, out: Array, gradient: Array, unused: Array
 ) -> None:
-    """Links: the copula (0 for independence), then each asset's form, log density and logit CDF.
+    """The marginals and the copula together. A copula of 0 is independence.
 
     Rows of ``returns`` that have no slots only bring news to the others' volatility.
     """
-    copula, count = link(self, 0), returns.shape[1]
+    copula, count = link(self, "copula"), returns.shape[1]
     size = returns.shape[0] if copula else parameters.size // ASSET_SLOTS
     work, forms = np.empty((size, 4, count)), np.empty((size, TABLE_ROWS, FORM_SIZE))
     densities, logits = np.empty((size, TABLE_ROWS, count)), np.empty((size, TABLE_ROWS, count))
@@ -115,14 +115,14 @@ def joint_rows(
         slots = parameters[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS]
         form, z, shock = forms[i], work[i, 3], work[i, 2]
         _standardise(slots, returns[i], others_of(returns, i, slots), work[i])
-        call_curve(link(self, 1 + 3 * i), slots, slots[FIRST_SHAPE:], form)
+        call_curve(link(self, "forms", i), slots, slots[FIRST_SHAPE:], form)
         centre, gain = form[0, CENTRE], form[0, SPREAD] / _level(slots, form, shock)[0].value
         for t in range(count):
             z[t] = centre + gain * shock[t]
         shape = vector(form[0, 0], form[0, 1], form[0, 2])
-        call_curve(link(self, 2 + 3 * i), z, shape, densities[i])
+        call_curve(link(self, "log_densities", i), z, shape, densities[i])
         if copula:
-            call_curve(link(self, 3 + 3 * i), z, shape, logits[i])
+            call_curve(link(self, "logit_cdfs", i), z, shape, logits[i])
             for t in range(count):
                 s[i, t] = logits[i, 0, t]
     if copula:

@@ -32,8 +32,8 @@ def _log_density(
     """log c = log|ψ⁽ᵈ⁾(Σφ)| - Σ log|ψ′(φᵢ)|."""
     size, count = s.shape
     shape = vector(theta[0], theta[-1], 1.0)
-    phi = evaluate(link(self, 0), s.reshape(s.size), shape)
-    slope = evaluate(link(self, 1), phi[0], shape)
+    phi = evaluate(link(self, "generator"), s.reshape(s.size), shape)
+    slope = evaluate(link(self, "inverse"), phi[0], shape)
     log_phi, share = phi[0].reshape(s.shape), np.empty(s.shape)
     log_sum, total = np.full(count, -math.inf), np.zeros(count)
     for i in range(size):
@@ -46,7 +46,7 @@ def _log_density(
     for t in range(count):
         log_sum[t] += log_value(total[t])
     shape[2] = size
-    top = evaluate(link(self, 1), log_sum, shape)
+    top = evaluate(link(self, "inverse"), log_sum, shape)
     first, second = 0.0, 0.0
     for t in range(count):
         out[t] = top[0, t]
@@ -72,7 +72,7 @@ def _link(
     gradient: Array,
     unused: Array,
 ) -> None:
-    table = evaluate(link(self, 0), theta, coordinates)
+    table = evaluate(link(self, "form"), theta, coordinates)
     for k in range(theta.size):
         theta[k], gradient[k] = table[0, k], 0.0
         for j in range(theta.size):
@@ -82,7 +82,7 @@ def _link(
 @curve
 def _radial_log_density(self: int, y: Array, shape: Array, out: Array) -> None:
     """The law of log Σφ(Uᵢ), whose density at log t is tᵈ |ψ⁽ᵈ⁾(t)| / (d - 1)!."""
-    call_curve(link(self, 0), y, shape, out)
+    call_curve(link(self, "inverse"), y, shape, out)
     front = -math.lgamma(shape[2])
     for i in range(y.size):
         store(out, i, load(out, i) + shape[2] * argument(y[i]) + front)
@@ -98,9 +98,10 @@ class Archimedean(CopulaFamily):
     positive_only = True
 
     def __init__(self) -> None:
-        self.log_density = _log_density.bind(self.generator, self.inverse)
-        self.link = _link.bind(self.form)
-        self._radius = quantile_of(integrated(_radial_log_density.bind(self.inverse), centred(1)), centred(1))
+        self.log_density = _log_density.bind(generator=self.generator, inverse=self.inverse)
+        self.link = _link.bind(form=self.form)
+        radial = _radial_log_density.bind(inverse=self.inverse)
+        self._radius = quantile_of(integrated(radial, centred(1)), centred(1))
 
     @abstractmethod
     def tails(self, theta: Array) -> tuple[float, float]:

@@ -34,18 +34,18 @@ def _factor_link(
     gradient: Array,
     unused: Array,
 ) -> None:
-    """Free loadings, the anchors' squared ones, and the mixing's. Links: K, then each anchor."""
-    size, factors = assets.shape[0], link(self, 0)
+    """Free loadings, the anchors' squared ones, and the mixing's."""
+    size, factors = assets.shape[0], link(self, "factors")
     free, b, position = np.full(size, factors), np.zeros((size, factors)), 0
     for k in range(factors):
-        free[link(self, 1 + k)] = k
+        free[link(self, "anchors", k)] = k
     for i in range(size):
         for k in range(free[i]):
             b[i, k] = coordinates[position]
             position += 1
     squares = position
     for k in range(factors):
-        b[link(self, 1 + k), k] = math.sqrt(coordinates[squares + k])
+        b[link(self, "anchors", k), k] = math.sqrt(coordinates[squares + k])
     # ρᵢⱼ = λᵢ·λⱼ, with λᵢ = bᵢ / √(1 + |bᵢ|²).
     shrink, unit, pulled = np.empty(size), np.empty((size, factors)), np.zeros((size, factors))
     for i in range(size):
@@ -84,7 +84,7 @@ class _Factored(Gaussian):
 
     def __init__(self, anchors: tuple[int, ...]) -> None:
         self.anchors = anchors
-        self.link = _factor_link.bind(len(anchors), *anchors)
+        self.link = _factor_link.bind(factors=len(anchors), anchors=anchors)
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         count = len(self.anchors)

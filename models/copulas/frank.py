@@ -108,7 +108,8 @@ def _signed(
     self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
 ) -> None:
     size = vector(max(abs(theta[0]), _NEAR_ZERO))[:1]
-    call_rows(link(self, 1 if theta[0] < 0 else 0), size, s, weights, out, d_theta, d_s)
+    density = link(self, "negative") if theta[0] < 0 else link(self, "positive")
+    call_rows(density, size, s, weights, out, d_theta, d_s)
     if theta[0] < 0:
         d_theta[0] = -d_theta[0]
 
@@ -126,7 +127,7 @@ class Frank(Archimedean):
 
     def __init__(self) -> None:
         super().__init__()
-        self.log_density = _signed.bind(self.log_density, reflected(self.log_density, 90))
+        self.log_density = _signed.bind(positive=self.log_density, negative=reflected(self.log_density, 90))
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         return (Coordinate("tau", uniform(-1, 1)) if len(assets) == 2 else TAU,)

@@ -23,7 +23,7 @@ def _log_density(
     self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
 ) -> None:
     size, count = s.shape
-    quantiles = evaluate(link(self, 0), s.reshape(s.size), theta)
+    quantiles = evaluate(link(self, "quantile"), s.reshape(s.size), theta)
     x, slope = quantiles[0].reshape(s.shape), quantiles[1].reshape(s.shape)
     inverse, log_determinant = precision(theta, size)
     y = product(inverse, x)
@@ -43,7 +43,7 @@ class Gaussian(CopulaFamily):
 
     name = "gaussian"
     parameters: tuple[Parameter, ...] = (RHO,)
-    log_density = _log_density.bind(NORMAL.quantile)
+    log_density = _log_density.bind(quantile=NORMAL.quantile)
     link = elliptical_link
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:

@@ -9,7 +9,7 @@ SIGNS = {0: (1, 1), 90: (-1, 1), 180: (-1, -1), 270: (1, -1)}
 
 
 def reflected(log_density: Kernel, rotation: int) -> Kernel:
-    return _reflect.bind(log_density, *SIGNS[rotation]) if rotation else log_density
+    return _reflect.bind(log_density=log_density, signs=SIGNS[rotation]) if rotation else log_density
 
 
 @rows
@@ -18,11 +18,11 @@ def _reflect(
 ) -> None:
     mirrored = np.empty(s.shape)
     for i in range(s.shape[0]):
-        sign = link(self, 1 if i == 0 else 2)
+        sign = link(self, "signs", min(i, 1))
         for t in range(s.shape[1]):
             mirrored[i, t] = sign * s[i, t]
-    call_rows(link(self, 0), theta, mirrored, weights, out, d_theta, d_s)
+    call_rows(link(self, "log_density"), theta, mirrored, weights, out, d_theta, d_s)
     for i in range(s.shape[0]):
-        sign = link(self, 1 if i == 0 else 2)
+        sign = link(self, "signs", min(i, 1))
         for t in range(s.shape[1]):
             d_s[i, t] *= sign

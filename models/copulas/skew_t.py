@@ -96,8 +96,8 @@ def _log_density(
         out[t] = 0.0
     for i in range(size):
         shape = vector(theta[first_gamma - 1], theta[first_gamma + i])
-        quantile = evaluate(link(self, 0), s[i], shape)
-        marginal = evaluate(link(self, 1), quantile[0], shape)
+        quantile = evaluate(link(self, "quantile"), s[i], shape)
+        marginal = evaluate(link(self, "log_density"), quantile[0], shape)
         x[i, count] = shape[1]
         for t in range(count):
             x[i, t] = quantile[0, t]
@@ -117,7 +117,7 @@ def _log_density(
     order, front = (nu + size) / 2, joint_log_peak(nu, size) - log_determinant / 2
     for t in range(count):
         log_z[t] = log_value(max(math.sqrt(nu.value + distance[t]) * factors[t] * shape[1], _TINY))
-    factor = evaluate(link(self, 2), log_z, vector(order.value))
+    factor = evaluate(link(self, "log_factor"), log_z, vector(order.value))
     pull, along = np.zeros(count + 1), np.zeros(size)
     weight, d_nu, d_skewness = 0.0, 0.0, 0.0
     for i in range(size):
@@ -190,7 +190,9 @@ class SkewT(StudentT):
     tau_sets_first_parameter = False
     parameters = (RHO, Parameter("nu", 2, ends="[)"), Parameter("gamma"))
     log_density = _log_density.bind(
-        MARGINAL_QUANTILE, _LOG_DENSITY, interpolated(_log_factor_curve, centred(3))
+        quantile=MARGINAL_QUANTILE,
+        log_density=_LOG_DENSITY,
+        log_factor=interpolated(_log_factor_curve, centred(3)),
     )
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:

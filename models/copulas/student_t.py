@@ -56,8 +56,8 @@ def _log_density(
     size, count = s.shape
     shape = vector(theta[-1])
     nu = parameter(shape, 0)
-    quantiles = evaluate(link(self, 0), s.reshape(s.size), shape)
-    marginals = evaluate(link(self, 1), quantiles[0], shape)
+    quantiles = evaluate(link(self, "quantile"), s.reshape(s.size), shape)
+    marginals = evaluate(link(self, "log_density"), quantiles[0], shape)
     x = quantiles[0].reshape(s.shape)
     factors, log_factors = pull_in(x, count)
     inverse, log_determinant = precision(theta, size)
@@ -113,7 +113,7 @@ def running_radius(nu: float, residuals: Array) -> Array:
 class StudentT(Gaussian):
     name = "t"
     parameters: tuple[Parameter, ...] = (RHO, Parameter("nu", 0))
-    log_density = _log_density.bind(STUDENT_T.quantile, STUDENT_T.log_density)
+    log_density = _log_density.bind(quantile=STUDENT_T.quantile, log_density=STUDENT_T.log_density)
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         return (*super().coordinates(assets), TAIL_INDEX)

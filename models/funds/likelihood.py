@@ -35,7 +35,7 @@ def timing_rows(
     z, d_residual, d_v = work[4], work[5], work[6]
     alone = np.zeros((2, count))
     run_forwards(recursion, news, alone, residual, v)
-    call_curve(link(self, 0), slots, slots[FIRST_SHAPE:], form)
+    call_curve(link(self, "form"), slots, slots[FIRST_SHAPE:], form)
     centre, spread = load(form, CENTRE), load(form, SPREAD)
     for t in range(count):
         variance[t] = (1 - share) * v[t] + share * x[t] * x[t]
@@ -43,7 +43,7 @@ def timing_rows(
         z[t] = centre.value + gain[t] * (
             fund[t] - slots[DRIFT] - slots[BETA] * x[t] - slots[GAMMA] * payoff[t]
         )
-    table = evaluate(link(self, 1), z, vector(form[0, 0], form[0, 1], form[0, 2]))
+    table = evaluate(link(self, "log_density"), z, vector(form[0, 0], form[0, 1], form[0, 2]))
     d_mean, d_log_gain, d_share = gain, 0.0, 0.0
     for t in range(count):
         out[t] = table[0, t] + log_value(gain[t])

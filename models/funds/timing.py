@@ -85,7 +85,9 @@ class TimingModel(JointModel):
             self._named("excess", _SHARE),
         ]
         return self._problem(
-            timing_rows.bind(self.families[0].form, self.families[0].log_density), self.data, slots
+            timing_rows.bind(form=self.families[0].form, log_density=self.families[0].log_density),
+            self.data,
+            slots,
         )
 
     @property

@@ -1,7 +1,7 @@
 """Compiled functions that are combined at run time, so that no combination needs compiling.
 
-A kernel is a function compiled once, plus links to the kernels and constants that it uses. In memory it
-is a record ``[code address, link, ...]``, and compiled code receives that record's address as ``self``.
+A kernel is a function compiled once, plus named links to the kernels and constants that it uses: after
+``kernel.bind(density=other, width=2.0)`` its code reads ``link(self, "density")`` and ``setting(self, "width")``.
 
 There are two kinds:
 
@@ -32,9 +32,13 @@ from numpy.typing import ArrayLike
 
 from cotail.models.kernels.cache import CodeCache
 from cotail.models.kernels.helpers import HelperCompiler, intrinsic
+from cotail.models.kernels.links import check_links, lay_out, read_word
+from cotail.models.kernels.links import link as link
+from cotail.models.kernels.links import setting as setting
 from cotail.models.kernels.sources import read_sources
 
 type Array = np.ndarray
+type Link = Kernel | int | float | tuple[Link, ...] | None
 
 TABLE_ROWS = 5
 _VECTOR, _MATRIX = types.float64[::1], types.float64[:, ::1]
@@ -95,11 +99,11 @@ def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result:
 class Kernel:
     module: str
     name: str
-    links: tuple[Kernel | int | float, ...] = field(default=(), repr=False)
+    links: tuple[tuple[str, Link], ...] = field(default=(), repr=False)
 
-    def bind(self, *links: Kernel | int | float) -> Kernel:
+    def bind(self, **links: Link) -> Kernel:
         """This function with the kernels and constants that ``link`` and ``setting`` give it."""
-        return Kernel(self.module, self.name, links)
+        return Kernel(self.module, self.name, tuple(sorted(links.items())))
 
     @property
     def address(self) -> int:
@@ -109,7 +113,7 @@ class Kernel:
     @cached_property
     def key(self) -> str:
         """A name for this kernel that is the same in every process."""
-        links = [link.key if isinstance(link, Kernel) else repr(link) for link in self.links]
+        links = [(name, _spelt(value)) for name, value in self.links]
         return hashlib.sha256(repr((self.module, self.name, links)).encode()).hexdigest()[:32]
 
     def __hash__(self) -> int:
@@ -145,13 +149,24 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
 def _record(kernel: Kernel) -> Array:
     if (kernel.module, kernel.name) not in _FUNCTIONS:
         pkgutil.resolve_name(kernel.module)  # registers its kernels
-    words = [c_function(*_FUNCTIONS[kernel.module, kernel.name]).address]
-    for item in kernel.links:
-        if isinstance(item, Kernel):
-            words.append(item.address)
-        else:
-            words.append(item if isinstance(item, int) else int(np.float64(item).view(np.int64)))
-    return np.array(words, dtype=np.int64)
+    function, arguments = _FUNCTIONS[kernel.module, kernel.name]
+    check_links(function, dict(kernel.links))
+    links = {name: _words(value) for name, value in kernel.links}
+    return lay_out(c_function(function, arguments).address, links)
+
+
+def _words(value: Link) -> list[int]:
+    if isinstance(value, tuple):
+        return [word for item in value for word in _words(item)]
+    if isinstance(value, Kernel):
+        return [value.address]
+    return [int(np.float64(value).view(np.int64)) if isinstance(value, float) else value or 0]
+
+
+def _spelt(value: Link) -> str:
+    if isinstance(value, tuple):
+        return repr([_spelt(item) for item in value])
+    return value.key if isinstance(value, Kernel) else repr(value)
 
 
 def _register(function: Callable[..., None], arguments: tuple[Any, ...]) -> Kernel:
@@ -168,31 +183,10 @@ def rows(function: Callable[[int, Array, Array, Array, Array, Array, Array], Non
     return _register(function, _ROWS)
 
 
-def _read_word(builder: Any, record: Any, position: Any, word: Any) -> Any:
-    return builder.load(builder.gep(builder.inttoptr(record, word.as_pointer()), [position]))
-
-
-def _emit_link(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    position = builder.add(args[1], ir.IntType(64)(1))
-    return _read_word(builder, args[0], position, context.get_value_type(signature.return_type))
-
-
 def _emit_call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     kind = ir.FunctionType(context.get_value_type(types.void), [arg.type for arg in args])
-    builder.call(_read_word(builder, args[0], ir.IntType(64)(0), kind.as_pointer()), args)
+    builder.call(read_word(builder, args[0], ir.IntType(64)(0), kind.as_pointer()), args)
     return context.get_dummy_value()
-
-
-@intrinsic
-def link(typing: Any, kernel: Any, position: Any) -> Any:
-    """The kernel or integer bound at ``position``."""
-    return types.int64(types.int64, types.int64), _emit_link
-
-
-@intrinsic
-def setting(typing: Any, kernel: Any, position: Any) -> Any:
-    """The float bound at ``position``."""
-    return types.float64(types.int64, types.int64), _emit_link
 
 
 @intrinsic

@@ -44,11 +44,11 @@ def _frame(self: int, y: Array, shape: Array, out: Array) -> None:
 
 @curve
 def _through_logit(self: int, x: Array, shape: Array, out: Array) -> None:
-    wanted = link(self, 1)
+    wanted = link(self, "wanted")
     y = np.empty(x.size)
     for i in range(x.size):
         y[i] = math.log(x[i] / (1 - x[i])) if 0 < x[i] < 1 else 0.0
-    call_curve(link(self, 0), y, shape, out)
+    call_curve(link(self, "of_logit"), y, shape, out)
     for i in range(x.size):
         if 0 < x[i] < 1:
             log_x, log_rest = log(argument(x[i])), log1p(-argument(x[i]))
@@ -60,7 +60,7 @@ def _through_logit(self: int, x: Array, shape: Array, out: Array) -> None:
 
 @curve
 def _quantile(self: int, logit: Array, shape: Array, out: Array) -> None:
-    call_curve(link(self, 0), logit, shape, out)
+    call_curve(link(self, "of_logit"), logit, shape, out)
     for i in range(logit.size):
         store(out, i, exp(-softplus(-load(out, i))))
 
@@ -80,9 +80,9 @@ _EXACT_CDF = integrated(_logit_density, _frame)
 GENERALIZED_BETA = MarginalFamily(
     name="beta",
     parameters=(Parameter("a", 0), Parameter("b", 0)),
-    log_density=_through_logit.bind(_logit_density, _DENSITY),
-    logit_cdf=_through_logit.bind(interpolated(_EXACT_CDF, _frame), _CDF),
-    quantile=_quantile.bind(quantile_of(_EXACT_CDF, _frame)),
+    log_density=_through_logit.bind(of_logit=_logit_density, wanted=_DENSITY),
+    logit_cdf=_through_logit.bind(of_logit=interpolated(_EXACT_CDF, _frame), wanted=_CDF),
+    quantile=_quantile.bind(of_logit=quantile_of(_EXACT_CDF, _frame)),
     coordinates=(
         Coordinate("lower_bluntness", uniform(0.001, 0.7), domain=(0.001, 1)),
         Coordinate("upper_bluntness", uniform(0.001, 0.7), domain=(0.001, 1)),

@@ -29,7 +29,7 @@ def logit_cdf(self: int, x: Array, shape: Array, out: Array) -> None:
 
 @curve
 def quantile(self: int, logit: Array, shape: Array, out: Array) -> None:
-    call_curve(link(self, 0), logit, shape, out)
+    call_curve(link(self, "normal_quantile"), logit, shape, out)
     for i in range(logit.size):
         store(out, i, exp(parameter(shape, 0) * load(out, i)))
 
@@ -49,7 +49,7 @@ LOGNORMAL = MarginalFamily(
     parameters=(Parameter("sigma", 0),),
     log_density=log_density,
     logit_cdf=logit_cdf,
-    quantile=quantile.bind(NORMAL.quantile),
+    quantile=quantile.bind(normal_quantile=NORMAL.quantile),
     coordinates=(Coordinate("sigma", beta(1, 3), domain=(0, math.inf)),),
     form=form,
     bounded=True,

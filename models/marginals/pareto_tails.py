@@ -10,7 +10,17 @@ import numpy as np
 from scipy import special
 
 from cotail.models.kernels.dual import Dual, argument, compose, constant, dual, parameter, store
-from cotail.models.kernels.kernel import Array, call_curve, compiled, curve, evaluate, link, setting, vector
+from cotail.models.kernels.kernel import (
+    Array,
+    Link,
+    call_curve,
+    compiled,
+    curve,
+    evaluate,
+    link,
+    setting,
+    vector,
+)
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.marginals.student_t import STUDENT_T, typical_spread
 from cotail.models.parameters import Parameter
@@ -25,10 +35,10 @@ _DENSITY, _CDF = 0, 1
 @compiled
 def _joint(self: int, shape: Array) -> tuple[Dual, Dual, float]:
     """Where the upper tail starts, its scale, and the log of its probability."""
-    share = setting(self, 3)
-    table = evaluate(link(self, 2), vector(math.log((1 - share) / share))[:1], shape)
+    share = setting(self, "share")
+    table = evaluate(link(self, "quantile"), vector(math.log((1 - share) / share))[:1], shape)
     start = dual(table[0, 0], 0.0, table[2, 0], 0.0, 0.0)
-    log_height = compose(evaluate(link(self, 0), vector(start.value), shape), 0, start)
+    log_height = compose(evaluate(link(self, "log_density"), vector(start.value), shape), 0, start)
     return start, share * exp(-log_height), math.log(share)
 
 
@@ -43,9 +53,9 @@ def _body(kernel: int, x: Array, edge: float, shape: Array, out: Array) -> None:
 
 @curve
 def _spliced(self: int, x: Array, shape: Array, out: Array) -> None:
-    wanted = link(self, 4)
+    wanted = link(self, "wanted")
     start, scale, log_share = _joint(self, shape)
-    _body(link(self, wanted), x, start.value, shape, out)
+    _body(link(self, "body"), x, start.value, shape, out)
     for i in range(x.size):
         if abs(x[i]) <= start.value:
             continue
@@ -62,7 +72,7 @@ def _spliced(self: int, x: Array, shape: Array, out: Array) -> None:
 def _quantile(self: int, logit: Array, shape: Array, out: Array) -> None:
     start, scale, log_share = _joint(self, shape)
     edge = -logit_from_log(constant(log_share)).value
-    _body(link(self, 2), logit, edge, shape, out)
+    _body(link(self, "quantile"), logit, edge, shape, out)
     for i in range(logit.size):
         if abs(logit[i]) > edge:
             side = math.copysign(1.0, logit[i])
@@ -94,16 +104,20 @@ def _second_moment(form: Array, share: float) -> Array:
 
 def pareto_tails(threshold: float = DEFAULT_THRESHOLD) -> MarginalFamily:
     share = Parameter("threshold", 0, 0.5).check_scalar(threshold)
-    links = (STUDENT_T.log_density, STUDENT_T.logit_cdf, STUDENT_T.quantile, share)
+    joint: dict[str, Link] = {
+        "log_density": STUDENT_T.log_density,
+        "quantile": STUDENT_T.quantile,
+        "share": share,
+    }
     return MarginalFamily(
         name="gpd",
         parameters=(
             Parameter("nu", 0),
             *(Parameter(name, 0, ends="[)") for name in ("xi_lower", "xi_upper")),
         ),
-        log_density=_spliced.bind(*links, _DENSITY),
-        logit_cdf=_spliced.bind(*links, _CDF),
-        quantile=_quantile.bind(*links),
+        log_density=_spliced.bind(body=STUDENT_T.log_density, wanted=_DENSITY, **joint),
+        logit_cdf=_spliced.bind(body=STUDENT_T.logit_cdf, wanted=_CDF, **joint),
+        quantile=_quantile.bind(**joint),
         coordinates=(
             Coordinate("body_index", uniform(0, 1)),
             Coordinate("xi_lower", uniform(0, 0.5), heavier=1),

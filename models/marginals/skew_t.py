@@ -38,7 +38,7 @@ def _t_table(t_curve: int, x: Array, shape: Array, out: Array) -> Dual:
 
 @curve
 def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
-    log_sd = log(_t_table(link(self, 0), x, shape, out))
+    log_sd = log(_t_table(link(self, "t_curve"), x, shape, out))
     for i in range(x.size):
         store(out, i, load(out, i) + log_sd)
 
@@ -52,7 +52,7 @@ def _scale_tail(logit: Dual, side: float, factor: Dual) -> Dual:
 @curve
 def logit_cdf(self: int, x: Array, shape: Array, out: Array) -> None:
     skew = parameter(shape, 1)
-    _t_table(link(self, 0), x, shape, out)
+    _t_table(link(self, "t_curve"), x, shape, out)
     for i in range(x.size):
         logit = load(out, i)
         side = math.copysign(1.0, logit.value)
@@ -70,7 +70,7 @@ def quantile(self: int, logit: Array, shape: Array, out: Array) -> None:
         inner = _scale_tail(argument(logit[i]), side, 1 / (1 + side * skew))
         store(out, i, inner)
         points[i] = inner.value
-    table = evaluate(link(self, 0), points, shape)
+    table = evaluate(link(self, "t_curve"), points, shape)
     for i in range(logit.size):
         stretch = 1 + skew if logit[i] > mode else 1 - skew
         store(out, i, (compose(table, i, load(out, i)) * stretch - mean) / sd)
@@ -88,9 +88,9 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
 SKEW_T = MarginalFamily(
     name="skew-t",
     parameters=(Parameter("nu", 2), Parameter("skew", -1, 1)),
-    log_density=log_density.bind(STUDENT_T.log_density),
-    logit_cdf=logit_cdf.bind(STUDENT_T.logit_cdf),
-    quantile=quantile.bind(STUDENT_T.quantile),
+    log_density=log_density.bind(t_curve=STUDENT_T.log_density),
+    logit_cdf=logit_cdf.bind(t_curve=STUDENT_T.logit_cdf),
+    quantile=quantile.bind(t_curve=STUDENT_T.quantile),
     coordinates=(TAIL_INDEX, Coordinate("skew", beta(8, 8, -1, 1))),
     form=form,
     second_moment=lambda form: form[SPREAD] ** -2,

@@ -184,7 +184,7 @@ def _series(alpha: Dual, theta0: Dual, log_scale: Dual, y: Dual, wanted: int) ->
 
 @curve
 def _zolotarev(self: int, x: Array, shape: Array, out: Array) -> None:
-    wanted, alpha = link(self, 0), parameter(shape, 0)
+    wanted, alpha = link(self, "wanted"), parameter(shape, 0)
     kappa = math.pi * (1 - alpha / 2)
     tangent, power = sin(kappa) / cos(kappa), alpha / (alpha - 1)
     for side in (1.0, -1.0):
@@ -229,11 +229,11 @@ def form(self: int, x: Array, coordinates: Array, out: Array) -> None:
 _FRAME = centred(4)
 # Every try builds a grid anew, which costs more than many extra nodes.
 _DETAIL, _QUANTILE_DETAIL = 1.7, 5.0
-_EXACT_CDF = _zolotarev.bind(_CDF)
+_EXACT_CDF = _zolotarev.bind(wanted=_CDF)
 STABLE = MarginalFamily(
     name="stable",
     parameters=(Parameter("alpha", 1.001, 2, "[]"), Parameter("beta", -1, 1, "[]")),
-    log_density=interpolated(_zolotarev.bind(_DENSITY), _FRAME, _DETAIL),
+    log_density=interpolated(_zolotarev.bind(wanted=_DENSITY), _FRAME, _DETAIL),
     logit_cdf=interpolated(_EXACT_CDF, _FRAME, _DETAIL),
     quantile=quantile_of(_EXACT_CDF, _FRAME, _QUANTILE_DETAIL),
     coordinates=(Coordinate("alpha", uniform(1.05, 2), heavier=-1), Coordinate("beta", beta(2, 2, -1, 1))),

@@ -12,8 +12,8 @@ def locate(frame: int, shape: Array) -> tuple[float, float]:
 
 @curve
 def _fixed_frame(self: int, x: Array, shape: Array, out: Array) -> None:
-    out[0, 0], out[0, 1] = 0.0, setting(self, 0)
+    out[0, 0], out[0, 1] = 0.0, setting(self, "width")
 
 
 def centred(width: float) -> Kernel:
-    return _fixed_frame.bind(float(width))
+    return _fixed_frame.bind(width=float(width))

@@ -31,7 +31,7 @@ _FAR = 200.0
 
 def integrated(log_density: Kernel, frame: Kernel) -> Kernel:
     """The logit of the CDF. It is exact, and meant for a few dozen points: interpolate it for more."""
-    return _integrate.bind(log_density, frame)
+    return _integrate.bind(log_density=log_density, frame=frame)
 
 
 @compiled
@@ -133,8 +133,8 @@ def _outward_mass(
 def _integrate(self: int, x: Array, shape: Array, out: Array) -> None:
     if x.size == 0:
         return
-    density = link(self, 0)
-    centre, width = locate(link(self, 1), shape)
+    density = link(self, "log_density")
+    centre, width = locate(link(self, "frame"), shape)
     order = _ascending(x)
     points, w = np.empty(x.size), np.empty(x.size)
     for k in range(x.size):

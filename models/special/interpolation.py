@@ -43,7 +43,9 @@ def interpolated(
     ``value_frame`` tightens the tolerance for values that live on a scale below 1, as a narrow law's quantiles do.
     ``at_nodes`` is a cheaper form of ``exact`` for the nodes alone. It need only be right if the series converges.
     """
-    return _interpolate.bind(exact, frame, float(detail), value_frame or 0, at_nodes or exact)
+    return _interpolate.bind(
+        exact=exact, frame=frame, detail=float(detail), value_frame=value_frame, at_nodes=at_nodes or exact
+    )
 
 
 @compiled
@@ -148,8 +150,8 @@ def _evaluate_between(
 def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
     if x.size == 0:
         return
-    exact = link(self, 0)
-    centre, width = locate(link(self, 1), shape)
+    exact = link(self, "exact")
+    centre, width = locate(link(self, "frame"), shape)
     w, shrink = np.empty(x.size), 1 / width
     for i in range(x.size):
         w[i] = asinh_value((x[i] - centre) * shrink)
@@ -158,7 +160,7 @@ def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
         out.fill(math.nan)
         _evaluate_between(self, x, shape, w, -1e3, 1e3, out)
         return
-    size = _node_count(low, high, setting(self, 2))
+    size = _node_count(low, high, setting(self, "detail"))
     if x.size <= size:
         call_curve(exact, x, shape, out)
         return
@@ -169,8 +171,9 @@ def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
     for j in range(size):
         grown = exp_value(middle + half * nodes[j])
         points[j] = centre + 0.5 * width * (grown - 1 / grown)
-    unit = min(locate(link(self, 3), shape)[1], 1.0) if link(self, 3) else 1.0
-    if _try_series(nodes, evaluate(link(self, 4), points, shape), w, middle, half, unit, out):
+    value_frame = link(self, "value_frame")
+    unit = min(locate(value_frame, shape)[1], 1.0) if value_frame else 1.0
+    if _try_series(nodes, evaluate(link(self, "at_nodes"), points, shape), w, middle, half, unit, out):
         return
     if high - low <= _SHORTEST:
         # Ties at a place that no series fits. Halve them by position until there are few enough.

@@ -21,12 +21,12 @@ _NODE_SLACK = 0.2
 
 def inverted(increasing: Kernel, frame: Kernel) -> Kernel:
     """The exact inverse, meant for a few dozen points."""
-    return _invert.bind(increasing, frame)
+    return _invert.bind(increasing=increasing, frame=frame)
 
 
 def quantile_of(logit_cdf: Kernel, frame: Kernel, detail: float = 1.0) -> Kernel:
     """A quantile function of the logit, for any number of points, from an exact CDF."""
-    at_nodes = _invert_at_nodes.bind(logit_cdf, frame)
+    at_nodes = _invert_at_nodes.bind(increasing=logit_cdf, frame=frame)
     return interpolated(inverted(logit_cdf, frame), centred(_LOGIT_WIDTH), detail, frame, at_nodes)
 
 
@@ -104,7 +104,7 @@ def _solve(increasing: int, frame: int, target: Array, slack: Array, shape: Arra
 
 @curve
 def _invert(self: int, target: Array, shape: Array, out: Array) -> None:
-    _solve(link(self, 0), link(self, 1), target, np.zeros(target.size), shape, out)
+    _solve(link(self, "increasing"), link(self, "frame"), target, np.zeros(target.size), shape, out)
 
 
 @curve
@@ -116,7 +116,7 @@ def _invert_at_nodes(self: int, nodes: Array, shape: Array, out: Array) -> None:
         before = abs(nodes[i] - nodes[i - 1]) if i > 0 else math.inf
         after = abs(nodes[i] - nodes[i + 1]) if i < size - 1 else math.inf
         slack[i] = _NODE_SLACK * min(before, after)
-    places = _solve(link(self, 0), link(self, 1), nodes, slack, shape, near)
+    places = _solve(link(self, "increasing"), link(self, "frame"), nodes, slack, shape, near)
     for i in range(size):
         known[i], wanted[i] = asinh_value(places[i] / _LOGIT_WIDTH), asinh_value(nodes[i] / _LOGIT_WIDTH)
     _barycentric(known, near, wanted, out)

@@ -32,7 +32,9 @@ class Case:
         count = len(self.family.labels(assets))
         self.theta = self.family.link.rows(self.coordinates, np.zeros((size, 1)), np.zeros(count))[0]
         self.law = Copula(self.rotated, self.theta)
-        self.sampled = copula_rows.bind(self.rotated.log_density, self.family.link, count)
+        self.sampled = copula_rows.bind(
+            log_density=self.rotated.log_density, link=self.family.link, size=count
+        )
 
 
 @pytest.fixture(params=PAIRS, ids=str)

@@ -10,8 +10,8 @@ from scipy import signal, stats
 
 import cotail
 from cotail.models.copulas.law import rotated_family
-from cotail.models.joint import bind
-from cotail.models.likelihood import ASSET_SLOTS, copula_rows, filter_asset, joint_rows
+from cotail.models.joint import bind, joint_kernel
+from cotail.models.likelihood import ASSET_SLOTS, copula_rows, filter_asset
 from cotail.models.marginals import MARGINALS
 from cotail.models.marginals.family import FORM_SIZE, SHAPES, SPREAD
 from cotail.models.reported import reported_parameters
@@ -22,13 +22,12 @@ RETURNS = np.array([[0.7, 0], [0.5, 0.5]]) @ np.random.default_rng(0).standard_t
 
 
 def kernel(marginals, copula=None):
-    links, joint = [], 0
-    for name in marginals:
-        links += [MARGINALS[name].form, MARGINALS[name].log_density, MARGINALS[name].logit_cdf]
+    joint = 0
     if copula:
         rotated = rotated_family(copula, 0, len(marginals))
-        joint = copula_rows.bind(rotated.log_density, rotated.family.link, len(rotated.family.labels("ab")))
-    return joint_rows.bind(joint, *links)
+        size = len(rotated.family.labels("ab"))
+        joint = copula_rows.bind(log_density=rotated.log_density, link=rotated.family.link, size=size)
+    return joint_kernel(tuple(MARGINALS[name] for name in marginals), joint)
 
 
 def slots(marginal, volatility="gjr", mean="arma", row=0):

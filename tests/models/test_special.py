@@ -35,7 +35,7 @@ FUNCTIONS = {
 
 @curve
 def _function(self, x, shape, out):
-    which = link(self, 0)
+    which = link(self, "which")
     for i in range(x.size):
         z = argument(x[i])
         values = (
@@ -59,7 +59,7 @@ def _bessel(self, x, shape, out):
 
 
 def function(name):
-    return _function.bind(list(FUNCTIONS).index(name))
+    return _function.bind(which=list(FUNCTIONS).index(name))
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
