@@ -62,10 +62,14 @@ class CodeCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
-        read_sources(Path(function.__code__.co_filename))
+        # A function that a factory made belongs to the module that supplied its parts.
+        owner = getattr(sys.modules.get(function.__module__), "__file__", None)
+        self.files = [Path(name) for name in dict.fromkeys([function.__code__.co_filename, owner]) if name]
+        for file in self.files:
+            read_sources(file)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        source = source_hash(Path(self.function.__code__.co_filename))
+        source = "".join(map(source_hash, self.files))
         identity = (self.function.__module__, self.function.__qualname__, source, str(signature))
         key = hashlib.sha256(repr((identity, codegen.magic_tuple())).encode()).hexdigest()[:32]
         return cache_directory() / f"{self.function.__name__}-{key}.bin"

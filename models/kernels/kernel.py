@@ -19,7 +19,6 @@ import pkgutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -35,7 +34,6 @@ from cotail.models.kernels.helpers import HelperCompiler, intrinsic
 from cotail.models.kernels.links import check_links, lay_out, read_word
 from cotail.models.kernels.links import link as link
 from cotail.models.kernels.links import setting as setting
-from cotail.models.kernels.sources import read_sources
 
 type Array = np.ndarray
 type Link = Kernel | int | float | tuple[Link, ...] | None
@@ -170,7 +168,7 @@ def _spelt(value: Link) -> str:
 
 
 def _register(function: Callable[..., None], arguments: tuple[Any, ...]) -> Kernel:
-    read_sources(Path(function.__code__.co_filename))
+    CodeCache(function)  # reads its sources now, before any edit
     _FUNCTIONS[function.__module__, function.__name__] = function, arguments
     return Kernel(function.__module__, function.__name__)
 
