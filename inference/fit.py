@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ from cotail.inference.posterior.point_estimates import confidence_interval, jack
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.storage import save_posterior
 from cotail.inference.predictive import Predictive
-from cotail.inference.result import records
+from cotail.inference.result import Internals, records
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed, whole_number
@@ -28,6 +28,11 @@ from cotail.models.reported import reported_parameters
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
+
+
+@dataclass(frozen=True)
+class FitInternals(Internals):
+    posterior: Posterior
 
 
 class Fit(Predictive):
@@ -49,6 +54,10 @@ class Fit(Predictive):
     @property
     def _title(self) -> str:
         return f"{self._posterior.model.label}; {len(self.returns):,} rows ({self.method})"
+
+    @property
+    def internals(self) -> FitInternals:
+        return FitInternals(self._title, (self._posterior.model,), self._posterior)
 
     @property
     def priors(self) -> dict[str, str]:

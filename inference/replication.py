@@ -11,7 +11,7 @@ import pandas as pd
 from cotail.inference.exhibits import Figure, Part, Table
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.posterior.diagnostics import Diagnostics
-from cotail.inference.result import Result, records
+from cotail.inference.result import Internals, Result, records
 from cotail.models.returns import Returns
 
 type Source = Literal["given", "package", "simulated"]
@@ -31,6 +31,13 @@ class Finding:
     paper_method: str | None
     bayesian: str | None
     evidence: str
+
+
+@dataclass(frozen=True)
+class ReplicationInternals(Internals):
+    origin: str
+    findings: tuple[Finding, ...]
+    exhibits: tuple[tuple[Part, Exhibit], ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,6 +66,10 @@ class Replication(Result):
     @property
     def _title(self) -> str:
         return f"{'Quick replication' if self.quick else 'Replication'} of {self.authors}, on {self._origin}"
+
+    @property
+    def internals(self) -> ReplicationInternals:
+        return ReplicationInternals(self._title, (), self._origin, self._findings, self._exhibits)
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(map(asdict, self._findings))

@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
 import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.models.joint import JointModel
+
+
+@dataclass(frozen=True)
+class Internals:
+    """What a result offers cotail's own reports beyond its public members: a title, and the models behind it."""
+
+    title: str
+    models: tuple[JointModel, ...]
 
 
 class Result(ABC):
@@ -19,6 +29,11 @@ class Result(ABC):
     @property
     @abstractmethod
     def _title(self) -> str: ...
+
+    @property
+    def internals(self) -> Internals:
+        """For cotail's own use. It is not public, and may change in any release."""
+        return Internals(self._title, ())
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import pandas as pd
 from markupsafe import Markup
+
+from cotail.models.kernels.kernel import Array
+from cotail.reports import formats as fmt
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,15 @@ def labels(title: str, values: Iterable[Any]) -> Column:
     return Column(title, [Cell(str(value)) for value in values], numeric=False)
 
 
+def estimates(title: str, table: pd.DataFrame, name: str, show: fmt.Format, strong: bool = True) -> Column:
+    """A column's values with their intervals. What is certain, such as a fixed return, has none."""
+    rows = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
+    spans = ["" if math.isclose(low, high) else f"({fmt.between(low, high, show)})" for _, low, high in rows]
+    return Column(
+        title, [Cell(show(row[0]), span, strong=strong) for row, span in zip(rows, spans, strict=True)]
+    )
+
+
 @dataclass(frozen=True)
 class Table:
     title: str
@@ -43,16 +57,6 @@ class Table:
     @property
     def rows(self) -> list[tuple[Cell, ...]]:
         return list(zip(*(column.cells for column in self.columns), strict=True))
-
-
-@dataclass(frozen=True)
-class Matrix:
-    """Correlations, shaded by size."""
-
-    title: str
-    names: Sequence[str]
-    values: Sequence[Sequence[float]]
-    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -123,7 +127,18 @@ class HeatMap:
     caption: str
 
 
-type Block = Table | Matrix | HeatMap | Paragraph | Bullets | Facts | Notice | Figure
+def correlation_map(title: str, names: Sequence[str], values: Array, caption: str) -> HeatMap:
+    """Shaded by size, in blue if positive and in orange if negative."""
+
+    def tile(value: float) -> Tile:
+        shade = f"rgb({'31 95 168' if value > 0 else '194 87 26'}/{55 * abs(value):.0f}%)"
+        return Tile(fmt.fixed(value).replace("0.", "."), "none" if math.isnan(value) else shade)
+
+    tiles = [[None if i == j else tile(value) for j, value in enumerate(row)] for i, row in enumerate(values)]
+    return HeatMap(title, names, tiles, [], caption)
+
+
+type Block = Table | HeatMap | Paragraph | Bullets | Facts | Notice | Figure
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Matplotlib plots as inline SVG.
 
 No user's text ever reaches Matplotlib, which would read dollar signs as mathematics and lacks most scripts.
-It draws marks and numbers; titles, axis labels and legends are HTML.
+It draws marks and numbers. Titles, axis labels and legends are HTML, and names go into the finished SVG.
 """
 
 from __future__ import annotations
@@ -9,22 +9,23 @@ from __future__ import annotations
 import io
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
-import matplotlib
 import pandas as pd
-from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from markupsafe import Markup, escape
+from rich.cells import cell_len
 
 from cotail.inference.checking.evidence import Histogram
 from cotail.models.kernels.kernel import Array
 from cotail.reports import formats as fmt
+from cotail.reports.terminal import printable
+
+# A summary for the terminal draws nothing, and should not wait for Matplotlib to load.
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Data are dark or grey and the model is blue, on every figure. They also differ in form, for a mono printer.
 INK, BARS, MODEL, BAND, ACCENT, SOFT = "#1c2430", "#c4cad3", "#1f5fa8", "#cfe0f3", "#c2571a", "#566070"
@@ -43,6 +44,7 @@ _STYLE: dict[Any, Any] = {
     "ytick.major.size": 2.5,
     "lines.linewidth": 1.4,
 }
+_LONGEST_NAME = 24
 # Matplotlib's settings belong to the whole process, so two threads must not swap them at once.
 _SETTINGS = threading.Lock()
 
@@ -50,6 +52,8 @@ _SETTINGS = threading.Lock()
 @contextmanager
 def house_style() -> Iterator[None]:
     """Draw the same whatever the user's own settings are, and give those back afterwards."""
+    import matplotlib
+
     defaults = {name: value for name, value in matplotlib.rcParamsDefault.items() if name != "backend"}
     with _SETTINGS, matplotlib.rc_context(defaults | _STYLE):
         yield
@@ -57,30 +61,56 @@ def house_style() -> Iterator[None]:
 
 def new_axes(height: float = 2.5, *, percent: str = "", wide: bool = False) -> Axes:
     """``percent`` names the axes, of x and y, that show fractions as percentages."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
     width = 8.4 if wide else 4
     place = 0.44 / width, 0.24 / height, 1 - 0.58 / width, 1 - 0.32 / height
     axes = Figure(figsize=(width, height)).add_axes(place)
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         axis.set_major_locator(MaxNLocator(8 if name == "x" else 6, steps=[1, 2, 5, 10]))
-        axis.set_major_formatter(FuncFormatter(_percent_tick if name in percent else _tick))
+        axis.set_major_formatter(_percent_tick if name in percent else _tick)
     return axes
 
 
-def time_axes(dates: pd.Series | pd.Index, *, percent: str = "") -> Axes:
-    """For a wide panel, over dates or row numbers."""
-    axes = new_axes(2.4, percent=percent, wide=True)
+def time_axes(dates: pd.Series | pd.Index, *, percent: str = "", wide: bool = True) -> Axes:
+    """Over dates or row numbers."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    axes = new_axes(2.4 if wide else 2.1, percent=percent, wide=wide)
     axes.set_xmargin(0.005)
     if dates.dtype.kind == "M":
-        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=4))
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        locator = AutoDateLocator(minticks=4) if wide else AutoDateLocator(minticks=3, maxticks=7)
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=wide))
     return axes
 
 
-def _tick(value: float, _: int) -> str:
+def named_axes(names: Sequence[str]) -> Axes:
+    """A row for each name, at 0, 1 and so on from the top, with percentages across. `to_svg` writes the names."""
+    axes = new_axes(max(2.1, 0.4 + 0.17 * len(names)), percent="x")
+    place, left = axes.get_position(), max(0.11, 0.04 + 0.019 * max(cell_len(_label(name)) for name in names))
+    axes.set_position((left, place.y0, place.x1 - left, place.height))
+    axes.set_yticks(range(len(names)), [f"@{k}" for k in range(len(names))])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.locator_params("x", nbins=5)
+    axes.axvline(0, color=SOFT, linewidth=0.6)
+    return axes
+
+
+def _label(name: str) -> str:
+    """A long name keeps both its ends, since the names of one family of funds often differ only in the last."""
+    text, half = printable(name), _LONGEST_NAME // 2
+    while cell_len(text) > _LONGEST_NAME:
+        half -= 1
+        text = f"{text[:half]}…{text[-half:]}"
+    return text
+
+
+def _tick(value: float, _: float) -> str:
     return f"{round(value, 12):z.5g}".replace("-", "−")
 
 
-def _percent_tick(value: float, position: int) -> str:
+def _percent_tick(value: float, position: float) -> str:
     return _tick(100 * value, position) + "%"
 
 
@@ -107,6 +137,11 @@ def cloud(axes: Axes, x: Array, y: Array, *, colour: str = INK, opacity: float |
     axes.plot(x, y, "o", color=colour, markersize=size, markeredgewidth=0, alpha=fading, rasterized=True)
 
 
+def band(axes: Axes, x: Any, table: pd.DataFrame, name: str, colour: str = BAND, **style: Any) -> None:
+    """The interval of the table's column ``name``."""
+    axes.fill_between(x, table[f"{name}_lower"], table[f"{name}_upper"], color=colour, linewidth=0, **style)
+
+
 def against_band(axes: Axes, x: Any, table: pd.DataFrame) -> None:
     """A table's ``observed`` points over its ``fitted`` line and the band from ``lower`` to ``upper``."""
     axes.fill_between(x, table["lower"], table["upper"], color=BAND, linewidth=0)
@@ -114,7 +149,7 @@ def against_band(axes: Axes, x: Any, table: pd.DataFrame) -> None:
     axes.plot(x, table["observed"], "o", color=INK, markersize=2.8, markeredgewidth=0, clip_on=False)
 
 
-def to_svg(axes: Axes) -> Markup:
+def to_svg(axes: Axes, names: Sequence[str] = ()) -> Markup:
     buffer = io.StringIO()
     figure: Any = axes.figure
     figure.savefig(buffer, format="svg", dpi=220, transparent=True)
@@ -126,4 +161,5 @@ def to_svg(axes: Axes) -> Markup:
     text = re.sub(r"\s+", " ", text).replace("> <", "><")
     # A hundredth of a point is finer than any printer. Scale factors, in a transform, keep their digits.
     text = re.sub(r' (?:d|x|y)="[^"]*"', lambda found: re.sub(r"(\.\d\d)\d+", r"\1", found.group()), text)
-    return Markup(re.sub(r'( id="|href="#|url\(#)', rf"\1s{crc32(text.encode()):x}", text))
+    text = re.sub(r'( id="|href="#|url\(#)', rf"\1s{crc32(ascii([text, *names]).encode()):x}", text)
+    return Markup(re.sub(r">@(\d+)<", lambda found: f">{escape(_label(names[int(found[1])]))}<", text))

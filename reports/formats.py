@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pandas as pd
 
 from cotail.inference.posterior.point_estimates import POINT_METHODS
+from cotail.models.returns import Returns
 
 BLANK = "–"
+MEASURES = {"var": "VaR", "es": "ES"}
 METHOD_NAMES = {
     "joint": "joint posterior",
     "two-stage": "two-stage posterior",
@@ -49,6 +51,10 @@ def significant(value: float, digits: int = 3) -> str:
 
 def _least(values: Iterable[float]) -> float:
     return min((abs(value) for value in values if value and math.isfinite(value)), default=0.01)
+
+
+def percent(value: float) -> str:
+    return fixed(100 * value, 1, "%")
 
 
 def percent_like(values: Iterable[float]) -> Format:
@@ -93,6 +99,16 @@ def between(lower: float, upper: float, show: Format) -> str:
     return f"{show(lower)} to {show(upper)}"
 
 
+def ends(row: pd.Series, name: str, show: Format) -> str:
+    """The interval of the row's ``name``."""
+    return between(row[f"{name}_lower"], row[f"{name}_upper"], show)
+
+
+def spans(table: pd.DataFrame, stem: str, spec: str) -> list[str]:
+    """Each row's interval, for the terminal."""
+    return [f"{a:{spec}} to {b:{spec}}" for a, b in table[[f"{stem}lower", f"{stem}upper"]].to_numpy()]
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
@@ -111,3 +127,18 @@ def interval_name(probability: float, method: str) -> str:
     return (
         f"{share(probability)} {'jackknife confidence' if method in POINT_METHODS else 'credible'} interval"
     )
+
+
+def holdings(weights: Mapping[str, float]) -> str:
+    shown = {asset: share(float(f"{w:.4g}")) + " (short)" * (w < 0) for asset, w in weights.items()}
+    if len(weights) > 2 and len(set(weights.values())) == 1:
+        return f"{next(iter(shown.values()))} in each of {', '.join(weights)}"
+    return ", ".join(f"{part} {asset}" for asset, part in shown.items())
+
+
+def data_span(returns: Returns) -> str:
+    pace = {"day": "daily ", "period": ""}.get(returns.period, f"{returns.period}ly ")
+    what = f"{len(returns):,} {pace}{'log returns' if returns.kind == 'log' else 'uniforms'}"
+    if not returns.dated:
+        return f"{what}, undated and taken as oldest first"
+    return f"{what}, {date(returns.frame.index[0])} to {date(returns.frame.index[-1])}"

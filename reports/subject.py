@@ -1,9 +1,10 @@
-"""The results that one page is about, and what its sections may ask of them."""
+"""The results that one page is about, and what each kind of result supplies to show them."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 from cotail.inference.analysis import Analysis
@@ -15,6 +16,26 @@ from cotail.inference.risk.result import Risk
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
 from cotail.models.returns import Returns
+from cotail.reports.blocks import Lead, Section
+
+
+@dataclass(frozen=True)
+class Kind[R: Result]:
+    """How one class of result is shown. Exports need nothing here: they write its ``to_frame()``.
+
+    summary: prints it in the terminal.
+    lead, sections: its answer, for the top of a page, and its part of the page.
+    setting, record: its facts for beneath the answer, and for the section that reproduces the page.
+    about_model: whether it supports other results, so that its sections follow theirs and the data's.
+    """
+
+    result: type[R]
+    summary: Callable[[R], None]
+    lead: Callable[[R], Lead] = lambda result: Lead("Report", [result.internals.title])
+    sections: Callable[[R, Subject], list[Section]] = lambda result, subject: []
+    setting: Callable[[R, Subject], dict[str, str]] = lambda result, subject: {}
+    record: Callable[[R], dict[str, str]] = lambda result: {}
+    about_model: bool = False
 
 
 class Subject:
@@ -32,6 +53,8 @@ class Subject:
         kinds = [type(part).__name__ for part in self._parts]
         if repeated := [kind for kind in kinds if kinds.count(kind) > 1]:
             raise InputError(f"A report shows one {repeated[0]} at most. Write a page for each.")
+        if (comparison := self.find(Comparison)) and not self.find(Fit):
+            self._parts.append(comparison.best)
         if len({returns.sha256 for returns in self._data}) > 1:
             raise InputError("These results come from different data. Write a page for each.")
 
@@ -41,8 +64,7 @@ class Subject:
     @cached_property
     def fit(self) -> Fit | None:
         """The model whose parameters and figures are shown."""
-        comparison = self.find(Comparison)
-        return self.find(Fit) or (comparison.best if comparison else None)
+        return self.find(Fit)
 
     @cached_property
     def fits(self) -> list[Fit]:
@@ -56,12 +78,12 @@ class Subject:
     def risk_models(self) -> list[JointModel]:
         """The model behind the risk figures, or the several of a stacked mixture."""
         risk = self.find(Risk)
-        return list(dict.fromkeys(state.model for state in risk._pooled.states)) if risk else []
+        return list(risk.internals.models) if risk else []
 
     @property
     def risk_from_elsewhere(self) -> bool:
         """Whether the risk figures come from a mixture, or from another fit than the one shown."""
-        own = [self.fit._posterior.model] if self.fit else []
+        own = [self.fit.internals.models[0]] if self.fit else []
         risk = self.find(Risk)
         return risk is not None and (
             self.risk_models != own or any(risk.method != f.method for f in self.fits[:1])
@@ -69,7 +91,7 @@ class Subject:
 
     @property
     def models(self) -> list[JointModel]:
-        return [*(fit._posterior.model for fit in self.fits), *self.risk_models]
+        return [*(fit.internals.models[0] for fit in self.fits), *self.risk_models]
 
     @property
     def _data(self) -> list[Returns]:

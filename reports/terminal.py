@@ -19,6 +19,8 @@ from rich.text import Text
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cotail.inference.posterior.diagnostics import Diagnostics
+
 # Control codes, the marks that reorder a line, and the halves of a character that a bad file name leaves.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _GAP = 2
@@ -69,6 +71,17 @@ def print_notes(notes: Iterable[str], *, stderr: bool = False) -> None:
     console = _console(stderr=stderr)
     for note in notes:
         console.print(_text(note, console), soft_wrap=True)
+
+
+def print_diagnostics(diagnostics: Diagnostics) -> None:
+    figures = ""
+    if not math.isnan(diagnostics.r_hat):
+        figures = (
+            f": R-hat at most {diagnostics.r_hat:.3f}, ESS at least {diagnostics.ess_bulk:,.0f}, "
+            f"{diagnostics.divergences} divergences"
+        )
+    if figures or not diagnostics.ok:
+        print_notes([f"Diagnostics {'passed' if diagnostics.ok else 'FAILED (see the warnings)'}{figures}."])
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

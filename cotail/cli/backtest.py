@@ -50,7 +50,6 @@ def backtest(
     ] = None,
 ) -> None:
     """Forecast VaR and ES out of sample, and test them against what came."""
-    from cotail.reports.backtest_summary import print_backtest
     from cotail.reports.exports import check_destination, export
     from cotail.reports.terminal import print_notes
 
@@ -64,4 +63,4 @@ def backtest(
         )
     for name, path in tables.items():
         print_notes([f"Wrote {export(getattr(result, name), path)}"], stderr=True)
-    output.deliver(result, lambda: print_backtest(result))
+    output.deliver(result)

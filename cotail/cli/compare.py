@@ -29,7 +29,6 @@ def compare(
 ) -> None:
     """Rank models. Lists run the full grid; without them, marginals are chosen first."""
     import cotail
-    from cotail.reports import summaries
 
     output.check(files)
     returns = read_data_files(files, data)
@@ -41,4 +40,4 @@ def compare(
             **running.arguments(),
             leave_future_out=leave_future_out,
         )
-    output.deliver(result, lambda: summaries.print_comparison(result))
+    output.deliver(result)

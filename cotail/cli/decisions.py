@@ -45,7 +45,6 @@ def contributions(
 ) -> None:
     """Each asset's part in VaR and ES, and the benefit of diversification."""
     from cotail.inference.risk.forecast import RiskRequest
-    from cotail.reports import decision_summaries
 
     def check(assets: tuple[str, ...]) -> None:
         RiskRequest.of(assets, **asked)
@@ -54,7 +53,7 @@ def contributions(
     asked = portfolio.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         result = source.contributions(**asked, seed=fitting.seed)
-    output.deliver(result, lambda: decision_summaries.print_contributions(result), [source, result])
+    output.deliver(result, source)
 
 
 @expand_groups
@@ -73,7 +72,6 @@ def grid(
     """VaR and ES over a grid of weights."""
     from cotail.inference.decisions.grid import GRID_LEVELS, grid_portfolios
     from cotail.inference.risk.forecast import RiskRequest
-    from cotail.reports import decision_summaries
 
     def check(assets: tuple[str, ...]) -> None:
         shared: dict[str, Any] = {"levels": GRID_LEVELS} | asked | {"weights": None}
@@ -83,7 +81,7 @@ def grid(
     asked = portfolio.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         result = source.weight_grid(**asked, step=step, portfolio_return=portfolio_return, seed=fitting.seed)
-    output.deliver(result, lambda: decision_summaries.print_grid(result), [source, result])
+    output.deliver(result, source)
 
 
 @expand_groups
@@ -101,7 +99,6 @@ def optimize(
     """The weights with the least ES, or the most return within an ES limit."""
     from cotail.inference.decisions.allocation import Goal
     from cotail.inference.risk.forecast import RiskRequest
-    from cotail.reports import decision_summaries
 
     def check(assets: tuple[str, ...]) -> None:
         request = RiskRequest.of(assets, **asked)
@@ -110,8 +107,9 @@ def optimize(
     output.check([*files, portfolio.weights])
     asked = portfolio.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
-        result = source.optimize(**asked, **limits.arguments(source._assets), seed=fitting.seed)
-    output.deliver(result, lambda: decision_summaries.print_allocation(result), [source, result])
+        assets = source.internals.models[0].assets
+        result = source.optimize(**asked, **limits.arguments(assets), seed=fitting.seed)
+    output.deliver(result, source)
 
 
 @expand_groups
@@ -128,7 +126,6 @@ def hedge(
 ) -> None:
     """The short position in an index that makes ES least."""
     from cotail.inference.decisions.hedge import hedge_request
-    from cotail.reports import decision_summaries
 
     def check(assets: tuple[str, ...]) -> None:
         hedge_request(assets, index, **asked)
@@ -137,7 +134,7 @@ def hedge(
     asked = portfolio.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         result = source.hedge(index, **asked, seed=fitting.seed)
-    output.deliver(result, lambda: decision_summaries.print_hedge(result), [source, result])
+    output.deliver(result, source)
 
 
 @expand_groups
@@ -155,7 +152,6 @@ def stress(
     """The portfolio and the other assets, given that some assets fall or rise."""
     from cotail.inference.decisions.conditioning import make_shocks
     from cotail.inference.risk.forecast import RiskRequest
-    from cotail.reports import decision_summaries
 
     def check(assets: tuple[str, ...]) -> None:
         RiskRequest.of(assets, **asked)
@@ -165,4 +161,4 @@ def stress(
     asked, conditions = portfolio.arguments(), shocks.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         result = source.stress(**asked, **conditions, seed=fitting.seed)
-    output.deliver(result, lambda: decision_summaries.print_stress(result), [source, result])
+    output.deliver(result, source)

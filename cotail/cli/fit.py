@@ -31,7 +31,6 @@ def fit(
     ] = False,
 ) -> None:
     """Fit one model, and show its parameters."""
-    from cotail.reports import summaries
     from cotail.reports.terminal import print_notes
 
     output.check(files, save)
@@ -41,14 +40,14 @@ def fit(
             raise InputError("--estimators fits by every method, so it takes neither --method nor --save.")
         with showing_progress():
             table = chosen.compare_estimators(returns, **fitting.arguments())
-        output.deliver(table, lambda: summaries.print_estimators(table))
+        output.deliver(table)
         return
     with showing_progress():
         result = chosen.fit(returns, **fitting.arguments(), interval=interval)
     if save:
         result.save(save)
         print_notes([f"Wrote {save}"], stderr=True)
-    output.deliver(result, lambda: summaries.print_fit(result))
+    output.deliver(result)
 
 
 @expand_groups
@@ -65,7 +64,6 @@ def check(
 ) -> None:
     """Test whether one model, or a saved fit, describes the data."""
     from cotail.inference.risk.portfolio import make_portfolio
-    from cotail.reports import summaries
 
     output.check([*files, weights])
     shares = weights_argument(weights).get("weights")
@@ -76,4 +74,4 @@ def check(
             make_portfolio(returns.assets, shares)
             fitted = model.one().fit(returns, **fitting.arguments())
         checks = fitted.check(shares, **given(replications=replications, seed=fitting.seed))
-    output.deliver(checks, lambda: summaries.print_checks(checks), [fitted, checks])
+    output.deliver(checks, fitted)

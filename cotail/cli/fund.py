@@ -34,7 +34,6 @@ def fund(
 ) -> None:
     """Split funds into benchmark and strategy, and tell stock picking from market timing."""
     from cotail.api import funds
-    from cotail.reports.fund_summary import print_funds
 
     output.check(files)
     refuse_saved_fits(files)
@@ -55,4 +54,4 @@ def fund(
             **running.arguments(),
             **asdict(data),
         )
-    output.deliver(result, lambda: print_funds(result))
+    output.deliver(result)

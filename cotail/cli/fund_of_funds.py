@@ -37,7 +37,6 @@ def fund_of_funds(
 ) -> None:
     """Pool funds that start and end on different days, and set the result against the market."""
     from cotail.api import fund_of_funds as pooling
-    from cotail.reports import decision_summaries
     from cotail.reports.exports import export
     from cotail.reports.terminal import print_notes
 
@@ -56,4 +55,4 @@ def fund_of_funds(
     if save:
         result.fit.save(save)
     print_notes([f"Wrote {path}" for path in (series, save) if path], stderr=True)
-    output.deliver(result, lambda: decision_summaries.print_fund_of_funds(result), [result.fit, result])
+    output.deliver(result, result.fit)

@@ -28,7 +28,6 @@ def pairs(
 ) -> None:
     """The best copula for every pair, on ranks or, with --marginal, on fitted marginals."""
     import cotail
-    from cotail.reports import summaries
 
     output.check(files)
     choices = model.several()
@@ -45,4 +44,4 @@ def pairs(
             **given(interval=interval, seed=seed),
             **running.arguments(),
         )
-    output.deliver(result, lambda: summaries.print_pairs(result))
+    output.deliver(result)

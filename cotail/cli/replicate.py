@@ -38,7 +38,6 @@ def replicate(
 ) -> None:
     """Run one paper's study, and write its tables and figures to NAME.html."""
     from cotail import replication
-    from cotail.reports.replication_summary import print_replication
 
     replication.check_name(name)
     inputs, output = files or [], replace(output, report=output.report or Path(f"{name}.html"))
@@ -57,7 +56,7 @@ def replicate(
             for suffix in (".csv", ".tex"):
                 export(table, folder / f"{name}-{key}{suffix}")
         print_notes([f"Wrote {len(result.tables)} tables to {tables}, as CSV and LaTeX"], stderr=True)
-    output.deliver(result, lambda: print_replication(result))
+    output.deliver(result)
 
 
 def _folder(path: Path, name: str, inputs: list[str]) -> Path:

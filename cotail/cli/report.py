@@ -30,11 +30,10 @@ def _with_page(output: ResultOutput, stem: str) -> ResultOutput:
 
 def _run(returns: "Returns", output: ResultOutput, **arguments: Any) -> None:
     import cotail
-    from cotail.reports import summaries
 
     with showing_progress():
         result = cotail.analyze(returns, **arguments)
-    output.deliver(result, lambda: summaries.print_analysis(result))
+    output.deliver(result)
 
 
 @expand_groups

@@ -1,6 +1,6 @@
 """Where a model's result goes, and the exit status that says whether to trust it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,12 +21,13 @@ class ResultOutput(Output):
     def check(self, inputs: Sequence[str | None], *others: Path | None) -> None:
         super().check(inputs, self.report, *others)
 
-    def deliver(self, result: Any, show: Callable[[], None], page: Any = None) -> None:
-        """Print and write the result; ``page`` is what the report shows, if that is more."""
+    def deliver(self, result: Any, *sources: Any) -> None:
+        """Print and write the result; its page also shows the ``sources`` that it came from."""
+        from cotail.reports.kinds import print_summary
         from cotail.reports.terminal import print_notes, print_warnings
 
         def show_with_notes() -> None:
-            show()
+            print_summary(result)
             print_notes(result.notes)
 
         self.emit(result, show_with_notes)
@@ -34,7 +35,7 @@ class ResultOutput(Output):
         if self.report is not None:
             from cotail.reports.page import write_report
 
-            write_report(page or result, self.report)
+            write_report([*sources, result], self.report)
             print_notes([f"Wrote {self.report}"], stderr=True)
         if not result.diagnostics.ok:
             raise typer.Exit(DIAGNOSTICS_FAILED)

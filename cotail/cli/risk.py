@@ -22,7 +22,6 @@ def risk(
 ) -> None:
     """VaR and expected shortfall, from data files or a saved fit."""
     from cotail.inference.risk.forecast import RiskRequest
-    from cotail.reports import summaries
 
     output.check([*files, portfolio.weights])
     asked = portfolio.arguments()
@@ -30,4 +29,4 @@ def risk(
         files, data, model, fitting, running, stack, lambda assets: RiskRequest.of(assets, **asked)
     ) as source:
         result = source.risk(**asked, seed=fitting.seed)
-    output.deliver(result, lambda: summaries.print_risk(result), [source, result])
+    output.deliver(result, source)

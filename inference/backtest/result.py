@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +14,19 @@ from cotail.inference.backtest import verdicts
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.judging import judge
 from cotail.inference.backtest.rolling import MODEL
-from cotail.inference.result import Result, records
+from cotail.inference.result import Internals, Result, records
 from cotail.inference.settings import generator
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
 
 _WINDOW_COLUMNS = ["how", "ok", "retried", "pareto_k", "effective_draws", "r_hat", "ess_bulk", "ess_tail"]
+
+
+@dataclass(frozen=True)
+class BacktestInternals(Internals):
+    design: Design
+    dates: pd.Index
 
 
 class Backtest(Result):
@@ -73,6 +80,10 @@ class Backtest(Result):
     @property
     def _title(self) -> str:
         return f"Backtest of {self._model.label} ({self.method}); {self._design.label}"
+
+    @property
+    def internals(self) -> BacktestInternals:
+        return BacktestInternals(self._title, (self._model,), self._design, self._dates)
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

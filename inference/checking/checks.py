@@ -17,7 +17,7 @@ from cotail.inference.comparison.scores import row_scores, total_error
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.result import Result, records
+from cotail.inference.result import Internals, Result, records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.settings import derived_seed, progress, whole_number
 
@@ -32,7 +32,7 @@ class Checks(Result):
     """
 
     def __init__(self, posterior: Posterior, request: RiskRequest, replications: int, future: bool) -> None:
-        self._label, self.notes, self.warnings = posterior.model.label, posterior.notes, posterior.warnings
+        self._model, self.notes, self.warnings = posterior.model, posterior.notes, posterior.warnings
         self.diagnostics = posterior.diagnostics
         replications = whole_number("replications", replications, round(1 / SIGNIFICANCE) - 1, 100_000)
         self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
@@ -137,7 +137,11 @@ class Checks(Result):
 
     @property
     def _title(self) -> str:
-        return f"Checks of {self._label}"
+        return f"Checks of {self._model.label}"
+
+    @property
+    def internals(self) -> Internals:
+        return Internals(self._title, (self._model,))
 
     def _remarks(self) -> list[str]:
         return [self.verdict, *self.findings, *super()._remarks()]

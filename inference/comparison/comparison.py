@@ -15,7 +15,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.predictive import Predictive
-from cotail.inference.result import records
+from cotail.inference.result import Internals, records
 from cotail.models.errors import InputError
 
 # A model with less stacking weight than this would get none of a simulation's draws.
@@ -69,6 +69,10 @@ class Comparison(Predictive):
     @property
     def _title(self) -> str:
         return f"{len(self.fits)} model(s) of {len(self.best.returns):,} rows, best first"
+
+    @property
+    def internals(self) -> Internals:
+        return Internals(self._title, tuple(c.posterior.model for c in self._candidates))
 
     def _method_notes(self) -> list[str]:
         best, models = self._candidates[0], [c.posterior.model for c in self._candidates]

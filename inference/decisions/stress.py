@@ -14,7 +14,7 @@ from cotail.inference.decisions.conditioning import LEAST_DRAWS, Shock, Stressed
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
 from cotail.inference.execution.threads import using_cores
-from cotail.inference.result import records
+from cotail.inference.result import Internals, records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.risk.measures import var_es
 from cotail.models.kernels.kernel import Array
@@ -23,6 +23,13 @@ QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 # Weights are scaled within each draw's run of scenarios, which biases a run that has few effective ones.
 _FEWEST_EFFECTIVE = 20
 _MANY_BOUNDED = 0.001
+
+
+@dataclass(frozen=True)
+class StressInternals(Internals):
+    event: str
+    histograms: tuple[Histogram, Histogram]
+    """The portfolio's losses without the stress and with it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,7 +48,6 @@ class Stress(Decision):
     probability_interval: tuple[float, float] | None
     quantiles: pd.DataFrame
     _histograms: tuple[Histogram, Histogram] = field(repr=False)
-    """The portfolio's losses without the stress and with it."""
 
     @property
     def _event(self) -> str:
@@ -55,6 +61,10 @@ class Stress(Decision):
     @property
     def _title(self) -> str:
         return f"The next {self.period} if {self._event}, from {self.model} ({self.method})"
+
+    @property
+    def internals(self) -> StressInternals:
+        return StressInternals(self._title, (), self._event, self._histograms)
 
     def _findings(self) -> dict[str, Any]:
         keys, series = ["name", "role"], []

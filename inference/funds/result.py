@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from cotail.inference.funds.assessment import COPULA, FundTask
 from cotail.inference.funds.timing_fit import TimingFit
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.posterior.posterior import Posterior
-from cotail.inference.result import Result, records
+from cotail.inference.result import Internals, Result, records
 
 MEASURES = ("alpha", "tracking_error", "information_ratio", "timing_tau", "beta", "jensen_alpha", "gamma")
 # The power of the periods in a year that makes each measure annual.
@@ -24,6 +24,12 @@ ANNUAL = {"alpha": 1.0, "tracking_error": 0.5, "information_ratio": 0.5, "jensen
 _TABLES = ("models", "parameters", "percentiles", "risk", "forecast")
 
 type Assessed = tuple[FundTask, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class FundsInternals(Internals):
+    annual: bool
+    assessed: Mapping[str, Assessed]
 
 
 class Funds(Result):
@@ -91,6 +97,10 @@ class Funds(Result):
         return (
             f"{subject} against {self.benchmark}, exposure {'estimated' if stated is None else f'{stated:g}'}"
         )
+
+    @property
+    def internals(self) -> FundsInternals:
+        return FundsInternals(self._title, (), self._annual, self._assessed)
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 import cotail
 from cotail.cli import app
 from cotail.inference.decisions import outlook
+from cotail.reports import kinds
 
 ODD = "<b>$x$"
 MODEL = "--marginal normal --copula gaussian --volatility constant --draws 20"
@@ -34,7 +35,7 @@ def run(folder, monkeypatch):
     monkeypatch.setattr("cotail.inference.decisions.market_tails._DRAWS", 16)
     monkeypatch.setattr(outlook, "interval_plan", lambda forecaster, *_, **__: (forecaster.states(16), 512))
     # The fit's own sections are tested elsewhere, and take most of a page's time.
-    monkeypatch.setattr("cotail.reports.subject.Subject.fit", None)
+    monkeypatch.setattr(kinds, "KINDS", [kind for kind in kinds.KINDS if kind.result is not cotail.Fit])
     return lambda line: CliRunner().invoke(app, line.split())
 
 

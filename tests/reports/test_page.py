@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import warnings
 from dataclasses import replace
-from html import unescape
+from html import escape, unescape
 
 import matplotlib
 import numpy as np
@@ -241,6 +241,17 @@ def test_what_cannot_share_a_page_is_refused(analysis, normal_fit, tmp_path):
     assert path.read_text() == "the last report"
     with pytest.raises(cotail.InputError, match="does not exist"):
         cotail.write_report(analysis, tmp_path / "absent" / "report.html")
+
+
+def test_bars_carry_the_assets_names_as_text(tmp_path):
+    names = [*NAMES, "@0", "A very long name of a fund, class A", "A very long name of a fund, class B"]
+    fit = cotail.Model("normal", "independence").fit(simulated(names, rows=60), method="ifm")
+    page = Page(fit.contributions(levels=0.9, simulations=2**10), tmp_path)
+    plot = re.search("<svg.*?</svg>", page.html).group()
+    labels = [unescape(text) for text in re.findall("<text[^>]*>([^<]*)</text>", plot) if "%" not in text]
+    assert labels == [*NAMES, "@0", "A very long…nd, class A", "A very long…nd, class B"]
+    assert "<script>" not in page.html
+    assert all(f'<th scope="col"><span>{escape(name)}</span></th>' in page.html for name in names)
 
 
 def test_small_figures_keep_their_digits():

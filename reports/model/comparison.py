@@ -1,0 +1,162 @@
+"""The compared models, best first."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.comparison.importance import LARGEST_K
+from cotail.reports import formats as fmt
+from cotail.reports.blocks import (
+    Block,
+    Cell,
+    Column,
+    Lead,
+    Paragraph,
+    Section,
+    Table,
+    column,
+    labels,
+)
+from cotail.reports.subject import Kind, Subject
+from cotail.reports.terminal import print_table
+
+_CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
+
+
+def print_ranking(comparison: Comparison) -> None:
+    names = {
+        "elpd_loo": "LOO",
+        "elpd_diff": "behind",
+        "se_diff": "±",
+        "weight": "weight",
+        "elpd_waic": "WAIC",
+    }
+    names |= {"elpd_lfo": "LFO", "aic": "AIC", "bic": "BIC"}
+    table = comparison.to_frame()
+    shown = table[["marginal", "copula", *(name for name in names if name in table)]].dropna(
+        axis=1, how="all"
+    )
+    if not table["diagnostics_ok"].all():
+        shown["diagnostics"] = table["diagnostics_ok"].map({True: "passed", False: "FAILED"})
+    formats = dict.fromkeys(names.values(), ",.1f") | {"weight": ".2f"}
+    title = f"{comparison.internals.title}; {comparison.best.model.volatility} volatility"
+    print_table(shown.rename(columns=names), title, formats=formats)
+
+
+def _lead(comparison: Comparison) -> Lead:
+    table, best = comparison.to_frame(), comparison.best.internals.posterior
+    if len(table) == 1:
+        return Lead("Model comparison", ["The only model fitted is ", best.model.label, "."])
+    if best.bayesian:
+        gap, error = -table["elpd_diff"].iloc[1], table["se_diff"].iloc[1]
+        margin = f"{fmt.tenths(gap)} ± {fmt.tenths(error)} points of LOO"
+        margin += ", too little to tell the two apart" if gap <= 2 * error else ""
+    else:
+        margin = f"{fmt.tenths(table['aic'].iloc[1] - table['aic'].iloc[0])} points of AIC"
+    ending = f", which leads the next by {margin}."
+    return Lead("Model comparison", [f"The best of {len(table)} models is ", best.model.label, ending])
+
+
+def _sections(comparison: Comparison, subject: Subject) -> list[Section]:
+    table, bayesian = comparison.to_frame(), comparison.best.internals.posterior.bayesian
+    parts = [part for part in ("marginal", "copula", "volatility") if table[part].nunique() > 1]
+    parts = parts or ["copula" if len(comparison.best.returns.assets) > 1 else "marginal"]
+    names = [_names(table, part, flag=part == parts[-1]) for part in parts]
+    intro = (
+        "Models are ranked by how well they predict each row when that row is left out of the fit (LOO)."
+        if bayesian
+        else "Point estimates have no posterior, so the models are ranked by AIC."
+    )
+    blocks: list[Block] = [
+        Paragraph(f"{intro} The best: {subject.brief(comparison.best.internals.models[0].label)}.")
+    ]
+    blocks += [_predictive(table, names)] if bayesian else []
+    blocks += [_criteria(table, names)]
+    blocks += [_marginals(comparison.marginals, bayesian)] if len(comparison.marginals) else []
+    if len(comparison.failed):
+        columns = [
+            labels(name.capitalize(), map(subject.brief, comparison.failed[name]))
+            for name in comparison.failed
+        ]
+        blocks.append(Table("Candidates that could not be fitted", columns))
+    return [Section("ranking", "Model ranking", blocks)]
+
+
+def _names(table: pd.DataFrame, part: str, flag: bool) -> Column:
+    cells = [
+        Cell(name) if ok or not flag else Cell(name, "diagnostics failed", flagged=True)
+        for name, ok in zip(table[part], table["diagnostics_ok"], strict=True)
+    ]
+    return Column(part.capitalize(), cells, numeric=False)
+
+
+def _with_error(title: str, values: pd.Series, errors: pd.Series) -> Column:
+    return Column(
+        title,
+        [
+            Cell(fmt.tenths(value), f"± {fmt.tenths(error)}" if error > 0 else "best" * (value == 0))
+            for value, error in zip(values, errors, strict=True)
+        ],
+    )
+
+
+def _pareto(table: pd.DataFrame) -> Column:
+    cells = []
+    for row in table.itertuples():
+        asides = [f"{row.high_pareto_k} high"] * bool(row.high_pareto_k)
+        asides += [f"{row.refitted_rows} refitted"] * bool(row.refitted_rows)
+        cells.append(Cell(fmt.fixed(row.pareto_k_max), ", ".join(asides), flagged=row.high_pareto_k > 0))
+    return Column("Largest Pareto k", cells)
+
+
+def _loo_columns(table: pd.DataFrame) -> list[Column]:
+    return [
+        _with_error("LOO", table["elpd_loo"], table["se_loo"]),
+        _with_error("Against the best", table["elpd_diff"], table["se_diff"]),
+        column("Stacking weight", table["weight"], fmt.fixed),
+        _pareto(table),
+    ]
+
+
+def _predictive(table: pd.DataFrame, names: list[Column]) -> Table:
+    columns = [*names, *_loo_columns(table), _with_error("WAIC", table["elpd_waic"], table["se_waic"])]
+    if "elpd_lfo" in table:
+        columns.append(_with_error("Leave-future-out", table["elpd_lfo"], table["se_lfo"]))
+    caption = (
+        "Log predictive densities, each with its standard error. A gap to the best of under two of its own "
+        "errors could be chance. The stacking weights give the mixture of models that predicts best. With a "
+        f"Pareto k above {LARGEST_K}, some rows are so influential that LOO and WAIC are unreliable."
+    )
+    return Table("Predictive scores: higher is better", columns, caption)
+
+
+def _least_in_bold(title: str, values: pd.Series) -> Column:
+    return column(title, values, lambda value: Cell(fmt.tenths(value), strong=value == values.min()))
+
+
+def _criteria(table: pd.DataFrame, names: list[Column]) -> Table:
+    columns = [
+        *names,
+        column("Parameters", table["parameters"], fmt.whole),
+        column("Greatest log likelihood", table["max_log_likelihood"], fmt.tenths),
+        *(_least_in_bold(title, table[name]) for name, title in _CRITERIA.items()),
+    ]
+    caption = "Each charges the maximised likelihood a different price per parameter. Its choice is in bold."
+    return Table("Information criteria: lower is better", columns, caption)
+
+
+def _marginals(table: pd.DataFrame, bayesian: bool) -> Table:
+    columns = [
+        labels("Asset", table["asset"].mask(table["asset"].duplicated(), "")),
+        _names(table, "marginal", True),
+    ]
+    columns += _loo_columns(table) if bayesian else []
+    columns += [column(_CRITERIA[name], table[name], fmt.tenths) for name in ("aic", "bic")]
+    caption = (
+        "Each asset was first fitted alone. Its best marginal, listed first, went into the models above."
+    )
+    return Table("Each asset's marginal", columns, caption)
+
+
+KIND = Kind(Comparison, print_ranking, _lead, _sections, about_model=True)

@@ -1,0 +1,57 @@
+"""The top of a page: the answer in a sentence, and every reason to doubt it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from cotail.inference.checking.checks import Checks
+from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.decisions.stress import Stress
+from cotail.inference.risk.result import Risk
+from cotail.reports import formats as fmt
+from cotail.reports.blocks import Facts, Lead, Notice
+from cotail.reports.kinds import shown
+from cotail.reports.model.checks import verdict
+from cotail.reports.subject import Subject
+
+
+def lead(subject: Subject) -> Lead:
+    """The first result's answer. A fit gives it only when nothing was asked of the fit."""
+    kind, result = min(shown(subject), key=lambda own: own[1] is subject.fit)
+    found = kind.lead(result)
+    return Lead(found.title, [subject.brief(piece) for piece in found.sentence])
+
+
+def caveats(subject: Subject) -> list[Notice]:
+    notices = []
+    if problems := [text for result in subject.given for text in result.diagnostics.problems]:
+        main = subject.find(Risk) or subject.find(Stress) or subject.fit
+        title = (
+            "The main fit passed its diagnostics, but a fit used to rank or check it did not."
+            if main and main.diagnostics.ok
+            else "A diagnostic failed. Do not rely on these figures until it passes."
+        )
+        notices.append(Notice("failed", title, list(dict.fromkeys(problems))))
+    if checks := subject.find(Checks):
+        comparison, label = subject.find(Comparison), checks.internals.models[0].label
+        is_best = comparison and comparison.best.internals.models[0].label == label
+        found = verdict(checks, len(comparison.fits) if comparison and is_best else 1)
+        if any(model.label != label for model in subject.risk_models):
+            found = replace(found, items=[*found.items, f"The only model checked: {label}."])
+        notices.append(found)
+    if warnings := list(dict.fromkeys(text for result in subject.given for text in result.warnings)):
+        notices.append(Notice("caution", "Warnings" if len(warnings) > 1 else "Warning", warnings))
+    return [replace(notice, items=[subject.brief(text) for text in notice.items]) for notice in notices]
+
+
+def setting(subject: Subject) -> Facts:
+    """What the answer is about."""
+    settings = (kind.setting(result, subject) for kind, result in shown(subject))
+    facts, returns = next(filter(None, settings), {}), subject.returns
+    if not facts and returns is not None:
+        facts["Assets"] = ", ".join(returns.assets)
+        if subject.models and subject.models[0].ranked:
+            facts["Risk"] = "None: a model of ranks has no marginals, and says nothing of the size of losses"
+    if returns is not None:
+        facts["Data"] = fmt.data_span(returns)
+    return Facts(facts)

@@ -1,0 +1,156 @@
+"""VaR and ES with their intervals, errors and baselines."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import pandas as pd
+
+from cotail.inference.checking.checks import Checks
+from cotail.inference.posterior.point_estimates import POINT_METHODS
+from cotail.inference.risk.result import Risk
+from cotail.reports import formats as fmt
+from cotail.reports.blocks import (
+    Block,
+    Cell,
+    Column,
+    Lead,
+    Paragraph,
+    Section,
+    Table,
+    column,
+    estimates,
+    labels,
+)
+from cotail.reports.risk.figures import risk_figures
+from cotail.reports.subject import Subject
+
+_BASELINES = {
+    "historical": "Historical simulation",
+    "normal": "Variance-covariance",
+    "plug-in": "Point estimate",
+}
+
+
+def lead(risk: Risk) -> Lead:
+    table = risk.to_frame()
+    row = table[table["horizon"] == table["horizon"].min()].iloc[-1]
+    percent = fmt.percent_like(table["var"])
+
+    def amount(measure: str) -> str:
+        if risk.value is None:
+            return percent(row[measure])
+        return f"{percent(row[measure])} or {fmt.money_like(table['var_money'])(row[f'{measure}_money'])}"
+
+    var_ends, es_ends = (fmt.ends(row, m, percent) for m in ("var", "es"))
+    span = risk.period if row["horizon"] == 1 else fmt.counted(int(row["horizon"]), risk.period)
+    start = fmt.date(risk.as_of) if risk.as_of else "the last row of the data"
+    gain = "; a negative loss is a gain" if row["var"] < 0 else ""
+    sentence = [
+        f"As of {start}, the chance is {fmt.share(1 - row['level'])} that over the next {span} the portfolio "
+        "loses more than ",
+        amount("var"),
+        f" (the {fmt.share(row['level'])} value at risk; {fmt.interval_name(risk.interval, risk.method)} "
+        f"{var_ends}{gain}), and such a loss would average ",
+        amount("es"),
+        f" (the expected shortfall; {es_ends}).",
+    ]
+    return Lead("Market risk", sentence)
+
+
+def setting(risk: Risk, subject: Subject) -> dict[str, str]:
+    facts = {"Portfolio": fmt.holdings(risk.weights)}
+    if risk.value is not None:
+        facts["Value"] = fmt.money_like([risk.value])(risk.value)
+    facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
+    if not subject.find(Checks):
+        facts["Checks"] = "Not run; cotail report and cotail check test whether the model fits the data"
+    return facts
+
+
+def record(risk: Risk) -> dict[str, str]:
+    weights = ", ".join(f"{asset} = {weight:.12g}" for asset, weight in risk.weights.items())
+    return {"Weights": weights, "Simulation": f"{risk.simulations:,} scenarios; seed {risk.seed}"}
+
+
+def sections(risk: Risk, subject: Subject) -> list[Section]:
+    uncertainty = (
+        "The figures take the estimated parameters as true; the intervals show their sampling error."
+        if risk.method in POINT_METHODS
+        else "The figures allow for uncertain parameters, and the intervals show how much those matter."
+    )
+    blocks: list[Block] = [
+        Paragraph(
+            "Value at risk (VaR) is the loss that is not exceeded with the stated probability. Expected "
+            f"shortfall (ES) is the average loss beyond it. Losses are positive. {uncertainty}"
+        ),
+        _figures(risk, money=False),
+        *([_figures(risk, money=True)] if risk.value is not None else []),
+        _baselines(risk),
+        *risk_figures(risk),
+    ]
+    return [Section("risk", "Risk", blocks)]
+
+
+def _cases(risk: Risk) -> list[Column]:
+    table = risk.to_frame()
+    return [
+        labels("Horizon", (fmt.counted(horizon, risk.period) for horizon in table["horizon"])),
+        column("Level", table["level"], fmt.share),
+    ]
+
+
+def _figures(risk: Risk, money: bool) -> Table:
+    table, suffix = risk.to_frame(), "_money" if money else ""
+    show = (fmt.money_like if money else fmt.percent_like)(table[f"var{suffix}"])
+    columns = _cases(risk)
+    for measure, name in fmt.MEASURES.items():
+        columns.append(
+            estimates(f"{name} ({fmt.share(risk.interval)} interval)", table, measure + suffix, show)
+        )
+    error = partial(fmt.significant, digits=2) if money else fmt.small_share
+    for measure, name in fmt.MEASURES.items():
+        columns.append(column(f"MC error of {name}", table[f"{measure}{suffix}_mcse"], error))
+    if money:
+        return Table("The same in money", columns)
+    caption = (
+        f"Each interval is a {fmt.interval_name(risk.interval, risk.method)}, and assumes that the model is "
+        f"right. The Monte Carlo (MC) error is the standard error left by using {risk.simulations:,} "
+        "simulated scenarios, in percentage points."
+    )
+    return Table("VaR and ES, as a share of the portfolio's value", columns, caption)
+
+
+def _baselines(risk: Risk) -> Table:
+    table, models = risk.to_frame(), risk.internals.models
+    show = fmt.percent_like(table["var"])
+
+    def pairs(title: str, rows: pd.DataFrame, strong: bool = False) -> Column:
+        both = rows[["var", "es"]].to_numpy()
+        texts = [fmt.BLANK if pd.isna(var) else f"{show(var)} / {show(es)}" for var, es in both]
+        return Column(title, [Cell(text, strong=strong) for text in texts])
+
+    columns = [*_cases(risk), pairs("This model", table, strong=True)]
+    columns += [
+        pairs(_BASELINES.get(str(method), str(method)), rows)
+        for method, rows in risk.baselines.groupby("method", sort=False)
+    ]
+    caption = (
+        "Historical simulation replays the past returns, and variance-covariance takes them to be normal."
+    )
+    if table["horizon"].max() > 1:
+        caption += " Over longer horizons the first uses overlapping runs, and the second scales with time."
+    if any(model.specification.volatility != "constant" for model in models):
+        caption += (
+            " Both weigh all dates alike, so this model, which follows volatility, lies above them in a "
+            "turbulent market and below them in a calm one."
+        )
+    if risk.baselines["var"].isna().any():
+        caption += " A dash means that the history is too short to reach the level."
+    if "plug-in" in set(risk.baselines["method"]):
+        which = "the mixture's leading model" if len(models) > 1 else "the same model"
+        method = (
+            "maximum likelihood" if models[0].shares_coordinates else "IFM (marginals first, then the copula)"
+        )
+        caption += f" The point estimate is {which} fitted by {method}, its parameters taken as known."
+    return Table("Beside simpler methods: VaR / ES", columns, caption)
