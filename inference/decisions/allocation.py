@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.decisions.constraints import Bounds, Constraints, Groups
-from cotail.inference.decisions.contributions import tail_means
+from cotail.inference.decisions.contributions import beyond_var
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.programme import Programme, Solution
 from cotail.inference.decisions.result import Decision, weight_column
@@ -159,10 +159,11 @@ def _weights_by_draw(outlook: Outlook, goal: Goal, best: Array) -> tuple[Array, 
     """The best weights if each draw were the truth, and whether they reach the goal."""
     paths = min(max(_DRAW_TAIL, _TAIL_PER_ASSET * best.size) / (1 - goal.level), _MOST_DRAW_PATHS)
     runs = outlook.runs(most=_MOST_DRAWS, fewest_paths=power_of_two(paths))
+    book = outlook.request.portfolio.holding(best)
 
     def slopes(returns: Array) -> Array:
-        own = returns[:, 0]
-        return np.array([tail_means(own, -best @ own, goal.level), own.mean(axis=1)])
+        picks, shares = beyond_var(book.losses(returns[:, 0]), goal.level)
+        return np.array([returns[:, 0, picks] @ shares, returns[:, 0].mean(axis=1)])
 
     # The common numbers tilt every draw's ES and mean alike. Shifting the weights to undo that would break their
     # limits, so the returns are shifted instead, by the error in the slopes.
@@ -219,7 +220,7 @@ def find_allocation(
         portfolios = np.array([best.weights, held.weights, *_frontier(programme, safest, goal.frontier)])
 
         def statistics(returns: Array) -> dict[str, Array]:
-            losses = -portfolios @ returns[:, 0]
+            losses = np.array([held.holding(weights).losses(returns[:, 0]) for weights in portfolios])
             figures = risk_figures(losses, request.levels)
             aim = figures["es"][:, np.searchsorted(request.levels, goal.level)]
             return figures | {"aim": aim, "mean": -losses.mean(axis=1)}

@@ -31,6 +31,7 @@ class Constraints:
     which limits these are.
     """
 
+    held: Portfolio
     lower: Array
     upper: Array
     matrix: Array
@@ -44,7 +45,7 @@ class Constraints:
         """Add the limits one by one, so that the first that cannot be met is the one that the error names."""
         lower, upper = _bounds(held.assets, bounds)
         unit = np.eye(lower.size)
-        found = cls(lower, upper, np.vstack([-unit, unit]), np.r_[-lower, upper], ("the bounds",))
+        found = cls(held, lower, upper, np.vstack([-unit, unit]), np.r_[-lower, upper], ("the bounds",))
         if not isinstance(groups, Mapping | None):
             raise InputError('Give groups as a dictionary, such as {("A", "B"): (0.1, 0.5)}.')
         for members, limits in (groups or {}).items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -49,16 +48,16 @@ class Contributions(Decision):
         }
 
 
-def tail_means(parts: Array, losses: Array, level: float) -> Array:
-    """Each row's mean over the scenarios that make up the ES of ``losses``, the boundary's fraction included."""
-    var = var_es(losses, level)[0, 0]
-    beyond, tail = losses > var, losses.size * (1 - level)
-    boundary = parts[:, losses == var].mean(axis=1)
-    return (parts[:, beyond].sum(axis=1) + (tail - beyond.sum()) * boundary) / tail
+def beyond_var(losses: Array, level: float) -> tuple[Array, Array]:
+    """The scenarios that make up ES, and each one's share in it, the boundary's fraction included."""
+    var, share = var_es(losses, level)[0, 0], 1 / (losses.size * (1 - level))
+    picks = np.flatnonzero(losses >= var)
+    beyond = losses[picks] > var
+    return picks, np.where(beyond, share, (1 - share * beyond.sum()) / (~beyond).sum())
 
 
-def _means_at_var(parts: Array, losses: Array, level: float, width: float) -> Array:
-    """E(part | loss = VaR), by a local linear regression on the loss.
+def _near_var(losses: Array, level: float, width: float) -> tuple[Array, Array]:
+    """The scenarios and shares that give E(part | loss = VaR), by a local linear regression on the loss.
 
     Its window reaches inwards over ``width`` times the tail's probability, and as far outwards in loss.
     A line reproduces the loss itself, so parts that add up to the loss give means that add up to VaR.
@@ -71,7 +70,7 @@ def _means_at_var(parts: Array, losses: Array, level: float, width: float) -> Ar
     centred = offset - kernel @ offset
     if (variance := kernel @ centred**2) > 0:
         kernel = kernel * (1 - centred * (kernel @ offset) / variance)
-    return parts[:, near] @ kernel
+    return near, kernel
 
 
 def _smooth_figures(losses: Array, levels: Array) -> dict[str, Array]:
@@ -85,16 +84,18 @@ def _smooth_figures(losses: Array, levels: Array) -> dict[str, Array]:
 
 def _statistics(request: RiskRequest, smooth: bool, returns: Array) -> dict[str, Array]:
     """``smooth`` trades bias for steadiness in the parts of VaR, which rest on few scenarios of a short run."""
-    weights, levels, losses = request.portfolio.weights, request.levels, request.portfolio.losses(returns)
+    book, levels, losses = request.portfolio, request.levels, request.portfolio.losses(returns)
     found, figures = risk_figures(losses, levels), _smooth_figures if smooth else risk_figures
-    whole = figures(losses, levels)
-    at_var: Callable[..., Array] = partial(_means_at_var, width=6 if smooth else 0.5)
-    own = [figures(-weight * row, levels) for weight, row in zip(weights, returns, strict=True)]
-    for name, means in (("var", at_var), ("es", tail_means)):
-        given = [[means(returns[:, h], row, level) for level in levels] for h, row in enumerate(losses)]
-        # Adding zero turns the -0.0 of an asset that is not held into 0.
-        parts = -weights * np.array(given) + 0.0
-        alone = np.stack([each[name] for each in own], axis=-1) + 0.0
+    whole, own = figures(losses, levels), [figures(row, levels) for row in book.position_losses(returns)]
+
+    def split(name: str, h: int, level: float) -> list[Array]:
+        row, width = losses[h], 6 if smooth else 0.5
+        picks, shares = _near_var(row, level, width) if name == "var" else beyond_var(row, level)
+        return [position @ shares for position in book.position_losses(returns[:, h, picks])]
+
+    for name in _MEASURES:
+        parts = np.array([[split(name, h, level) for level in levels] for h in range(len(losses))])
+        alone = np.stack([each[name] for each in own], axis=-1)
         found |= {
             f"{name}_part": parts,
             f"{name}_share": parts / found[name][..., None],
@@ -152,5 +153,5 @@ def _assemble(outlook: Outlook, found: dict[str, Estimate]) -> Contributions:
         weights=portfolio.to_dict(),
         risk=outlook.risk_table(found["var"], found["es"]),
         diversification=table(cases, overall),
-        **outlook.fields(portfolio.weights < 0, warnings=warnings),
+        **outlook.fields(portfolio.short, warnings=warnings),
     )

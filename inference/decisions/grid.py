@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures
 from cotail.inference.decisions.result import Decision, weight_column
@@ -102,7 +101,7 @@ def grid_portfolios(
         )
     portfolios = [make_portfolio(assets, row) for row in rows]
     if portfolio_return == "log":
-        if any(p.weights.min() < 0 or p.weights.sum() > 1 + 1e-9 for p in portfolios):
+        if any(p.short.any() or p.weights.sum() > 1 + 1e-9 for p in portfolios):
             raise InputError(
                 "A portfolio that is short or borrows can lose more than its value, and then has no log return. "
                 "Use --portfolio-return simple."
@@ -112,18 +111,6 @@ def grid_portfolios(
                 "A log return is no share of --value. Leave that out, or use --portfolio-return simple."
             )
     return portfolios
-
-
-def _log_losses(weights: Array, log_returns: Array, growth: Array) -> Array:
-    """-log(cash + Σ w·exp(r))."""
-    cash = 1 - weights.sum()
-    worth = np.tensordot(weights, growth, axes=1) + (cash if cash > 1e-9 else 0)
-    ruined = worth < 1e-300
-    losses = -np.log(np.where(ruined, 1, worth))
-    if ruined.any():  # a stable law reaches log returns whose exponential underflows
-        held = weights > 0
-        losses[ruined] = -special.logsumexp(log_returns[held][:, ruined], axis=0, b=weights[held, None])
-    return losses
 
 
 def find_grid(
@@ -140,7 +127,7 @@ def find_grid(
     def statistics(returns: Array) -> dict[str, Array]:
         if portfolio_return == "log":
             growth = np.exp(returns)
-            losses = (_log_losses(portfolio.weights, returns, growth) for portfolio in portfolios)
+            losses = (portfolio.log_losses(returns, growth) for portfolio in portfolios)
         else:
             losses = (portfolio.losses(returns) for portfolio in portfolios)
         each = [risk_figures(own, request.levels) for own in losses]

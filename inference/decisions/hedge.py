@@ -169,7 +169,7 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
         found["reduction"][0],
     )
     risk.insert(1, "ratio", np.repeat(ratios, request.levels.size))
-    short = portfolio.weights < 0
+    short = portfolio.short
     short[position] = portfolio.weights[position] < ratios.max()
     notes = ["The hedge is taken to need no capital, and to cost nothing but the index's return."]
     if ratio.value < 0:

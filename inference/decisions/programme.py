@@ -61,11 +61,11 @@ class Programme:
         band = math.ceil(max(0.3 * tail, 4 * start.size))
         deep, near = np.zeros(count, bool), np.zeros(count, bool)
         cuts = [max(int(tail) - band, 0), min(int(tail) + band, count - 1)]
-        ranked = np.argpartition(start @ self.returns, cuts)
+        ranked = np.argpartition(-constraints.held.holding(start).losses(self.returns), cuts)
         deep[ranked[: cuts[0]]], near[ranked[cuts[0] : cuts[1] + 1]] = True, True
         for _ in range(_MOST_ROUNDS):
             weights, var, prices = self._restricted(constraints, near, deep)
-            losses = -weights @ self.returns
+            losses = constraints.held.holding(weights).losses(self.returns)
             error = np.where(near, 0, np.where(deep, var - losses, losses - var))
             wrong = np.flatnonzero(error > _TOLERANCE * self._scale)
             if not wrong.size:

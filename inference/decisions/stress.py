@@ -204,7 +204,7 @@ def find_stress(
     for name, estimate in found.items():
         columns |= estimate.columns(name, worth)
     notes, warnings, problems = _caveats(under, stressed)
-    fields = calm.fields(portfolio.weights < 0, notes, warnings)
+    fields = calm.fields(portfolio.short, notes, warnings)
     fields["diagnostics"] = replace(
         fields["diagnostics"], problems=(*fields["diagnostics"].problems, *problems)
     )

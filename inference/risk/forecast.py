@@ -253,7 +253,7 @@ def assemble_risk(
         name + part: values[k] for k, name in enumerate(("var", "es")) for part, values in parts.items()
     }
     scenarios = pooled.losses.shape[1]
-    notes += [*portfolio.notes, *bound_notes(forecaster, portfolio.weights < 0, pooled.bounded, scenarios)]
+    notes += [*portfolio.notes, *bound_notes(forecaster, portfolio.short, pooled.bounded, scenarios)]
     return Risk(
         _table=_table(request, columns),
         baselines=baselines,

@@ -1,12 +1,13 @@
-"""A portfolio's weights, checked against the assets."""
+"""The book: its weights, checked against the assets, and the one place where returns become its losses."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
@@ -20,17 +21,41 @@ _MOST_EXPOSURE = 20
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Weights are shares of the portfolio's value, held from today without rebalancing."""
+    """Weights are shares of the portfolio's value, held from today without rebalancing.
+
+    The first axis of any returns runs over the assets, and losses keep the other axes.
+    """
 
     assets: tuple[str, ...]
     weights: Array
     value: float | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def short(self) -> Array:
+        return self.weights < 0
+
+    def holding(self, weights: Array) -> Portfolio:
+        return replace(self, weights=weights)
+
+    def position_losses(self, simple_returns: Array) -> Iterator[Array]:
+        """One position at a time, since the scenarios may fill the memory. They add up to `losses`."""
+        # Adding zero turns the -0.0 of an asset that is not held into 0.
+        return (-weight * own + 0.0 for weight, own in zip(self.weights, simple_returns, strict=True))
+
     def losses(self, simple_returns: Array) -> Array:
-        """The first axis of ``simple_returns`` runs over the assets."""
-        held = self.weights != 0
+        held = slice(None) if self.weights.all() else self.weights != 0
         return -np.tensordot(self.weights[held], simple_returns[held], axes=1)
+
+    def log_losses(self, log_returns: Array, growth: Array) -> Array:
+        """-log(cash + Σ w·exp(r)). ``growth`` is exp(r), which many books can share."""
+        cash, held = 1 - self.weights.sum(), self.weights > 0
+        worth = (cash if cash > 1e-9 else 0) - self.losses(growth)
+        ruined = worth < 1e-300
+        losses = -np.log(np.where(ruined, 1, worth))
+        if ruined.any():  # a stable law reaches log returns whose exponential underflows
+            losses[ruined] = -special.logsumexp(log_returns[held][:, ruined], 0, self.weights[held, None])
+        return losses
 
     def to_dict(self) -> dict[str, float]:
         return dict(zip(self.assets, self.weights.tolist(), strict=True))

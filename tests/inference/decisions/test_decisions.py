@@ -9,12 +9,12 @@ from scipy import integrate, stats
 import cotail
 from cotail.inference.decisions.conditioning import Shock
 from cotail.inference.decisions.contributions import risk_with_contributions
-from cotail.inference.decisions.grid import _log_losses
 from cotail.inference.decisions.stress import find_stress
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
+from cotail.inference.risk.portfolio import make_portfolio
 from cotail.models.joint import bind
 
 FEW = 2**16
@@ -107,8 +107,8 @@ def test_a_log_var_is_the_simple_var_transformed(t_fit):
 
 def test_a_log_loss_survives_a_return_whose_exponential_underflows():
     logs = np.array([[[-2000.0, -0.1]], [[-900.0, 0.1]]])
-    assert _log_losses(np.array([1.0, 0]), logs, np.exp(logs))[0] == pytest.approx([2000, 0.1])
-    assert _log_losses(np.array([0.5, 0.5]), logs, np.exp(logs))[0, 0] == pytest.approx(900 + np.log(2))
+    assert make_portfolio(("A", "B"), [1, 0]).log_losses(logs, np.exp(logs))[0] == pytest.approx([2000, 0.1])
+    assert make_portfolio(("A", "B")).log_losses(logs, np.exp(logs))[0, 0] == pytest.approx(900 + np.log(2))
 
 
 def test_under_normal_laws_with_zero_mean_the_hedge_is_the_regression_hedge(as_returns):
