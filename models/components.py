@@ -7,6 +7,9 @@ which keep both tails exact; for uniforms of your own, pass ``pm.math.logit(u)``
 from functools import reduce
 from typing import Any
 
+from cotail.models.kernels import compiledir  # noqa: F401
+
+# isort: split
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters

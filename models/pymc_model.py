@@ -8,6 +8,9 @@ that varies is data, so one compiled graph serves every model.
 from collections.abc import Callable
 from typing import Any
 
+from cotail.models.kernels import compiledir  # noqa: F401
+
+# isort: split
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -64,7 +67,7 @@ def named_model(
     def random(slots: Array, scale: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
         return replicate(slots.ravel()[first_slot], rng, size[0] if size else len(observed))
 
-    with pm.Model(coords=coords) as model:
+    with pm.Model(coords=coords, model=None) as model:
         variables = [_prior_variable(n, c.prior) for n, c in zip(names, problem.coordinates, strict=True)]
         slots = [variables[k] if k >= 0 else v for k, v in zip(problem.source, problem.fixed, strict=True)]
         scale = np.ones(observed.shape[1]) if units is None else units
@@ -77,7 +80,7 @@ def named_model(
 
 def packed_model(address: Any) -> pm.Model:
     """Slot = offset + span · variable[source]. The data are placeholders."""
-    with pm.Model(check_bounds=False) as model:
+    with pm.Model(check_bounds=False, model=None) as model:
         variables = [
             _LAWS[kind](kind, pm.Data(f"{kind}_a", np.ones(2)), pm.Data(f"{kind}_b", np.ones(2)))
             for kind in KINDS

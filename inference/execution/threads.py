@@ -1,39 +1,71 @@
 """Spreading one calculation over the local cores. Kernels release the GIL, so threads suffice."""
 
 import os
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import cache
+from queue import Empty, SimpleQueue
+from uuid import uuid4
 
-from threadpoolctl import ThreadpoolController
+from cotail.inference.execution import interrupts
+from cotail.inference.execution.blas import one_blas_thread
+from cotail.inference.execution.quota import cpu_quota
 
 _ALLOWED: ContextVar[int | None] = ContextVar("cores", default=None)
+# A thread that takes longer to stop is inside another library, and stops when it comes back.
+_PATIENCE_SECONDS = 0.5
 
 
 def cores() -> int:
     """How many cores the running calculation may use."""
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return _ALLOWED.get() or available or 1
-
-
-@cache
-def _libraries() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-
-    return ThreadpoolController()
+    seen = (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()) or 1
+    return _ALLOWED.get() or min(seen, cpu_quota() or seen)
 
 
 @contextmanager
 def using_cores(count: int | None = None) -> Iterator[None]:
-    """Share out this many cores. BLAS gets one thread, so that it neither competes nor reorders sums."""
+    """Run a calculation on this many cores, with the same result on any number, until it ends or Ctrl-C does."""
     token = _ALLOWED.set(count or cores())
     try:
-        with _libraries().limit(limits=1, user_api="blas"):
+        with interrupts.interruptible(), one_blas_thread():
             yield
     finally:
         _ALLOWED.reset(token)
+
+
+@contextmanager
+def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
+    """Threads that are all stopped if the block ends early."""
+    name = f"cotail-{uuid4().hex}"
+    pool = ThreadPoolExecutor(size, name)
+    try:
+        yield pool
+    except BaseException:
+        threads = [thread for thread in threading.enumerate() if thread.name.startswith(name)]
+        interrupts.stop(threads)
+        pool.shutdown(wait=False, cancel_futures=True)
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join(deadline - time.monotonic())
+        raise
+    pool.shutdown()
+
+
+def as_finished[R](futures: Iterable[Future[R]]) -> Iterator[Future[R]]:
+    """Like `concurrent.futures.as_completed`, but a thread that waits here can be stopped."""
+    finished: SimpleQueue[Future[R]] = SimpleQueue()
+    left = 0
+    for future in futures:
+        future.add_done_callback(finished.put)
+        left += 1
+    while left:
+        interrupts.check()
+        with suppress(Empty):
+            yield finished.get(timeout=interrupts.POLL_SECONDS)
+            left -= 1
 
 
 def thread_map[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
@@ -42,8 +74,6 @@ def thread_map[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     with using_cores():
         if cores() == 1 or len(work) < 2:
             return [function(item) for item in work]
-        pool = ThreadPoolExecutor(cores(), initializer=_ALLOWED.set, initargs=(1,))
-        try:
-            return list(pool.map(function, work))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        with thread_pool(cores()) as pool:
+            futures = [pool.submit(using_cores(1)(function), item) for item in work]
+            return [next(as_finished([future])).result() for future in futures]

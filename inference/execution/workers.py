@@ -12,7 +12,7 @@ import subprocess
 import sys
 import traceback
 from collections.abc import Callable, Generator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from queue import SimpleQueue
@@ -21,13 +21,9 @@ from typing import Any
 import cloudpickle
 
 from cotail.inference.execution.checkpoints import encode
-from cotail.inference.execution.threads import using_cores
+from cotail.inference.execution.processes import start_python
+from cotail.inference.execution.threads import as_finished, thread_pool, using_cores
 
-# Ctrl-C reaches the whole process group, and it is the parent that decides what follows.
-_BOOT = (
-    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
-    "from cotail.inference.execution.workers import serve; serve()"
-)
 _TRIES = 2
 
 
@@ -72,14 +68,10 @@ def in_threads(function: Callable[[Any], Any], tasks: Mapping[int, Any], jobs: i
     if jobs == 1 or len(tasks) == 1:
         yield from ((index, attempt(function, task, jobs)) for index, task in tasks.items())
         return
-    # The outer limit holds BLAS at one thread while the tasks' own limits come and go.
-    with using_cores(jobs):
-        pool, share = ThreadPoolExecutor(jobs), max(1, jobs // len(tasks))
-        try:
-            futures = {pool.submit(attempt, function, task, share): index for index, task in tasks.items()}
-            yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    share = max(1, jobs // len(tasks))
+    with thread_pool(jobs) as pool:
+        futures = {pool.submit(attempt, function, task, share): index for index, task in tasks.items()}
+        yield from ((futures.pop(future), future.result()) for future in as_finished(futures))
 
 
 def in_processes(function: Callable[[Any], Any], tasks: Mapping[int, Any], jobs: int) -> Outcomes:
@@ -98,7 +90,7 @@ def in_processes(function: Callable[[Any], Any], tasks: Mapping[int, Any], jobs:
     pool = ThreadPoolExecutor(len(workers))
     try:
         futures = {pool.submit(run, task): index for index, task in tasks.items()}
-        yield from ((futures.pop(future), future.result()) for future in as_completed(futures))
+        yield from ((futures.pop(future), future.result()) for future in as_finished(futures))
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for worker in workers:
@@ -120,12 +112,7 @@ class _Worker:
         for _ in range(_TRIES):
             if self.process is None and not self.dismissed:
                 single = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-                self.process = subprocess.Popen(
-                    [sys.executable, "-c", _BOOT, *sys.path],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | single,
-                )
+                self.process = start_python(serve, env=single, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
             if self.dismissed:
                 break
             try:
@@ -164,4 +151,3 @@ def serve() -> None:
         while True:
             pickle.dump(attempt_packed(pickle.load(sys.stdin.buffer)), answers)
             answers.flush()
-    os._exit(0)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow
-from numba import types
 
+from cotail.inference.execution import interrupts
 from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
-from cotail.models.kernels.kernel import Array, c_function
+from cotail.models.kernels.density import STOP, position_keeper
+from cotail.models.kernels.kernel import Array
 
 FULL_DEPTH = 10
-_DOUBLES = types.CPointer(types.float64)
 _STATISTICS = ("diverging", "energy", "n_steps", "step_size", "maxdepth_reached")
 
 
@@ -28,12 +29,6 @@ class Chains:
     def followed_by(self, later: Chains) -> Chains:
         statistics = {name: np.hstack([v, later.statistics[name]]) for name, v in self.statistics.items()}
         return Chains(np.hstack([self.points, later.points]), statistics)
-
-
-def _keep_position(size: int, kept: int, position: Any, out: Any, unused: Any) -> int:
-    for k in range(size):
-        out[k] = position[k]
-    return 0
 
 
 def _start(target: Target, seed: int | None) -> Array:
@@ -62,17 +57,21 @@ def run_nuts(
     import nutpie
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    keep = c_function(
-        _keep_position, (types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), types.int64
-    )
+    def start(chain_seed: Any) -> Array:
+        if header[STOP]:
+            raise KeyboardInterrupt
+        return _start(target, chain_seed)
+
+    # This constructor is private, and has changed in a patch release, so pyproject.toml names one version.
+    header = target.header.copy()
     compiled = CompiledPyMCModel(
         dims={},
         compiled_logp_func=target,
-        compiled_expand_func=keep,
-        initial_point_func=lambda chain_seed: _start(target, chain_seed),
+        compiled_expand_func=position_keeper(),
+        initial_point_func=start,
         shared_data={},
         shared_var_keys={},
-        user_data=target.header,
+        user_data=header,
         n_expanded=target.size,
         shape_info=(["position"], [slice(target.size)], [(target.size,)]),
         logp_func=None,
@@ -97,11 +96,25 @@ def run_nuts(
             # A blocking call would take Ctrl-C for a wish to keep the draws so far.
             blocking=False,
         )
-        positions, statistics = running.wait().get_arrow_trace()
+        positions, statistics = _wait(running, header).get_arrow_trace()
     except RuntimeError as error:
         raise FitError(f"The sampler failed ({str(error).splitlines()[0]}). Try a simpler model.") from error
     kept = _column(positions, "position").reshape(chains, -1, target.size)[:, -draws:]
     return Chains(target.point(kept), {name: _column(statistics, name)[:, -draws:] for name in _STATISTICS})
+
+
+def _wait(running: Any, header: Array) -> Any:
+    try:
+        while True:
+            interrupts.check()
+            with suppress(TimeoutError):
+                return running.wait(timeout=interrupts.POLL_SECONDS)
+    except BaseException:
+        # nutpie stops between draws, and one draw can take a thousand gradients. Now the next one ends it.
+        header[STOP] = 1
+        with suppress(RuntimeError):
+            running.cancel()
+        raise
 
 
 def _column(batches: list[Any], name: str) -> Array:

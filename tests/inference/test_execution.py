@@ -9,7 +9,6 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from types import SimpleNamespace
 
 import cloudpickle
 import numpy as np
@@ -23,9 +22,8 @@ from cotail.inference.execution import tasks as execution
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.execution.threads import cores, using_cores
 from cotail.inference.settings import generator
-from cotail.models.copulas import COPULAS
-from cotail.models.copulas.rotation import reflected
 from cotail.models.kernels import kernel
+from cotail.models.special.frame import centred
 
 # Workers cannot import a test file.
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -258,11 +256,26 @@ def test_a_worker_with_other_code_is_refused(cluster):
 
 
 def test_threads_that_ask_for_a_new_kernel_together_get_the_same_one(monkeypatch):
-    fresh = reflected(reflected(COPULAS["gaussian"].log_density, 270), 90)
-    monkeypatch.setattr(kernel, "importlib", SimpleNamespace(import_module=lambda name: time.sleep(0.05)))
+    """The first to make the kernel's record is held there until the others have asked for it too."""
+    fresh, lay_out, asked, made = centred(-12345.678), kernel.lay_out, [], []
+
+    def slowly(*arguments):
+        made.append(lay_out(*arguments))
+        record = made[-1]
+        wait_for(lambda: len(asked) == 4)
+        time.sleep(0.1)
+        return record
+
+    def ask(k):
+        asked.append(k)
+        return fresh.address
+
+    _ = centred(1.0).address
+    monkeypatch.setattr(kernel, "lay_out", slowly)
     with ThreadPoolExecutor(4) as pool:
-        records = list(pool.map(kernel._record, [fresh] * 4))
-    assert all(record is records[0] for record in records)
+        addresses = list(pool.map(ask, range(4)))
+    assert len(made) == 1
+    assert addresses == [made[0].ctypes.data] * 4
 
 
 def test_a_checkpoint_made_when_gjr_was_the_default_resumes(market, tmp_path):

@@ -247,11 +247,3 @@ def test_the_default_doubts_a_sample_mean_unless_it_is_plain(as_returns, mean, s
     returns = as_returns(((noise - noise.mean()) / noise.std() + mean) / 100)
     assert str(bind(cotail.Model(), returns).coordinates[0].prior) == f"normal(0, {spread})"
     assert str(bind(cotail.Model(volatility="gjr"), returns).coordinates[0].prior) == "normal(0, 2)"
-
-
-def test_stored_code_is_recognised_so_that_no_second_process_starts(normal_fit, monkeypatch, tmp_path):
-    from cotail.inference.posterior.target import is_compiled
-
-    assert is_compiled()
-    monkeypatch.setenv("COTAIL_CACHE_DIR", str(tmp_path))
-    assert not is_compiled()
