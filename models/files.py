@@ -1,5 +1,6 @@
 """Writing a file whole or not at all, and leaving it the kind of file that it was."""
 
+import errno
 import os
 import shutil
 import stat
@@ -109,7 +110,13 @@ def _swapping(target: Path) -> Iterator[Path]:
         yield scratch
         if target.exists():
             _inherit(target, scratch)
-        scratch.replace(target)
+        try:
+            scratch.replace(target)
+        except OSError as error:
+            # A file mounted into a container, or another user's in /tmp, can be written but not replaced.
+            if error.errno not in (errno.EBUSY, errno.EPERM):
+                raise
+            shutil.copyfile(scratch, target)
 
 
 def _inherit(old: Path, new: Path) -> None:

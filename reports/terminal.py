@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -64,6 +65,14 @@ def print_table(
         console.print()
     if len(frame) > max_rows:
         print_notes([f"... and {len(frame) - max_rows:,} more row{'s' * (len(frame) > max_rows + 1)}."])
+
+
+def print_text(text: str) -> None:
+    """Print text exactly as it is."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        _console().on_broken_pipe()
 
 
 def print_notes(notes: Iterable[str], *, stderr: bool = False) -> None:
@@ -137,9 +146,17 @@ def _display(value: Any, spec: str | None) -> str:
     return str(value)
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader such as ``head`` has seen enough. The command still has its files and its exit status to give."""
+        with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), self.file.fileno())
+        self.quiet = True
+
+
 def _console(*, stderr: bool = False, width: int | None = None) -> Console:
     stream = sys.stderr if stderr else sys.stdout
-    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+    return _Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
 
 
 def _text(text: object, console: Console, style: str = "") -> Text:

@@ -19,7 +19,16 @@ from cotail.cli import (
     report,
     risk,
 )
+from cotail.cli.stopping import ending_on_interrupt
 from cotail.models.errors import InputError
+
+# How a lack of memory shows when a library loads, a thread starts or a process does.
+_NO_MEMORY = (
+    "failed to map segment",
+    "cannot map zero-fill",
+    "can't start new thread",
+    "Cannot allocate memory",
+)
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -62,13 +71,31 @@ def cotail(
 
 
 def main() -> None:
-    """Run the command line. Bad input ends in a short message and exit status 2."""
+    """Run the command line. Bad input, or a machine that cannot do the job, ends in a short message and status 2."""
     # The numerical libraries make a million lasting objects on import, which the collector would keep rescanning.
     gc.set_threshold(100_000)
     try:
-        app(prog_name="cotail")
-    except InputError as error:
+        with ending_on_interrupt():
+            app(prog_name="cotail")
+    except Exception as error:
+        if not (message := _explain(error)):
+            raise
         from cotail.reports.terminal import print_error
 
-        print_error(str(error))
+        print_error(message)
         sys.exit(2)
+
+
+def _explain(error: BaseException | None) -> str | None:
+    """What the user can do about an error; None for a fault of cotail's own, whose traceback is worth having."""
+    if error is None:
+        return None
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError) or any(sign in str(error) for sign in _NO_MEMORY):
+        return (
+            "Out of memory. Lower --simulations, --draws or --jobs, use fewer assets, or allow more memory."
+        )
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {str(error.filename)[:300]}." if error.filename else f"{error.strerror}."
+    return _explain(error.__cause__)

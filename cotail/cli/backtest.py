@@ -51,16 +51,19 @@ def backtest(
 ) -> None:
     """Forecast VaR and ES out of sample, and test them against what came."""
     from cotail.reports.exports import check_destination, export
-    from cotail.reports.terminal import print_notes
 
-    tables = given(forecasts=forecasts, all_forecasts=all_forecasts)
-    output.check([*files, portfolio.weights], *map(check_destination, tables.values()))
+    tables = filter(None, (forecasts, all_forecasts))
+    output.check([*files, portfolio.weights], *map(check_destination, tables))
     asked = portfolio.arguments()
     returns = read_data_files(files, data)
     with showing_progress():
         result = model.one().backtest(
             returns, **asked, **windows.arguments(), **fitting.arguments(), **running.arguments()
         )
-    for name, path in tables.items():
-        print_notes([f"Wrote {export(getattr(result, name), path)}"], stderr=True)
-    output.deliver(result)
+    output.deliver(
+        result,
+        files=[
+            (forecasts, lambda path: export(result.forecasts, path)),
+            (all_forecasts, lambda path: export(result.all_forecasts, path)),
+        ],
+    )

@@ -31,9 +31,10 @@ def fit(
     ] = False,
 ) -> None:
     """Fit one model, and show its parameters."""
-    from cotail.reports.terminal import print_notes
+    from cotail.inference.risk.forecast import check_interval
 
     output.check(files, save)
+    check_interval(interval)
     returns, chosen = read_data_files(files, data), model.one()
     if estimators:
         if save or fitting.method:
@@ -44,10 +45,7 @@ def fit(
         return
     with showing_progress():
         result = chosen.fit(returns, **fitting.arguments(), interval=interval)
-    if save:
-        result.save(save)
-        print_notes([f"Wrote {save}"], stderr=True)
-    output.deliver(result)
+    output.deliver(result, files=[(save, result.save)])
 
 
 @expand_groups
@@ -63,9 +61,12 @@ def check(
     ] = None,
 ) -> None:
     """Test whether one model, or a saved fit, describes the data."""
+    from cotail.inference.checking.checks import check_replications
     from cotail.inference.risk.portfolio import make_portfolio
 
     output.check([*files, weights])
+    if replications is not None:
+        check_replications(replications)
     shares = weights_argument(weights).get("weights")
     with showing_progress():
         fitted = saved_fit(files, data, model, fitting)

@@ -38,7 +38,6 @@ def fund_of_funds(
     """Pool funds that start and end on different days, and set the result against the market."""
     from cotail.api import fund_of_funds as pooling
     from cotail.reports.exports import export
-    from cotail.reports.terminal import print_notes
 
     output.check([*files, weights], series, save)
     if series and series.suffix.lower() not in (".csv", ".xlsx"):
@@ -50,9 +49,5 @@ def fund_of_funds(
         result = pooling.fund_of_funds(
             files, market, model=chosen, **settings, **fitting.arguments(), **asdict(data)
         )
-    if series:
-        export(result.prices, series)
-    if save:
-        result.fit.save(save)
-    print_notes([f"Wrote {path}" for path in (series, save) if path], stderr=True)
-    output.deliver(result, result.fit)
+    written = [(series, lambda path: export(result.prices, path)), (save, result.fit.save)]
+    output.deliver(result, result.fit, files=written)

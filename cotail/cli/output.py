@@ -2,8 +2,9 @@
 
 import json
 import math
-import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -12,7 +13,10 @@ from typing import Annotated, Any
 import typer
 
 from cotail.models.errors import InputError
-from cotail.models.files import check_writable
+from cotail.models.files import check_writable, expanded, identity
+
+type File = tuple[Path | None, Callable[[Path], object]]
+"""Where to write, if the user asked for it, and how."""
 
 
 @dataclass(frozen=True)
@@ -33,31 +37,58 @@ class Output:
             from cotail.reports.exports import check_destination
 
             check_destination(self.export)
-        taken = {os.path.realpath(Path(name).expanduser()) for name in inputs if name}
-        for path in filter(None, (self.export, *others)):
-            if (target := os.path.realpath(check_writable(path))) in taken:
+        taken = {_input_identity(name) for name in inputs if name}
+        for target in map(check_writable, filter(None, (self.export, *others))):
+            # Writing to a device, such as /dev/null or a terminal, destroys nothing.
+            if identity(target) in taken and not target.is_char_device():
                 raise InputError(
-                    f"{path} is already an input or an output of this command. Choose another name."
+                    f"{target} is already an input or an output of this command. Choose another name."
                 )
-            taken.add(target)
+            taken.add(identity(target))
 
-    def emit(self, result: Any, show: Callable[[], None]) -> None:
-        """Export ``result.to_frame()`` if asked, then print ``result.to_dict()`` as JSON or call ``show``."""
-        if self.export is not None:
-            from cotail.reports.exports import export
-            from cotail.reports.terminal import print_notes
+    def emit(
+        self, result: Any, show: Callable[[], None], files: Sequence[File] = (), warnings: Sequence[str] = ()
+    ) -> None:
+        """Write the files and any export, then print ``result.to_dict()`` as JSON or call ``show``.
 
-            export(result, self.export)
-            print_notes([f"Wrote {self.export}"], stderr=True)
+        Files come first, since a reader of the output may stop early. One that fails costs nothing else.
+        """
+        from cotail.reports.exports import export
+        from cotail.reports.terminal import print_error, print_notes, print_warnings
+
+        failures: list[Exception] = []
+        for path, write in [*files, (self.export, lambda path: export(result, path))]:
+            if path is not None:
+                try:
+                    write(path)
+                except Exception as error:
+                    failures.append(error)
+                else:
+                    print_notes([f"Wrote {path}"], stderr=True)
         if self.json:
             print_json(result.to_dict())
         else:
             show()
+        print_warnings(warnings)
+        for failure in failures[:-1]:
+            print_error(str(failure))
+        if failures:
+            raise failures[-1]
+
+
+def _input_identity(name: str) -> object:
+    if name != "-":
+        return identity(expanded(name))
+    with suppress(AttributeError, OSError, ValueError):
+        return identity(sys.stdin.fileno())
+    return None
 
 
 def print_json(content: Any) -> None:
     """Print strict JSON: NaN and infinities become null."""
-    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+    from cotail.reports.terminal import print_text
+
+    print_text(json.dumps(_plain(content), indent=2, allow_nan=False))
 
 
 def _plain(value: Any) -> Any:

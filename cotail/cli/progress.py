@@ -22,7 +22,8 @@ def showing_progress() -> Iterator[None]:
 
     class Handler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            if sys.stderr.isatty():
+            # A warning must outlast the next step.
+            if spinner.live.is_started and record.levelno < logging.WARNING:
                 spinner.update(task, description=printable(record.getMessage()))
             else:
                 print_notes([f"[{time.monotonic() - started:4.0f} s] {record.getMessage()}"], stderr=True)

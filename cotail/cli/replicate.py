@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
 from cotail.cli.sources import refuse_saved_fits
 from cotail.models.errors import InputError
+from cotail.models.files import expanded
 
 _NAMES = "fund-of-funds, china-funds, thai-tourism, active-funds or equity-pairs."
 _FILES = "Prices or returns, with any market or benchmark first. Without files, stand-in data are used."
@@ -38,32 +40,29 @@ def replicate(
 ) -> None:
     """Run one paper's study, and write its tables and figures to NAME.html."""
     from cotail import replication
+    from cotail.reports.exports import export
 
     replication.check_name(name)
     inputs, output = files or [], replace(output, report=output.report or Path(f"{name}.html"))
     output.check(inputs)
     refuse_saved_fits(inputs)
-    folder = tables and _folder(tables, name, inputs)
+    if folder := tables and _folder(tables):
+        output.check(inputs, *folder.glob(f"{name}-*.csv"), *folder.glob(f"{name}-*.tex"))
     with showing_progress():
         result = replication.replicate(
             name, inputs or None, quick=quick, **given(seed=seed), **running.arguments(), **asdict(data)
         )
-    if folder:
-        from cotail.reports.exports import export
-        from cotail.reports.terminal import print_notes
-
-        for key, table in result.tables.items():
-            for suffix in (".csv", ".tex"):
-                export(table, folder / f"{name}-{key}{suffix}")
-        print_notes([f"Wrote {len(result.tables)} tables to {tables}, as CSV and LaTeX"], stderr=True)
-    output.deliver(result)
+    written = [
+        (folder / f"{name}-{key}{suffix}", partial(export, table))
+        for key, table in result.tables.items()
+        for suffix in (".csv", ".tex")
+        if folder
+    ]
+    output.deliver(result, files=written)
 
 
-def _folder(path: Path, name: str, inputs: list[str]) -> Path:
-    folder = path.expanduser()
-    for source in (Path(one).expanduser().resolve() for one in inputs):
-        if source.parent == folder.resolve() and source.name.startswith(f"{name}-"):
-            raise InputError(f"A table could overwrite {source.name}. Give --tables another folder.")
+def _folder(path: Path) -> Path:
+    folder = expanded(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cotail.cli.output import Output
+from cotail.cli.output import File, Output
+from cotail.cli.progress import showing_progress
 
 DIAGNOSTICS_FAILED = 3
 
@@ -21,21 +22,22 @@ class ResultOutput(Output):
     def check(self, inputs: Sequence[str | None], *others: Path | None) -> None:
         super().check(inputs, self.report, *others)
 
-    def deliver(self, result: Any, *sources: Any) -> None:
-        """Print and write the result; its page also shows the ``sources`` that it came from."""
+    def deliver(self, result: Any, *sources: Any, files: Sequence[File] = ()) -> None:
+        """Write and print the result; its page also shows the ``sources`` that it came from."""
         from cotail.reports.kinds import print_summary
-        from cotail.reports.terminal import print_notes, print_warnings
+        from cotail.reports.terminal import print_notes
 
         def show_with_notes() -> None:
             print_summary(result)
             print_notes(result.notes)
 
-        self.emit(result, show_with_notes)
-        print_warnings([*result.warnings, *result.diagnostics.problems])
-        if self.report is not None:
+        def write_page(path: Path) -> None:
             from cotail.reports.page import write_report
 
-            write_report([*sources, result], self.report)
-            print_notes([f"Wrote {self.report}"], stderr=True)
+            with showing_progress():
+                write_report([*sources, result], path)
+
+        warnings = [*result.warnings, *result.diagnostics.problems]
+        self.emit(result, show_with_notes, [*files, (self.report, write_page)], warnings)
         if not result.diagnostics.ok:
             raise typer.Exit(DIAGNOSTICS_FAILED)

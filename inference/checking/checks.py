@@ -26,6 +26,11 @@ SIGNIFICANCE = 0.01
 _LARGE_CHANGE = 0.05
 
 
+def check_replications(count: int) -> int:
+    """With fewer, no p-value could reach the significance level."""
+    return whole_number("replications", count, round(1 / SIGNIFICANCE) - 1, 100_000)
+
+
 class Checks(Result):
     """``marginals``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one that does not
     apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
@@ -34,7 +39,7 @@ class Checks(Result):
     def __init__(self, posterior: Posterior, request: RiskRequest, replications: int, future: bool) -> None:
         self._model, self.notes, self.warnings = posterior.model, posterior.notes, posterior.warnings
         self.diagnostics = posterior.diagnostics
-        replications = whole_number("replications", replications, round(1 / SIGNIFICANCE) - 1, 100_000)
+        replications = check_replications(replications)
         self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
         with using_cores():
             self.marginals = _marginal_tests(posterior, replications)

@@ -22,7 +22,7 @@ import numpy as np
 
 from cotail.inference.settings import progress
 from cotail.models.errors import InputError
-from cotail.models.files import replacing
+from cotail.models.files import expanded, replacing
 
 FORMAT = 1
 _ARRAY = "__array__"
@@ -53,9 +53,19 @@ def decode(content: bytes) -> Any:
         )
 
 
+def _verified(content: bytes) -> bytes:
+    """NumPy reads as far as an array's header says, and so may stop short of the checksum."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for member in archive.infolist():
+            archive.read(member)
+    return content
+
+
 def resumed_volatility(volatility: str | None, directory: str | os.PathLike[str] | None) -> str | None:
     """A choice left open stays as a checkpoint has it, since earlier releases' default was gjr."""
-    for record in Path(directory).expanduser().glob("*/run.json") if directory and not volatility else ():
+    if volatility or not directory or not os.access(expanded(directory), os.X_OK):
+        return volatility
+    for record in expanded(directory).glob("*/run.json"):
         # A damaged record is reported when its run opens it.
         with suppress(OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
             identity = json.loads(record.read_text("utf-8"))["identity"]
@@ -69,19 +79,20 @@ class Checkpoint:
     """One run's folder. Opening it refuses a folder that holds a run of anything else."""
 
     def __init__(self, directory: str | os.PathLike[str], label: str, identity: Mapping[str, Any]) -> None:
-        self.folder = Path(directory).expanduser() / re.sub(r"\W+", "-", label.lower()).strip("-")
+        self.folder = expanded(directory) / re.sub(r"\W+", "-", label.lower()).strip("-")
+        self.failing, record = False, self.folder / "run.json"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
+            begun = record.exists() or any(self.folder.glob("task-*.npz"))
         except OSError as error:
             raise InputError(
                 f"Cannot keep a checkpoint in {directory}: {error.strerror}. Name a writable folder."
             ) from error
-        record = self.folder / "run.json"
         # NumPy's numbers pass for Python's everywhere else, so they must here too.
         wanted = json.loads(
             json.dumps({"cotail version": version("cotail"), **identity}, default=np.generic.item)
         )
-        if record.exists() or any(self.folder.glob("task-*.npz")):
+        if begun:
             self._check(record, wanted)
         else:
             with replacing(record) as scratch:
@@ -116,13 +127,19 @@ class Checkpoint:
         results = {}
         for index in range(count):
             try:
-                results[index] = decode(self._path(index).read_bytes())
+                results[index] = decode(_verified(self._path(index).read_bytes()))
             except FileNotFoundError:
                 continue
-            except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            except Exception:  # damage to a zip's headers raises errors of many kinds
                 progress.warning("%s is damaged, so its task runs again.", self._path(index))
         return results
 
     def store(self, index: int, content: bytes) -> None:
-        with replacing(self._path(index)) as scratch:
-            scratch.write_bytes(content)
+        """A full disk must not end the run whose results it was meant to save."""
+        try:
+            with replacing(self._path(index)) as scratch:
+                scratch.write_bytes(content)
+        except InputError as error:
+            if not self.failing:
+                progress.warning("The run goes on, but its checkpoint is incomplete. %s", error)
+            self.failing = True

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError, wait
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from itertools import islice
@@ -12,6 +14,8 @@ from typing import Any
 
 import cloudpickle
 
+from cotail.inference.execution.interrupts import POLL_SECONDS
+from cotail.inference.execution.threads import thread_pool
 from cotail.inference.execution.workers import Outcome, Outcomes, TaskFailure, attempt_packed
 from cotail.inference.settings import progress
 from cotail.models.errors import InputError
@@ -34,7 +38,20 @@ def code_hash() -> str:
 
 def _attempt_if_same(expected: str, packed: bytes) -> Outcome | None:
     """Workers may join at any time, so each task checks the one that it lands on."""
-    return attempt_packed(packed) if code_hash() == expected else None
+    from distributed import get_worker
+
+    if code_hash() != expected:
+        return None
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    # Dask marks a task that its client has given up, but cannot stop it.
+    with suppress(CancelledError), thread_pool(1) as pool:
+        running = pool.submit(attempt_packed, packed)
+        while not wait([running], POLL_SECONDS).done:
+            if task.state == "cancelled":
+                raise CancelledError
+        return running.result()
+    return TaskFailure("Cancelled", "The scheduler cancelled this task.")
 
 
 def _connect(address: str) -> Any:

@@ -21,7 +21,7 @@ import pandas as pd
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
 from cotail.models.errors import InputError
-from cotail.models.files import replacing
+from cotail.models.files import expanded, replacing
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
@@ -36,10 +36,10 @@ _STATISTIC = "statistic_"
 
 
 def is_saved_fit(path: str | os.PathLike[str]) -> bool:
-    file = Path(path).expanduser()
+    file = expanded(path)
     if file.suffix.lower() in (".nc", ".nc4", ".netcdf"):
         return True
-    if not file.is_file() or not os.access(file, os.R_OK):
+    if not os.access(file, os.R_OK) or not file.is_file():
         return False
     with file.open("rb") as stream:
         return stream.read(len(_HDF5_MARK)) == _HDF5_MARK
@@ -120,9 +120,11 @@ def load_posterior(
     path: str | os.PathLike[str], kind: type[Specification] = Specification
 ) -> tuple[Posterior, float]:
     """The posterior, and the probability of its intervals."""
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise InputError(f"There is no file {file}. Check the name, or make it with cotail fit --save.")
+    file = expanded(path)
+    if not os.access(file, os.R_OK) or not file.is_file():
+        raise InputError(
+            f"There is no file {file} to read. Check the name, or make it with cotail fit --save."
+        )
     saved, arrays = _read(file)
     index = pd.Index(saved["index"]["values"], name=saved["index"]["name"]).astype(saved["index"]["dtype"])
     about = saved["returns"]

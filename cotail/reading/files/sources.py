@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -21,13 +21,19 @@ import pandas as pd
 import pyarrow as pa
 
 from cotail.models.errors import InputError, unknown
+from cotail.models.files import expanded
 from cotail.models.limits import MAX_CELLS, MAX_FILE_BYTES
 from cotail.reading.files.documents import html_grid, json_grid
 from cotail.reading.files.grid import TEXT, Grid, NoTableError, check_size, main_types
 from cotail.reading.files.text import as_utf8, split_text
 from cotail.reading.options import Options
 
-_UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_UNPACKERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    # The block size, then the mark of a block or of the end: "BZh" alone could start a heading.
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, pa.ArrowException)
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|dat|prn|xls[xmb]?|ods|parquet|pq|feather|jsonl?|html?|zip|gz|bz2|xz))+$", re.I
@@ -82,7 +88,7 @@ def _read_bytes(source: Any) -> tuple[str, bytes]:
             raise InputError(f"{name} is open in the wrong encoding. Give its path instead.") from None
     if re.match(r"[a-z][a-z0-9]+://", str(source)):
         raise InputError(f"{source} is a web address, and cotail reads only local files. Download it first.")
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises on an unknown user)
+    path = expanded(source)
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name the files in it, as in {path / '*.csv'}.")
@@ -130,7 +136,7 @@ def _parts(
     if depth > 2:
         raise InputError(f"{name} is packed many times over. Unpack it first.")
     for magic, unpack in _UNPACKERS.items():
-        if content.startswith(magic):
+        if re.match(magic, content):
             with _undamaged(name), unpack(io.BytesIO(content)) as file:
                 return _parts(_limited(file, f"{name}, unpacked,"), name, stem, options, notes, depth + 1)
     if content.startswith(b"\xd0\xcf\x11\xe0"):

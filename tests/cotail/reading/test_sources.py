@@ -36,7 +36,7 @@ def workbook(**sheets):
 NOTES = pd.DataFrame({"note": ["Simulated", "Rows"], "detail": ["yes", 60]}).set_index("note")
 FILES = {
     "gzip": lambda p: gzip.compress(p.to_csv().encode()),
-    "bzip2": lambda p: bz2.compress(p.to_csv().encode()),
+    **{f"bzip2 -{k}": lambda p, k=k: bz2.compress(p.to_csv().encode(), k) for k in range(1, 10)},
     "xz": lambda p: lzma.compress(p.to_csv().encode()),
     "zip": lambda p: zipped(readme="Simulated prices.", data=p.to_csv(), **{"__MACOSX/._data": "\0"}),
     "zip of assets": lambda p: zipped(A=p.A.rename("Close").to_csv(), B=p.B.rename("Close").to_csv()),
