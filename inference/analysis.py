@@ -11,9 +11,10 @@ import pandas as pd
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.decisions.contributions import Contributions, risk_with_contributions
+from cotail.inference.decisions.outlook import Members
 from cotail.inference.describe import Description, describe
 from cotail.inference.fit import Fit
-from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.posterior.posterior import choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.result import Result
@@ -22,13 +23,18 @@ from cotail.inference.risk.result import Risk
 
 # Contributions keep every asset's return at every horizon. Up to these sizes, that adds little to a report.
 _MOST_SERIES, _MOST_CELLS = 32, 2**25
+_STACKED = (
+    "The risk, and its sensitivity to the prior, are of the stacked mixture. The parameters and the other checks "
+    "are of the best model alone, which has {:.0%} of its weight."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Result):
-    """Everything in a report. ``fit`` is the best model's; ``risk`` is None for a model of ranks.
+    """Everything in a report. ``fit`` is of the best model, and ``risk``, ``contributions`` and ``checks`` are its own.
 
-    ``contributions`` is None then too, and for a single position or a very large simulation.
+    ``risk`` is None for a model of ranks. ``contributions`` is None then too, and for a single position or a very
+    large simulation. When the models are stacked, both are the mixture's, and so is ``checks.priors``.
     """
 
     description: Description
@@ -67,39 +73,51 @@ class Analysis(Result):
 def complete_analysis(
     comparison: Comparison, request: RiskRequest, stack: bool, method: str | None, settings: Sampling
 ) -> Analysis:
-    best = comparison.best
-    risk, contributions, notes = None, None, []
-    if not best._posterior.model.ranked:
-        members, model = (comparison if stack else best)._members(), best._posterior.model
-        if not stack and choose_method(model, method)[0] != best.method:
-            members = [(1.0, fit_posterior(model, method, settings))]
-            notes.append(
-                "Models are ranked and checked by their joint posteriors. The risk figures come from the best "
-                "model's two-stage posterior, which forecasts better."
-            )
-        series = len(request.portfolio.assets) * len(request.horizons)
-        if np.count_nonzero(request.portfolio.weights) < 2:
-            risk = forecast_risk(members, request)
-        elif series > _MOST_SERIES or series * request.simulations > _MOST_CELLS:
-            risk = forecast_risk(members, request)
-            notes.append(
-                "Each asset's part in the risk is left out to save time. cotail contributions gives it."
-            )
-        else:
-            risk, contributions = risk_with_contributions(members, request)
-    checks = Checks(best._posterior, request, DEFAULT_REPLICATIONS, future=True)
+    fit, model, diagnostics, notes = (
+        comparison.best,
+        comparison.best._posterior.model,
+        comparison.diagnostics,
+        [],
+    )
+    if not stack and not model.ranked and choose_method(model, method)[0] != fit.method:
+        fit = Fit(fit_posterior(model, method, settings))
+        diagnostics = replace(
+            combine({"ranked": diagnostics, "refitted": fit.diagnostics}),
+            problems=diagnostics.problems + fit.diagnostics.problems,
+        )
+        notes.append(
+            "Models are ranked by their joint posteriors. The parameters, the risk and the checks are all of the "
+            "best model's two-stage posterior, which forecasts better."
+        )
+    if fit.interval != request.interval:
+        fit = Fit(fit._posterior, request.interval)
+    risk, contributions = None, None
+    if not model.ranked:
+        members = (comparison if stack else fit)._members()
+        risk, contributions = _forecast(members, request, notes)
+        if stack:
+            share = sum(share for share, posterior in members if posterior is fit._posterior)
+            notes += [_STACKED.format(share)] * (share < 1)
+    checks = Checks(fit._posterior, request, DEFAULT_REPLICATIONS, True, risk._pooled if risk else None)
     parts = [part for part in (comparison, risk, contributions, checks) if part is not None]
-    later = checks.diagnostics.problems[len(best.diagnostics.problems) :]
-    if risk and risk.method != best.method:
-        later += risk.diagnostics.problems
+    later = checks.diagnostics.problems[len(fit.diagnostics.problems) :]
     return Analysis(
-        describe(best.returns),
+        describe(fit.returns),
         comparison,
-        best,
+        fit,
         risk,
         checks,
-        replace(comparison.diagnostics, problems=comparison.diagnostics.problems + later),
+        replace(diagnostics, problems=diagnostics.problems + later),
         tuple(dict.fromkeys([*(note for part in parts for note in part.notes), *notes])),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         contributions,
     )
+
+
+def _forecast(members: Members, request: RiskRequest, notes: list[str]) -> tuple[Risk, Contributions | None]:
+    series = len(request.portfolio.assets) * len(request.horizons)
+    if np.count_nonzero(request.portfolio.weights) > 1:
+        if series <= _MOST_SERIES and series * request.simulations <= _MOST_CELLS:
+            return risk_with_contributions(members, request)
+        notes.append("Each asset's part in the risk is left out to save time. cotail contributions gives it.")
+    return forecast_risk(members, request), None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ from cotail.inference.posterior.point_estimates import confidence_interval, jack
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.storage import save_posterior
 from cotail.inference.predictive import Predictive
-from cotail.inference.result import Internals, records
+from cotail.inference.result import records
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed, whole_number
@@ -30,11 +30,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-@dataclass(frozen=True)
-class FitInternals(Internals):
-    posterior: Posterior
-
-
 class Fit(Predictive):
     """One model fitted to one set of returns. `Model.fit` and `load` make it.
 
@@ -42,7 +37,7 @@ class Fit(Predictive):
     """
 
     def __init__(self, posterior: Posterior, interval: float = DEFAULT_INTERVAL) -> None:
-        self._posterior, self.interval = posterior, interval
+        self._posterior, self._posteriors, self.interval = posterior, (posterior,), interval
         self.model, self.returns = posterior.model.specification, posterior.model.returns
         self.method, self.seed, self.seconds = posterior.method, posterior.seed, dict(posterior.seconds)
         self.diagnostics, self.notes, self.warnings = (
@@ -54,10 +49,6 @@ class Fit(Predictive):
     @property
     def _title(self) -> str:
         return f"{self._posterior.model.label}; {len(self.returns):,} rows ({self.method})"
-
-    @property
-    def internals(self) -> FitInternals:
-        return FitInternals(self._title, (self._posterior.model,), self._posterior)
 
     @property
     def priors(self) -> dict[str, str]:

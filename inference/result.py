@@ -10,21 +10,26 @@ from typing import Any
 import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
-from cotail.models.joint import JointModel
+from cotail.inference.posterior.posterior import Posterior
 
 
 @dataclass(frozen=True)
 class Internals:
-    """What a result offers cotail's own reports beyond its public members: a title, and the models behind it."""
+    """What a result offers cotail's own reports beyond its public members: a title, and the fits behind it."""
 
     title: str
-    models: tuple[JointModel, ...]
+    posteriors: tuple[Posterior, ...]
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.posteriors[0]
 
 
 class Result(ABC):
     diagnostics: Diagnostics
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    _posteriors: tuple[Posterior, ...] = ()
 
     @property
     @abstractmethod
@@ -33,7 +38,7 @@ class Result(ABC):
     @property
     def internals(self) -> Internals:
         """For cotail's own use. It is not public, and may change in any release."""
-        return Internals(self._title, ())
+        return Internals(self._title, self._posteriors)
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

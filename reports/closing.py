@@ -30,14 +30,13 @@ from cotail.reports.blocks import (
 )
 from cotail.reports.kinds import shown
 from cotail.reports.pairs.sections import quadrature_paragraph
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Subject, noun
 
 _PACKAGES = ("cotail", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
 
 
 def _judged(subject: Subject) -> dict[str, Diagnostics]:
     comparison, estimators = subject.find(Comparison), subject.find(Estimators)
-    risk = subject.find(Risk)
     found = (
         {f"{method} posterior": fit.diagnostics for method, fit in estimators.fits.items()}
         if estimators
@@ -45,9 +44,10 @@ def _judged(subject: Subject) -> dict[str, Diagnostics]:
     )
     if subject.fit:
         found["The fitted model"] = subject.fit.diagnostics
-    if risk and subject.risk_from_elsewhere:
-        found["Worst behind the risk figures"] = risk.diagnostics
-    if comparison and (len(comparison.fits) > 1 or len(comparison.marginals)):
+    for first, *_ in subject.sources:
+        if first is not subject.fit:
+            found[f"Worst behind the {noun(first)}"] = first.diagnostics
+    if comparison and (len(comparison.fits) > 1 or len(comparison.marginals) or subject.refitted):
         found["Worst of all the candidates"] = comparison.diagnostics
     found = found or {type(result).__name__: result.diagnostics for result in subject.given}
     return {name: diagnostics for name, diagnostics in found.items() if not math.isnan(diagnostics.r_hat)}
@@ -110,8 +110,8 @@ def reproduction_section(subject: Subject) -> Section:
         facts |= {"Data": fmt.data_span(subject.returns), "SHA-256": subject.returns.sha256}
     fits = [subject.fit] if subject.fit else subject.fits
     backtest = subject.find(Backtest)
-    models = list(dict.fromkeys([*(fit.internals.models[0] for fit in fits), *subject.risk_models]))
-    models += [backtest.internals.models[0]] if backtest else []
+    models = list(dict.fromkeys([*(fit.internals.posterior.model for fit in fits), *subject.risk_models]))
+    models += [backtest.internals.model] if backtest else []
     for k, model in enumerate(models, 1):
         facts["Model" if len(models) == 1 else f"Model {k}"] = f"cotail.{model.specification!r}"
     estimators = subject.find(Estimators)

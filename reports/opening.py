@@ -7,12 +7,13 @@ from dataclasses import replace
 from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.decisions.stress import Stress
+from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import Facts, Lead, Notice
 from cotail.reports.kinds import shown
 from cotail.reports.model.checks import verdict
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Subject, noun
 
 
 def lead(subject: Subject) -> Lead:
@@ -33,15 +34,26 @@ def caveats(subject: Subject) -> list[Notice]:
         )
         notices.append(Notice("failed", title, list(dict.fromkeys(problems))))
     if checks := subject.find(Checks):
-        comparison, label = subject.find(Comparison), checks.internals.models[0].label
-        is_best = comparison and comparison.best.internals.models[0].label == label
-        found = verdict(checks, len(comparison.fits) if comparison and is_best else 1)
-        if any(model.label != label for model in subject.risk_models):
-            found = replace(found, items=[*found.items, f"The only model checked: {label}."])
-        notices.append(found)
+        comparison, label = subject.find(Comparison), checks.internals.posterior.model.label
+        is_best = comparison and comparison.best.internals.posterior.model.label == label
+        notices.append(verdict(checks, len(comparison.fits) if comparison and is_best else 1))
+    if len(subject.sources) > 1:
+        notices.append(
+            Notice("caution", "This page is of more than one fit.", list(map(_source, subject.sources)))
+        )
     if warnings := list(dict.fromkeys(text for result in subject.given for text in result.warnings)):
         notices.append(Notice("caution", "Warnings" if len(warnings) > 1 else "Warning", warnings))
     return [replace(notice, items=[subject.brief(text) for text in notice.items]) for notice in notices]
+
+
+def _source(results: list[Result]) -> str:
+    posteriors = results[0].internals.posteriors
+    source = (
+        posteriors[0].model.label
+        if len(posteriors) == 1
+        else f"a stacked mixture of {len(posteriors)} models"
+    )
+    return f"The {fmt.listed(list(map(noun, results)))}: {source}; {fmt.METHOD_NAMES[posteriors[0].method]}."
 
 
 def setting(subject: Subject) -> Facts:

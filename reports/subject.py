@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from cotail.inference.analysis import Analysis
+from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
+from cotail.inference.decisions.result import Decision
 from cotail.inference.fit import Fit
 from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
@@ -55,7 +60,8 @@ class Subject:
             raise InputError(f"A report shows one {repeated[0]} at most. Write a page for each.")
         if (comparison := self.find(Comparison)) and not self.find(Fit):
             self._parts.append(comparison.best)
-        if len({returns.sha256 for returns in self._data}) > 1:
+        fitted = [posterior.model.returns for part in self._parts for posterior in part.internals.posteriors]
+        if len({returns.sha256 for returns in self._data + fitted}) > 1:
             raise InputError("These results come from different data. Write a page for each.")
 
     def find[R: Result](self, kind: type[R]) -> R | None:
@@ -75,23 +81,32 @@ class Subject:
         return list(dict.fromkeys(fit for fit in found if fit))
 
     @cached_property
-    def risk_models(self) -> list[JointModel]:
-        """The model behind the risk figures, or the several of a stacked mixture."""
-        risk = self.find(Risk)
-        return list(risk.internals.models) if risk else []
+    def sources(self) -> list[list[Result]]:
+        """The results that rest on a fit or on a mixture, grouped by which. The shown fit's group is first."""
+        groups: list[list[Result]] = []
+        for part in sorted(self._parts, key=lambda part: part is not self.fit):
+            if isinstance(part, Fit | Risk | Decision | Checks):
+                if group := next((own for own in groups if _same_draws(own[0], part)), None):
+                    group.append(part)
+                else:
+                    groups.append([part])
+        return groups
 
     @property
-    def risk_from_elsewhere(self) -> bool:
-        """Whether the risk figures come from a mixture, or from another fit than the one shown."""
-        own = [self.fit.internals.models[0]] if self.fit else []
-        risk = self.find(Risk)
-        return risk is not None and (
-            self.risk_models != own or any(risk.method != f.method for f in self.fits[:1])
-        )
+    def refitted(self) -> bool:
+        """Whether the fit that is shown is another than the one that won the ranking."""
+        comparison = self.find(Comparison)
+        return bool(comparison and self.fit and not _same_draws(comparison.best, self.fit))
+
+    @property
+    def risk_models(self) -> list[JointModel]:
+        """The models behind the risk figures and the decisions."""
+        results = (part for part in self._parts if isinstance(part, Risk | Decision))
+        return [posterior.model for result in results for posterior in result.internals.posteriors]
 
     @property
     def models(self) -> list[JointModel]:
-        return [*(fit.internals.models[0] for fit in self.fits), *self.risk_models]
+        return [*(fit.internals.posterior.model for fit in self.fits), *self.risk_models]
 
     @property
     def _data(self) -> list[Returns]:
@@ -109,6 +124,21 @@ class Subject:
         tally = Counter(family.name for family in self.models[0].families)
         short = f"mixed ({', '.join(f'{count} {name}' for name, count in tally.most_common())})"
         return text.replace(self.models[0].specification.marginal_label, short) if len(tally) > 1 else text
+
+
+def noun(result: Result) -> str:
+    """What a sentence calls a result's part of the page."""
+    name = re.sub("(?<=.)(?=[A-Z])", " ", type(result).__name__).lower()
+    return {"fit": "parameters", "risk": "risk figures"}.get(name, name)
+
+
+def _same_draws(first: Result, second: Result) -> bool:
+    """By value, since a fit that was saved and loaded is still the same fit."""
+    ours, theirs = first.internals.posteriors, second.internals.posteriors
+    return len(ours) == len(theirs) and all(
+        a.model.label == b.model.label and np.array_equal(a.points, b.points)
+        for a, b in zip(ours, theirs, strict=True)
+    )
 
 
 def _parts(result: Result) -> list[Result]:

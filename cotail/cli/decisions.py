@@ -107,7 +107,7 @@ def optimize(
     output.check([*files, portfolio.weights])
     asked = portfolio.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
-        assets = source.internals.models[0].assets
+        assets = source.internals.posterior.model.assets
         result = source.optimize(**asked, **limits.arguments(assets), seed=fitting.seed)
     output.deliver(result, source)
 

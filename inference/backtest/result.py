@@ -25,6 +25,7 @@ _WINDOW_COLUMNS = ["how", "ok", "retried", "pareto_k", "effective_draws", "r_hat
 
 @dataclass(frozen=True)
 class BacktestInternals(Internals):
+    model: JointModel
     design: Design
     dates: pd.Index
 
@@ -83,7 +84,7 @@ class Backtest(Result):
 
     @property
     def internals(self) -> BacktestInternals:
-        return BacktestInternals(self._title, (self._model,), self._design, self._dates)
+        return BacktestInternals(self._title, (), self._model, self._design, self._dates)
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,9 @@ from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.result import Internals, Result, records
-from cotail.inference.risk.forecast import RiskRequest
+from cotail.inference.risk.forecast import RiskRequest, predictive_losses
+from cotail.inference.risk.scenarios import Forecaster
+from cotail.inference.risk.simulation import PooledLosses
 from cotail.inference.settings import derived_seed, progress, whole_number
 
 DEFAULT_REPLICATIONS = 199
@@ -31,13 +33,27 @@ def check_replications(count: int) -> int:
     return whole_number("replications", count, round(1 / SIGNIFICANCE) - 1, 100_000)
 
 
+@dataclass(frozen=True)
+class ChecksInternals(Internals):
+    request: RiskRequest
+
+
 class Checks(Result):
     """``marginals``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one that does not
     apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
     """
 
-    def __init__(self, posterior: Posterior, request: RiskRequest, replications: int, future: bool) -> None:
-        self._model, self.notes, self.warnings = posterior.model, posterior.notes, posterior.warnings
+    def __init__(
+        self,
+        posterior: Posterior,
+        request: RiskRequest,
+        replications: int,
+        future: bool,
+        scenarios: PooledLosses | None = None,
+    ) -> None:
+        """``scenarios`` are those of a forecast of the request, where one has been made."""
+        self._posteriors, self._request = (posterior,), request
+        self.notes, self.warnings = posterior.notes, posterior.warnings
         self.diagnostics = posterior.diagnostics
         replications = check_replications(replications)
         self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
@@ -53,7 +69,10 @@ class Checks(Result):
                 self.future = self._score_future(posterior)
             if posterior.bayesian and not posterior.model.ranked:
                 progress.info("Trying other priors")
-                self.priors = prior_sensitivity(posterior, request, posterior.seed)
+                if scenarios is None:
+                    forecaster = Forecaster(((1.0, posterior),), request.horizons)
+                    scenarios = predictive_losses(forecaster, request, posterior.seed)
+                self.priors = prior_sensitivity(scenarios, request.levels[-1])
         self.findings = (*self._misfits(), *self._cautions())
         if len(self.priors) and (self.priors["pareto_k"] > LARGEST_K).any():
             self.notes += (
@@ -142,11 +161,11 @@ class Checks(Result):
 
     @property
     def _title(self) -> str:
-        return f"Checks of {self._model.label}"
+        return f"Checks of {self._posteriors[0].model.label}"
 
     @property
-    def internals(self) -> Internals:
-        return Internals(self._title, (self._model,))
+    def internals(self) -> ChecksInternals:
+        return ChecksInternals(self._title, self._posteriors, self._request)
 
     def _remarks(self) -> list[str]:
         return [self.verdict, *self.findings, *super()._remarks()]

@@ -1,15 +1,17 @@
 """How far VaR and ES move under other priors, by reweighting the same scenarios."""
 
+from collections.abc import Sequence
+from itertools import groupby
+
 import numpy as np
 import pandas as pd
 
 from cotail.inference.comparison.importance import smoothed_weights
-from cotail.inference.posterior.posterior import Posterior
-from cotail.inference.risk.forecast import RiskRequest, predictive_losses
 from cotail.inference.risk.measures import var_es
-from cotail.inference.risk.scenarios import Forecaster
+from cotail.inference.risk.simulation import PooledLosses
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
+from cotail.models.state import State
 
 
 def _log_ratios(model: JointModel, points: Array) -> dict[str, Array]:
@@ -28,13 +30,23 @@ def _log_ratios(model: JointModel, points: Array) -> dict[str, Array]:
     return ratios
 
 
-def prior_sensitivity(posterior: Posterior, request: RiskRequest, seed: int) -> pd.DataFrame:
-    """At the highest level and the first horizon asked for."""
-    pooled = predictive_losses(Forecaster(((1.0, posterior),), request.horizons[:1]), request, seed)
-    losses, level = pooled.losses[0], request.levels[-1]
+def _pooled_log_ratios(states: Sequence[State]) -> dict[str, Array]:
+    """Each model of a stacked mixture is reweighted within its share of the scenarios, which it keeps."""
+    ratios: dict[str, Array] = {}
+    for model, own in groupby(range(len(states)), lambda k: states[k].model):
+        places = list(own)
+        for name, values in _log_ratios(model, np.array([states[k].point for k in places])).items():
+            centred = values - np.logaddexp.reduce(values) + np.log(values.size)
+            ratios.setdefault(name, np.zeros(len(states)))[places] = centred
+    return ratios
+
+
+def prior_sensitivity(scenarios: PooledLosses, level: float) -> pd.DataFrame:
+    """At the first horizon."""
+    losses = scenarios.losses[0]
     base = var_es(losses, level)[:, 0]
     rows = [("as fitted", *base, 0.0, 0.0, np.nan)]
-    for name, log_ratios in _log_ratios(posterior.model, np.array([s.point for s in pooled.states])).items():
+    for name, log_ratios in _pooled_log_ratios(scenarios.states).items():
         log_weights, k = smoothed_weights(log_ratios)
         moved = var_es(losses, level, np.repeat(np.exp(log_weights), losses.size // log_weights.size))[:, 0]
         rows.append((name, *moved, *(moved / base - 1), k))

@@ -15,7 +15,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.predictive import Predictive
-from cotail.inference.result import Internals, records
+from cotail.inference.result import records
 from cotail.models.errors import InputError
 
 # A model with less stacking weight than this would get none of a simulation's draws.
@@ -38,7 +38,8 @@ class Comparison(Predictive):
     ) -> None:
         self._candidates = tuple(candidates)
         self._table = pd.DataFrame(table_rows(candidates))
-        self.fits = tuple(Fit(candidate.posterior) for candidate in candidates)
+        self._posteriors = tuple(candidate.posterior for candidate in candidates)
+        self.fits = tuple(map(Fit, self._posteriors))
         self.failed = pd.DataFrame(map(asdict, failures), columns=["marginal", "copula", "reason"])
         self.marginals = pd.DataFrame(
             [{"asset": asset} | row for asset, ranked in by_asset.items() for row in table_rows(ranked)]
@@ -69,10 +70,6 @@ class Comparison(Predictive):
     @property
     def _title(self) -> str:
         return f"{len(self.fits)} model(s) of {len(self.best.returns):,} rows, best first"
-
-    @property
-    def internals(self) -> Internals:
-        return Internals(self._title, tuple(c.posterior.model for c in self._candidates))
 
     def _method_notes(self) -> list[str]:
         best, models = self._candidates[0], [c.posterior.model for c in self._candidates]

@@ -10,7 +10,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.posterior import METHODS, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.result import Internals, Result, records
+from cotail.inference.result import Result, records
 from cotail.models.errors import FitError
 from cotail.models.joint import JointModel
 
@@ -32,18 +32,14 @@ class Estimators(Result):
                 refusals.append(f"{method} is left out. {error}")
         if not self.fits:
             raise FitError(" ".join(refusals))
-        self._model = model
+        self._posteriors = tuple(fit._posterior for fit in self.fits.values())
         self.diagnostics = combine({method: fit.diagnostics for method, fit in self.fits.items()})
         self.notes = (*dict.fromkeys(note for fit in self.fits.values() for note in fit.notes), *refusals)
         self.warnings = next(iter(self.fits.values())).warnings
 
     @property
     def _title(self) -> str:
-        return f"{self._model.label}, by each method"
-
-    @property
-    def internals(self) -> Internals:
-        return Internals(self._title, (self._model,))
+        return f"{self._posteriors[0].model.label}, by each method"
 
     def to_frame(self) -> pd.DataFrame:
         tables = [

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.result import Result
 from cotail.models.returns import Returns
 
@@ -20,6 +21,7 @@ class Decision(Result):
     """``returns`` are the data behind the model. The other fields mean what they do in `Risk`."""
 
     _table: pd.DataFrame
+    _posteriors: tuple[Posterior, ...]
     returns: Returns
     model: str
     method: str

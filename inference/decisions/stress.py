@@ -64,7 +64,7 @@ class Stress(Decision):
 
     @property
     def internals(self) -> StressInternals:
-        return StressInternals(self._title, (), self._event, self._histograms)
+        return StressInternals(self._title, self._posteriors, self._event, self._histograms)
 
     def _findings(self) -> dict[str, Any]:
         keys, series = ["name", "role"], []

@@ -214,6 +214,7 @@ def provenance(
         )
     mixture = "; ".join(f"{share:.0%} {posterior.model.label}" for share, posterior in members)
     return {
+        "_posteriors": (leader, *(posterior for posterior in posteriors if posterior is not leader)),
         "model": leader.model.label if len(members) == 1 else f"a stacked mixture: {mixture}",
         "method": leader.method,
         "value": request.portfolio.value,

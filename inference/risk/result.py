@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
-from cotail.inference.result import Internals, Result, records
+from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.result import Result, records
 from cotail.inference.risk.simulation import PooledLosses
 from cotail.models.kernels.kernel import Array
 
@@ -35,16 +36,13 @@ class Risk(Result):
     diagnostics: Diagnostics
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    _posteriors: tuple[Posterior, ...] = field(repr=False)
     _pooled: PooledLosses = field(repr=False)
     _by_draw: Array = field(repr=False)
 
     @property
     def _title(self) -> str:
         return f"VaR and ES from {self.model} ({self.method})"
-
-    @property
-    def internals(self) -> Internals:
-        return Internals(self._title, tuple(dict.fromkeys(state.model for state in self._pooled.states)))
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

@@ -70,7 +70,7 @@ def lead(backtest: Backtest) -> Lead:
 def setting(backtest: Backtest, subject: Subject) -> dict[str, str]:
     return {
         "Portfolio": fmt.holdings(backtest.weights),
-        "Model": f"{backtest.internals.models[0].label}; {fmt.METHOD_NAMES[backtest.method]}",
+        "Model": f"{backtest.internals.model.label}; {fmt.METHOD_NAMES[backtest.method]}",
         "Fits": backtest.internals.design.label,
     }
 

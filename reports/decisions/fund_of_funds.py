@@ -102,8 +102,8 @@ def _tails(result: FundOfFunds, interval: str) -> Table:
     ]
     caption = (
         f"The chance that {result.name} is in a tail given that {result.market} is in the same one, with its "
-        f"{interval}, under {result.fit.internals.models[0].label}. The observed shares, falls / rises, count the "
-        "ranks of the model's residuals, and rest on few rows in the smallest tail."
+        f"{interval}, under {result.fit.internals.posterior.model.label}. The observed shares, falls / rises, "
+        "count the ranks of the model's residuals, and rest on few rows in the smallest tail."
     )
     return Table("Dependence on the market", columns, caption)
 

@@ -43,11 +43,11 @@ def verdict(checks: Checks, best_of: int = 1) -> Notice:
 
 def _lead(checks: Checks) -> Lead:
     outcome = "fits the data badly in some respects" if checks.fits_badly else "is rejected by no test"
-    return Lead("Model checks", [f"The model ({checks.internals.models[0].label}) ", outcome, "."])
+    return Lead("Model checks", [f"The model ({checks.internals.posterior.model.label}) ", outcome, "."])
 
 
 def _sections(checks: Checks, subject: Subject) -> list[Section]:
-    label = subject.brief(checks.internals.models[0].label)
+    label = subject.brief(checks.internals.posterior.model.label)
     blocks: list[Block] = [
         Paragraph(
             f"The model checked: {label}. Each p is the chance of a misfit this "
@@ -57,12 +57,9 @@ def _sections(checks: Checks, subject: Subject) -> list[Section]:
         verdict(checks),
     ]
     blocks += [_tests(checks)] if len(checks.marginals) or len(checks.copula) else []
-    for table, make in (
-        (checks.tail_counts, _tail_counts),
-        (checks.future, _future),
-        (checks.priors, _priors),
-    ):
+    for table, make in ((checks.tail_counts, _tail_counts), (checks.future, _future)):
         blocks += [make(table)] if len(table) else []
+    blocks += [_priors(checks)] if len(checks.priors) else []
     return [Section("checks", "Checks", blocks)]
 
 
@@ -128,7 +125,9 @@ def _change(value: float) -> str:
     return "+" * (round(100 * value, 1) > 0) + fmt.percent(value)
 
 
-def _priors(table: pd.DataFrame) -> Table:
+def _priors(checks: Checks) -> Table:
+    table, request = checks.priors, checks.internals.request
+    span = fmt.counted(request.horizons[0], checks.internals.posterior.model.returns.period)
     show, level = fmt.percent_like(table["var"]), fmt.share(table["level"].iloc[0])
     columns = [
         labels("Prior", table["prior"]),
@@ -139,9 +138,8 @@ def _priors(table: pd.DataFrame) -> Table:
         column("Pareto k", table["pareto_k"], lambda k: Cell(fmt.fixed(k), flagged=k > LARGEST_K)),
     ]
     caption = (
-        "One run of scenarios, reweighted as other priors would have it, for the checked portfolio at its "
-        "shortest horizon. It may differ from the run behind the risk table by Monte Carlo error. Small "
-        "changes mean that the data, not the prior, settle the figures."
+        f"Over {span}, for {fmt.holdings(request.portfolio.to_dict())}. Each row reweights the same scenarios as "
+        "another prior would have it. Small changes mean that the data, not the prior, settle the figures."
     )
     return Table("Sensitivity to the prior", columns, caption)
 

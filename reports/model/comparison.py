@@ -68,9 +68,11 @@ def _sections(comparison: Comparison, subject: Subject) -> list[Section]:
         if bayesian
         else "Point estimates have no posterior, so the models are ranked by AIC."
     )
-    blocks: list[Block] = [
-        Paragraph(f"{intro} The best: {subject.brief(comparison.best.internals.models[0].label)}.")
-    ]
+    intro += f" The best: {subject.brief(comparison.best.internals.posterior.model.label)}."
+    if subject.refitted:
+        method = fmt.METHOD_NAMES[comparison.best.method]
+        intro += f" The scores are of each model's {method}, which serves for this ranking only."
+    blocks: list[Block] = [Paragraph(intro)]
     blocks += [_predictive(table, names)] if bayesian else []
     blocks += [_criteria(table, names)]
     blocks += [_marginals(comparison.marginals, bayesian)] if len(comparison.marginals) else []

@@ -32,7 +32,7 @@ def _summary(estimators: Estimators) -> None:
 def _lead(estimators: Estimators) -> Lead:
     methods = f"{fmt.counted(len(estimators.fits), 'method')}: {fmt.listed(list(estimators.fits))}"
     return Lead(
-        "Estimators", ["The model ", estimators.internals.models[0].label, f" was fitted by {methods}."]
+        "Estimators", ["The model ", estimators.internals.posterior.model.label, f" was fitted by {methods}."]
     )
 
 

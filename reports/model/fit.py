@@ -25,7 +25,7 @@ from cotail.reports.blocks import (
 from cotail.reports.data import MOST_MATRIX_ASSETS
 from cotail.reports.model.dependence import dependence_section
 from cotail.reports.model.marginals import marginal_section
-from cotail.reports.subject import Kind, Subject
+from cotail.reports.subject import Kind, Subject, noun
 from cotail.reports.terminal import print_notes, print_table
 
 _MOST_LISTED_ASSETS = 8
@@ -91,8 +91,10 @@ def _parameters(fit: Fit, subject: Subject) -> Section:
 def _scope(subject: Subject, fit: Fit) -> str:
     model = fit.internals.posterior.model
     text = f"The model: {subject.brief(model.label)}; {fmt.METHOD_NAMES[fit.method]}."
-    if subject.risk_from_elsewhere:
-        text += " The parameters and plots from here on are of this fit alone, unlike the risk figures."
+    if others := [noun(result) for group in subject.sources[1:] for result in group]:
+        text += (
+            f" The parameters and plots from here on are of this fit alone, unlike the {fmt.listed(others)}."
+        )
     return text
 
 

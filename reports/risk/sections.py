@@ -122,7 +122,7 @@ def _figures(risk: Risk, money: bool) -> Table:
 
 
 def _baselines(risk: Risk) -> Table:
-    table, models = risk.to_frame(), risk.internals.models
+    table, models = risk.to_frame(), [posterior.model for posterior in risk.internals.posteriors]
     show = fmt.percent_like(table["var"])
 
     def pairs(title: str, rows: pd.DataFrame, strong: bool = False) -> Column:

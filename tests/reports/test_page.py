@@ -20,6 +20,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.reports import formats
+from cotail.reports.subject import Subject
 
 NAMES = ["<script>", "=1+1", "A_&_B", "$x$", "[red]", "a/b", "_x", "沪深300", "หุ้นไทย"]
 
@@ -196,6 +197,18 @@ def test_a_stacked_mixture_is_told_from_its_best_model(analysis, tmp_path):
     assert all(repr(fit.model) in page.text for fit in analysis.comparison.fits)
 
 
+def test_a_page_of_several_fits_says_which_is_which(analysis, full, tmp_path):
+    best, other = analysis.comparison.fits
+    assert "more than one fit" not in full.text
+    best.save(tmp_path / "fit.nc")
+    split = cotail.load(tmp_path / "fit.nc").contributions(levels=0.9, simulations=2**10)
+    assert len(Subject([best, split]).sources) == 1
+    page = Page([split, other.risk(levels=0.9, simulations=2**10)], tmp_path)
+    assert re.search("The contributions: [^;]*gaussian.*The risk figures: [^;]*independence", page.top)
+    by_stages = best.model.fit(best.returns, method="two-stage", draws=50)
+    assert Subject([by_stages, analysis.checks]).sources == [[by_stages], [analysis.checks]]
+
+
 def test_ranks_have_no_risk_or_marginals(tmp_path):
     uniforms = cotail.Returns(simulated(["A", "B"]).frame.rank() / 151, "uniforms")
     page = Page(cotail.compare(uniforms, copulas=["gaussian", "t"], method="mle"), tmp_path)
@@ -235,6 +248,7 @@ def test_what_cannot_share_a_page_is_refused(analysis, normal_fit, tmp_path):
         (pd.DataFrame(), "of a DataFrame"),
         ([analysis, Fit(analysis.fit._posterior)], "one Fit at most"),
         ([normal_fit, analysis.risk], "different data"),
+        ([normal_fit, analysis.checks], "different data"),
     ):
         with pytest.raises(cotail.InputError, match=message):
             cotail.write_report(result, path)
