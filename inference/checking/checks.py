@@ -52,7 +52,7 @@ class Checks(Result):
         scenarios: PooledLosses | None = None,
     ) -> None:
         """``scenarios`` are those of a forecast of the request, where one has been made."""
-        self._posteriors, self._request = (posterior,), request
+        self._model, self._posteriors, self._request = posterior.model, (posterior,), request
         self.notes, self.warnings = posterior.notes, posterior.warnings
         self.diagnostics = posterior.diagnostics
         replications = check_replications(replications)
@@ -161,7 +161,7 @@ class Checks(Result):
 
     @property
     def _title(self) -> str:
-        return f"Checks of {self._posteriors[0].model.label}"
+        return f"Checks of {self._model.label}"
 
     @property
     def internals(self) -> ChecksInternals:
