@@ -1,5 +1,9 @@
 """Data and fits that many tests share. Real prices come from the arch package; the rest is simulated."""
 
+import signal
+import threading
+from contextlib import contextmanager
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,3 +36,31 @@ def normal_fit(as_returns):
     """Two correlated normal assets, with enough rows to leave little doubt about the parameters."""
     values = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 1.2], [1.2, 4]], 2000) / 1000
     return cotail.Model("normal", "gaussian", "constant").fit(as_returns(values), seed=1)
+
+
+@pytest.fixture
+def interrupted_when():
+    """A block that gets Ctrl-C once a condition holds, and must end by it."""
+
+    @contextmanager
+    def block(condition):
+        ended = threading.Event()
+
+        def press():
+            while not ended.wait(0.01):
+                if condition():
+                    return signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+        presser = threading.Thread(target=press)
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                presser.start()
+                yield
+        finally:
+            ended.set()
+            presser.join()
+
+    # A test run in the background is deaf to Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield block
+    signal.signal(signal.SIGINT, before)

@@ -7,6 +7,7 @@ from typing import Any
 
 from cotail.api.compare import compare
 from cotail.inference.analysis import Analysis, complete_analysis
+from cotail.inference.comparison.comparison import check_stacking
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.sampling import Sampling
@@ -35,6 +36,7 @@ def analyze(
     """
     data = read_returns(returns)
     request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
+    check_stacking(stack, choices.get("method"))
     with using_cores(Execution(choices.get("jobs")).local_cores):
         settings = Sampling(
             **{name: choices[name] for name in ("draws", "chains", "seed") if name in choices}

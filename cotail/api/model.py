@@ -39,6 +39,7 @@ class Model(Specification):
         correlations. By default every correlation is free.
     """
 
+    @using_cores()
     def fit(
         self,
         returns: Any,
@@ -59,6 +60,7 @@ class Model(Specification):
         settings, probability = Sampling(draws, chains, seed), check_interval(interval)
         return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings), probability)
 
+    @using_cores()
     def compare_estimators(
         self, returns: Any, *, draws: int | None = None, chains: int = DEFAULT_CHAINS, seed: int = 0
     ) -> Estimators:

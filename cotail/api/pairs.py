@@ -9,6 +9,7 @@ from typing import Any
 from cotail.api.model import Model
 from cotail.inference.execution.checkpoints import resumed_volatility
 from cotail.inference.execution.tasks import Execution
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.study import study_pairs
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, check_interval
@@ -45,4 +46,5 @@ def pairs(
     volatility = volatility if marginal == RANKS else resumed_volatility(volatility, checkpoint)
     base = Model(marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
     execution = Execution(jobs, scheduler, checkpoint)
-    return study_pairs(base, read_returns(returns), copulas, check_interval(interval), execution)
+    with using_cores(execution.local_cores):
+        return study_pairs(base, read_returns(returns), copulas, check_interval(interval), execution)

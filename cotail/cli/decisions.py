@@ -44,10 +44,11 @@ def contributions(
     stack: Stack = False,
 ) -> None:
     """Each asset's part in VaR and ES, and the benefit of diversification."""
+    from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
     def check(assets: tuple[str, ...]) -> None:
-        RiskRequest.of(assets, **asked)
+        check_size(RiskRequest.of(assets, **asked))
 
     output.check([*files, portfolio.weights])
     asked = portfolio.arguments()
@@ -71,11 +72,14 @@ def grid(
 ) -> None:
     """VaR and ES over a grid of weights."""
     from cotail.inference.decisions.grid import GRID_LEVELS, grid_portfolios
+    from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
     def check(assets: tuple[str, ...]) -> None:
         shared: dict[str, Any] = {"levels": GRID_LEVELS} | asked | {"weights": None}
-        grid_portfolios(RiskRequest.of(assets, **shared), asked.get("weights"), step, portfolio_return)
+        grid_portfolios(
+            check_size(RiskRequest.of(assets, **shared)), asked.get("weights"), step, portfolio_return
+        )
 
     output.check([*files, *(portfolio.weights or ())])
     asked = portfolio.arguments()
@@ -98,10 +102,11 @@ def optimize(
 ) -> None:
     """The weights with the least ES, or the most return within an ES limit."""
     from cotail.inference.decisions.allocation import Goal
+    from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
     def check(assets: tuple[str, ...]) -> None:
-        request = RiskRequest.of(assets, **asked)
+        request = check_size(RiskRequest.of(assets, **asked))
         Goal.of(request, request.levels[0], **limits.arguments(assets))
 
     output.check([*files, portfolio.weights])
@@ -126,9 +131,10 @@ def hedge(
 ) -> None:
     """The short position in an index that makes ES least."""
     from cotail.inference.decisions.hedge import hedge_request
+    from cotail.inference.decisions.outlook import check_size
 
     def check(assets: tuple[str, ...]) -> None:
-        hedge_request(assets, index, **asked)
+        check_size(hedge_request(assets, index, **asked))
 
     output.check([*files, portfolio.weights])
     asked = portfolio.arguments()
@@ -151,10 +157,11 @@ def stress(
 ) -> None:
     """The portfolio and the other assets, given that some assets fall or rise."""
     from cotail.inference.decisions.conditioning import make_shocks
+    from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
     def check(assets: tuple[str, ...]) -> None:
-        RiskRequest.of(assets, **asked)
+        check_size(RiskRequest.of(assets, **asked))
         make_shocks(assets, **conditions)
 
     output.check([*files, portfolio.weights])

@@ -61,8 +61,11 @@ def scenario_source(
     ``check`` gets the assets' names, so that a mistake in the request is refused before the fit that it would waste.
     """
     import cotail
+    from cotail.inference.comparison.comparison import check_stacking
     from cotail.inference.execution.tasks import Execution
     from cotail.inference.execution.threads import using_cores
+    from cotail.inference.risk.scenarios import NO_MARGINALS
+    from cotail.models.specification import RANKS
 
     if not stack and (running.scheduler or running.checkpoint):
         raise InputError(
@@ -75,6 +78,9 @@ def scenario_source(
             return
         returns = read_data_files(files, data)
         check(returns.assets)
+        check_stacking(stack, fitting.method)
+        if returns.kind == "uniforms" or RANKS in model.several().get("marginals", ()):
+            raise InputError(NO_MARGINALS)
         if stack:
             yield cotail.compare(returns, **model.several(), **fitting.arguments(), **running.arguments())
         else:

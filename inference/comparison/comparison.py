@@ -13,13 +13,14 @@ from cotail.inference.comparison.future import rows_ahead
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
-from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.posterior.posterior import POINT_METHODS, Posterior
 from cotail.inference.predictive import Predictive
 from cotail.inference.result import records
 from cotail.models.errors import InputError
 
 # A model with less stacking weight than this would get none of a simulation's draws.
 _LEAST_WEIGHT = 0.001
+NO_STACKING = "Stacking needs posteriors. Use --method joint or two-stage."
 
 
 class Comparison(Predictive):
@@ -111,7 +112,7 @@ class Comparison(Predictive):
 
     def _members(self) -> list[tuple[float, Posterior]]:
         if not self._candidates[0].scores:
-            raise InputError("Stacking needs posteriors. Use --method joint or two-stage.")
+            raise InputError(NO_STACKING)
         shares = self._table["weight"].where(self._table["weight"] >= _LEAST_WEIGHT, 0)
         members = zip(shares / shares.sum(), self._candidates, strict=True)
         return [(share, c.posterior) for share, c in members if share]
@@ -132,3 +133,8 @@ def _score_warnings(label: str, candidate: Candidate) -> list[str]:
     if not candidate.maximised:
         found.append(f"{label}: the likelihood's maximum was not found, so its AIC and BIC are too harsh.")
     return found
+
+
+def check_stacking(stack: bool, method: str | None) -> None:
+    if stack and method in POINT_METHODS:
+        raise InputError(NO_STACKING)

@@ -84,6 +84,16 @@ def one_horizon(request: RiskRequest, job: str) -> int:
     return request.horizons[0]
 
 
+def check_size(request: RiskRequest) -> RiskRequest:
+    series = len(request.portfolio.assets) * len(request.horizons)
+    if series * request.simulations > _MOST_CELLS:
+        raise InputError(
+            f"{request.simulations:,} scenarios of {series:,} returns each would not fit in memory. Use "
+            f"--simulations {_MOST_CELLS // series} or fewer."
+        )
+    return request
+
+
 def objective_level(levels: float | Sequence[float]) -> float:
     """The level at which ES is made least: the first, as they were given."""
     return float(np.ravel(np.asarray(levels, dtype=float))[0])
@@ -102,12 +112,7 @@ class Outlook:
     def of(cls, members: Members, request: RiskRequest, seed: int | None) -> Outlook:
         """Of simple returns, assets × horizons × scenarios."""
         forecaster = Forecaster(tuple(members), request.horizons)
-        series = len(request.portfolio.assets) * len(request.horizons)
-        if series * request.simulations > _MOST_CELLS:
-            raise InputError(
-                f"{request.simulations:,} scenarios of {series:,} returns each would not fit in memory. Use "
-                f"--simulations {_MOST_CELLS // series} or fewer."
-            )
+        check_size(request)
         seed = forecaster.leader.seed if seed is None else check_seed(seed)
         return cls(forecaster, request, seed, forecaster.simple_returns)
 

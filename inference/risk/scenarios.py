@@ -102,12 +102,15 @@ class Forecaster:
         return np.minimum(log_returns, bounds), int((log_returns > bounds).any(axis=(0, 1)).sum())
 
 
+NO_MARGINALS = (
+    "A model of ranks or uniforms has no marginals, so it says nothing of the size of losses. "
+    "For risk, give prices or returns and a marginal such as skew-t."
+)
+
+
 def check_has_marginals(model: JointModel) -> None:
     if model.ranked:
-        raise InputError(
-            "A model of ranks or uniforms has no marginals, so it says nothing of the size of losses. "
-            "For risk, give prices or returns and a marginal such as skew-t."
-        )
+        raise InputError(NO_MARGINALS)
 
 
 def gain_bounds(values: Array, horizons: tuple[int, ...]) -> Array:

@@ -187,14 +187,35 @@ def bad_flags(commands):
                 )
 
 
-def test_no_flag_is_refused_only_after_a_fit(run, market, monkeypatch):
-    """Each flag of each command gets a value that none can take."""
-
+@pytest.fixture
+def no_fitting(monkeypatch):
     def fitting(*arguments):
         raise Fitting
 
     monkeypatch.setattr(posterior, "compile_problem", fitting)
     monkeypatch.setattr("cotail.inference.execution.tasks._start", fitting)
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("risk q.csv --marginal ranks", "no marginals"),
+        ("hedge q.csv --with SP500 --marginal ranks --stack", "no marginals"),
+        ("risk q.csv --stack --method ifm", "needs posteriors"),
+        ("report q.csv --stack --method mle", "needs posteriors"),
+        ("contributions wide.csv --simulations 10000000", "would not fit in memory"),
+    ],
+)
+def test_flags_that_do_not_go_together_are_refused_before_a_fit(run, no_fitting, as_returns, command, cause):
+    values = np.random.default_rng(0).normal(size=(300, 40)) / 100
+    (100 * np.exp(as_returns(values, [f"A{k}" for k in range(40)]).frame.cumsum())).to_csv("wide.csv")
+    code, _, err = run(*command.split())
+    assert code == 2
+    assert cause in err
+
+
+def test_no_flag_is_refused_only_after_a_fit(run, no_fitting, market, monkeypatch):
+    """Each flag of each command gets a value that none can take."""
     monkeypatch.setattr(DataOptions, "read", lambda self, files: market)
     commands, late = typer.main.get_command(app).commands, []
     cases = list(bad_flags(commands))

@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_info
 import cotail
 from cotail.inference.comparison import candidates
 from cotail.inference.execution import tasks as execution
+from cotail.inference.execution.checkpoints import Checkpoint, encode
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.execution.threads import cores, using_cores
 from cotail.inference.settings import generator
@@ -148,6 +149,36 @@ def test_failed_and_damaged_tasks_run_again_and_no_others(tmp_path):
     assert (kept == 1 / 3).all()
 
 
+def test_no_flipped_bit_in_a_checkpoint_gives_another_result(tmp_path, caplog):
+    """The array is longer than a zip's first read, so a header that shortens it would hide the checksum."""
+    kept, result = Checkpoint(tmp_path, "Trial", {}), {"values": np.arange(999.0)}
+    content, path = encode(result), tmp_path / "trial" / "task-000000.npz"
+    start = content.index(np.arange(1.0, 3).tobytes())
+    caplog.set_level(logging.ERROR, "cotail")
+    for place in [*range(start), *range(start + 7984, len(content))]:
+        for bit in (1, 4, 32):
+            path.write_bytes(content[:place] + bytes([content[place] ^ bit]) + content[place + 1 :])
+            for found in kept.finished(1).values():
+                np.testing.assert_equal(found, result)
+
+
+def test_a_checkpoint_that_cannot_be_written_costs_no_result(tmp_path, caplog):
+    def spoil(k):
+        (tmp_path / "trial" / f"task-00000{k}.npz").mkdir()
+        return k
+
+    assert run(spoil, range(3), jobs=1, checkpoint=tmp_path) == [0, 1, 2]
+    assert sum("checkpoint is incomplete" in message for message in caplog.messages) == 1
+
+
+def test_workers_do_not_run_stray_modules_in_the_current_folder(tmp_path, monkeypatch):
+    for name in ("signal", "random", "numpy", "cotail"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('stray')")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend("")
+    assert run(abs, [-1, -2], jobs=2) == [1, 2]
+
+
 def test_a_checkpoint_of_anything_else_is_refused(tmp_path):
     run(draw, range(2), {"seed": np.int64(1), "data": "x"}, jobs=1, checkpoint=tmp_path)
     with pytest.raises(cotail.InputError, match=r"other data or settings \(seed\)"):
@@ -235,6 +266,19 @@ def test_a_cluster_fits_pairs_as_this_machine_does(cluster, market):
         cotail.pairs(market, ["gaussian", "frank"], scheduler=where) for where in (cluster[0], None)
     )
     pd.testing.assert_frame_equal(there.scores, here.scores, check_exact=True)
+
+
+def test_a_cluster_stops_the_tasks_of_a_run_that_was_given_up(cluster, tmp_path, interrupted_when):
+    def endless(k):
+        (tmp_path / "started").touch()
+        try:
+            wait_for(lambda: generator(k) is None)
+        except KeyboardInterrupt:
+            (tmp_path / "stopped").touch()
+
+    with interrupted_when((tmp_path / "started").exists):
+        run(endless, [0], scheduler=cluster[0])
+    wait_for((tmp_path / "stopped").exists)
 
 
 def test_a_worker_with_other_code_is_refused(cluster):
