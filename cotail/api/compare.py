@@ -9,7 +9,6 @@ from typing import Any
 from cotail.api.model import Model
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.search import compare_models
-from cotail.inference.execution.checkpoints import resumed_volatility
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
@@ -48,7 +47,6 @@ def compare(
 
     The other arguments are those of `Model` and `Model.fit`.
     """
-    volatility = resumed_volatility(volatility, checkpoint)
     base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, factors=factors)
     data, settings, execution = (
         read_returns(returns),

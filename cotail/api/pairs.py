@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cotail.api.model import Model
-from cotail.inference.execution.checkpoints import resumed_volatility
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.pairs.result import Pairs
@@ -43,7 +42,6 @@ def pairs(
     The other arguments are those of `compare`.
     """
     check_seed(seed)
-    volatility = volatility if marginal == RANKS else resumed_volatility(volatility, checkpoint)
     base = Model(marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
     execution = Execution(jobs, scheduler, checkpoint)
     with using_cores(execution.local_cores):

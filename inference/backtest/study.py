@@ -12,6 +12,7 @@ import pandas as pd
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.rolling import BASELINES, MODEL, Stretch, blank_forecasts, forecast_stretch
+from cotail.inference.execution.checkpoints import resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.point_estimates import POINT_METHODS
@@ -34,6 +35,7 @@ def run_backtest(
     baselines: str | Sequence[str] | None,
     execution: Execution,
 ) -> Backtest:
+    specification = resumed(specification, returns.assets, execution.checkpoint, "Backtest")
     # Every open choice is settled on the first window, which all the forecasts may see.
     model = bind(specification, design.seen(returns, design.window))
     check_has_marginals(model)

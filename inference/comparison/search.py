@@ -11,6 +11,7 @@ import numpy as np
 
 from cotail.inference.comparison.candidates import Candidate, Failure, fit_candidates, rank
 from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.execution.checkpoints import resumed
 from cotail.inference.execution.tasks import LOCAL, Execution
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.errors import FitError, InputError
@@ -94,6 +95,7 @@ def compare_models(
 ) -> Comparison:
     """``base`` gives what all candidates share: volatility, mean, priors, threshold and factors."""
     check_returns(returns)
+    base = resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models")
     named_copulas = default_copulas(returns) if copulas is None else _listed("copulas", copulas)
     for copula in named_copulas:
         replace(base, copula=copula, factors=None)

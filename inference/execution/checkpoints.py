@@ -12,17 +12,22 @@ import json
 import os
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cotail.inference.execution.former_defaults import EDITION, comparable, kept_choices
 from cotail.inference.settings import progress
 from cotail.models.errors import InputError
 from cotail.models.files import expanded, replacing
+
+if TYPE_CHECKING:
+    from cotail.models.specification import Specification
 
 FORMAT = 1
 _ARRAY = "__array__"
@@ -61,25 +66,34 @@ def _verified(content: bytes) -> bytes:
     return content
 
 
-def resumed_volatility(volatility: str | None, directory: str | os.PathLike[str] | None) -> str | None:
-    """A choice left open stays as a checkpoint has it, since earlier releases' default was gjr."""
-    if volatility or not directory or not os.access(expanded(directory), os.X_OK):
-        return volatility
-    for record in expanded(directory).glob("*/run.json"):
+def _folder(directory: str | os.PathLike[str], label: str) -> Path:
+    return expanded(directory) / re.sub(r"\W+", "-", label.lower()).strip("-")
+
+
+def resumed(
+    asked: Specification, assets: Sequence[str], directory: str | os.PathLike[str] | None, *labels: str
+) -> Specification:
+    """The model that a run was begun with, where a default has changed since. ``labels`` name its stages."""
+    for record in (_folder(directory, label) / "run.json" for label in labels if directory is not None):
         # A damaged record is reported when its run opens it.
         with suppress(OSError, ValueError, KeyError, TypeError, IndexError, AttributeError):
-            identity = json.loads(record.read_text("utf-8"))["identity"]
-            if (identity.get("model") or identity["models"][0])["volatility"] == "gjr":
-                progress.warning("The checkpoint %s was made with gjr volatility, which is kept.", directory)
-                return "gjr"
-    return volatility
+            if kept := kept_choices(asked, json.loads(record.read_text("utf-8")), assets):
+                priors = kept.pop("priors", {})
+                model = replace(asked, **kept, priors={**asked.priors, **priors})
+                choices = [f"{value} {name}" for name, value in kept.items()]
+                choices += [f"the prior {name}={law}" for name, law in priors.items()]
+                progress.warning(
+                    "The checkpoint %s keeps what it was begun with: %s.", directory, "; ".join(choices)
+                )
+                return model
+    return asked
 
 
 class Checkpoint:
     """One run's folder. Opening it refuses a folder that holds a run of anything else."""
 
     def __init__(self, directory: str | os.PathLike[str], label: str, identity: Mapping[str, Any]) -> None:
-        self.folder = expanded(directory) / re.sub(r"\W+", "-", label.lower()).strip("-")
+        self.folder = _folder(directory, label)
         self.failing, record = False, self.folder / "run.json"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -96,15 +110,17 @@ class Checkpoint:
             self._check(record, wanted)
         else:
             with replacing(record) as scratch:
-                scratch.write_text(json.dumps({"format": FORMAT, "identity": wanted}, indent=1), "utf-8")
+                content = {"format": FORMAT, "defaults": EDITION, "identity": wanted}
+                scratch.write_text(json.dumps(content, indent=1), "utf-8")
 
     def _check(self, record: Path, wanted: Mapping[str, Any]) -> None:
         fix = "Name another folder with --checkpoint, or delete this one to start again."
         try:
             saved = json.loads(record.read_text("utf-8"))
             found = saved["format"]
-            identity = dict(saved["identity"]) if found == FORMAT else {}
-        except (OSError, ValueError, KeyError, TypeError) as error:
+            if found == FORMAT:
+                identity, wanted = comparable(saved["identity"], saved), comparable(wanted, saved)
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"The checkpoint {self.folder} has no readable {record.name}. {fix}") from error
         if found != FORMAT:
             raise InputError(f"The checkpoint {self.folder} has format {found}, not {FORMAT}. {fix}")

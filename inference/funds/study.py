@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
+from cotail.inference.execution.checkpoints import resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.funds.assessment import FundTask, assess
 from cotail.inference.funds.distribution import HIGHEST_LEVEL
@@ -57,6 +58,7 @@ def study_funds(
         raise unknown("method", method, METHODS)
     if RANKS in base.marginal_label:
         raise InputError("Ranks say nothing of the size of returns. Choose a marginal such as skew-t.")
+    base = resumed(base, ("benchmark", "strategy"), execution.checkpoint, "Funds")
     tasks, failed = {}, {}
     for name, returns in pairs.items():
         try:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.comparison.candidates import bind_with_own_priors
+from cotail.inference.execution.checkpoints import resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.pairs.quadrature import MOST_COORDINATES
 from cotail.inference.pairs.result import Pairs
@@ -42,6 +43,7 @@ def study_pairs(
         raise InputError("Pairs need at least two assets. Give more files or more columns.")
     _check_pairs(returns)
     names = _copula_names(copulas)
+    base = resumed(base, returns.assets, execution.checkpoint, "Pair marginals")
     specification, notes = settle(replace(base, copula="independence"), returns)
     whole = JointModel(specification, returns, returns.values.std(axis=0))
     priors = dict(base.priors)
