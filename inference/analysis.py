@@ -13,6 +13,7 @@ from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.decisions.contributions import Contributions, risk_with_contributions
 from cotail.inference.decisions.outlook import Members
 from cotail.inference.describe import Description, describe
+from cotail.inference.documents import Caveats
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.posterior.posterior import choose_method, fit_posterior
@@ -59,15 +60,16 @@ class Analysis(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields of the fit, the comparison and the risk together, so that each one's readers can use it."""
-        parts = self.fit.to_dict() | self.comparison.to_dict() | (self.risk.to_dict() if self.risk else {})
+        parts = {
+            **self.fit.to_dict(),
+            **self.comparison.to_dict(),
+            **(self.risk.to_dict() if self.risk else {}),
+        }
         if self.contributions:
             split = self.contributions.to_dict()
-            parts |= {name: split[name] for name in ("contributions", "diversification")}
-        return (
-            parts
-            | {"checks": self.checks.to_dict(), "statistics": self.description.to_dict()}
-            | self._caveats()
-        )
+            parts |= {"contributions": split["contributions"], "diversification": split["diversification"]}
+        own = {"checks": self.checks.to_dict(), "statistics": self.description.to_dict()}
+        return {**parts, **own, **self._document(Caveats)}
 
 
 def complete_analysis(

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
+from cotail.inference.documents import FitDocument
 from cotail.inference.posterior.diagnostics import mixing
 from cotail.inference.posterior.inference_data import inference_data, pymc_model
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.storage import save_posterior
 from cotail.inference.predictive import Predictive
-from cotail.inference.result import records
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed, whole_number
@@ -89,20 +89,14 @@ class Fit(Predictive):
             columns = [flat[0], jackknife_error(replicates), flat[0], *ends, blank, blank, blank]
         return pd.DataFrame(dict(zip(names, columns, strict=True)), index)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "parameters": records(self.to_frame().reset_index()),
-            "divergences": self.diagnostics.divergences,
-            "seconds": self.seconds,
-            "model": self.model.to_dict(),
-            "method": self.method,
-            "rows": len(self.returns),
-            "data_sha256": self.returns.sha256,
-            "interval": self.interval,
-            "priors": self.priors,
-            "seed": self.seed,
-            **self._caveats(),
-        }
+    def to_dict(self) -> FitDocument:
+        return self._document(
+            FitDocument,
+            parameters=self.to_frame().reset_index(),
+            divergences=self.diagnostics.divergences,
+            rows=len(self.returns),
+            data_sha256=self.returns.sha256,
+        )
 
     def _members(self) -> list[tuple[float, Posterior]]:
         return [(1.0, self._posterior)]

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
+from cotail.inference.documents import ReplicationDocument
 from cotail.inference.exhibits import Figure, Part, Table
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.posterior.diagnostics import Diagnostics
@@ -79,21 +80,21 @@ class Replication(Result):
         own = {item.name: item.frame.copy() for _, item in self._exhibits if isinstance(item, Table)}
         return {"verdicts": self.to_frame(), **own}
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            **{name: getattr(self, name) for name in ("name", "authors", "source")},
-            "origin": self._origin,
-            "data": [
-                {"name": name, "assets": list(own.assets), "rows": len(own), "data_sha256": own.sha256}
-                for name, own in self.data.items()
-            ],
-            **{name: getattr(self, name) for name in ("settings", "quick", "seed")},
-            "verdicts": [asdict(finding) for finding in self._findings],
-            "tables": [
-                {"name": item.name, "part": part, "title": item.title, "caption": item.caption}
-                | {"rows": records(item.frame)}
-                for part, item in self._exhibits
-                if isinstance(item, Table)
-            ],
-            **self._caveats(),
-        }
+    def to_dict(self) -> ReplicationDocument:
+        data = [
+            {"name": name, "assets": list(own.assets), "rows": len(own), "data_sha256": own.sha256}
+            for name, own in self.data.items()
+        ]
+        tables = [
+            {"name": item.name, "part": part, "title": item.title, "caption": item.caption}
+            | {"rows": records(item.frame)}
+            for part, item in self._exhibits
+            if isinstance(item, Table)
+        ]
+        return self._document(
+            ReplicationDocument,
+            origin=self._origin,
+            data=data,
+            verdicts=map(asdict, self._findings),
+            tables=tables,
+        )

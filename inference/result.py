@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, NotRequired, cast, get_origin, is_typeddict
 
 import pandas as pd
 
+from cotail.inference.documents import Row
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
+from cotail.models.specification import Specification
 
 
 @dataclass(frozen=True)
@@ -45,15 +48,16 @@ class Result(ABC):
         """The main table, unrounded."""
 
     @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Mapping[str, Any]:
         """What ``--json`` prints."""
 
-    def _caveats(self) -> dict[str, Any]:
-        return {
-            "diagnostics": self.diagnostics.to_dict(),
-            "notes": list(self.notes),
-            "warnings": list(self.warnings),
-        }
+    def _document[D](self, kind: type[D], **given: Any) -> D:
+        """The fields of one of `documents`. One that is not given is the attribute of the same name."""
+        found = {}
+        for name, declared in _fields(kind).items():
+            if name in given or get_origin(declared) is not NotRequired:
+                found[name] = _plain(given[name] if name in given else getattr(self, name), declared)
+        return cast(D, found)
 
     def _remarks(self) -> list[str]:
         return [*(f"Warning: {text}" for text in (*self.diagnostics.problems, *self.warnings)), *self.notes]
@@ -71,9 +75,23 @@ class Result(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{remarks}</div>'
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _fields(kind: Any) -> dict[str, object]:
+    """A document's own fields, and then those that it shares with others."""
+    shared = {n: t for base in filter(is_typeddict, kind.__orig_bases__) for n, t in _fields(base).items()}
+    return {name: declared for name, declared in kind.__annotations__.items() if name not in shared} | shared
+
+
+def _plain(value: Any, declared: object) -> object:
+    if isinstance(value, pd.DataFrame):
+        return records(value)
+    if isinstance(value, Diagnostics | Specification):
+        return value.to_dict()
+    return list(value) if get_origin(declared) is list else value
+
+
+def records(table: pd.DataFrame) -> list[Row]:
     """One dictionary per row, with each pair ``x_lower``, ``x_upper`` as ``x_interval``."""
-    rows: list[dict[str, Any]] = []
+    rows: list[Row] = []
     for row in table.to_dict("records"):
         rows.append({})
         for name, value in row.items():

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cotail.inference.documents import Row
 from cotail.models.kernels.kernel import Array
 
 REPLICATIONS = 999
@@ -64,7 +65,7 @@ def counts(record: Record) -> dict[str, float]:
     }
 
 
-def tests(record: Record, rng: np.random.Generator) -> dict[str, Any]:
+def tests(record: Record, rng: np.random.Generator) -> Row:
     """The traffic light, and each test's p-value: NaN where the record is too thin for it."""
     from arch.univariate import backtest
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,8 @@ from cotail.inference.backtest import verdicts
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.judging import judge
 from cotail.inference.backtest.rolling import MODEL
-from cotail.inference.result import Internals, Result, records
+from cotail.inference.documents import BacktestDocument
+from cotail.inference.result import Internals, Result
 from cotail.inference.settings import generator
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
@@ -129,20 +129,15 @@ class Backtest(Result):
         }
         return pd.DataFrame(columns, self._dates).dropna(how="all")
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "methods": records(self._table),
-            "assets": records(self.assets),
-            "verdicts": list(self.verdicts),
-            "windows": verdicts.window_counts(self.windows),
-            "model": self.model.to_dict(),
-            "method": self.method,
+    def to_dict(self) -> BacktestDocument:
+        return self._document(
+            BacktestDocument,
+            methods=self._table,
+            windows=verdicts.window_counts(self.windows),
+            first=verdicts.day_name(self._dates[0]),
+            last=verdicts.day_name(self._dates[-1]),
             **self._design.to_dict(),
-            "first": verdicts.day_name(self._dates[0]),
-            "last": verdicts.day_name(self._dates[-1]),
-            "seed": self.seed,
-            **self._caveats(),
-        }
+        )
 
     def _remarks(self) -> list[str]:
         return [*self.verdicts, *super()._remarks()]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -20,11 +20,13 @@ from cotail.inference.backtest.forecasters import (
     VarianceCovariance,
     plain,
 )
+from cotail.inference.documents import Row
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import derived_seed, generator
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
@@ -61,12 +63,22 @@ class Stretch:
         return kinds.get(name, VarianceCovariance)(returns, plain(design))
 
 
-def forecast_stretch(stretch: Stretch) -> dict[str, dict[str, Any]]:
+class Forecasts(TypedDict):
+    """One method's. Each array has a row for each day; all but ``together`` then run over the series."""
+
+    figures: Array
+    bands: Array
+    beyond: Array
+    tails: Array
+    together: Array
+    refits: list[Row]
+
+
+def forecast_stretch(stretch: Stretch) -> dict[str, Forecasts]:
     return {name: _forecast(stretch, name) for name in stretch.methods}
 
 
-def blank_forecasts(stretch: Stretch) -> dict[str, Any]:
-    """Each array has a row for each day; all but the last then run over the series."""
+def blank_forecasts(stretch: Stretch, refits: list[Row]) -> Forecasts:
     levels = stretch.design.request.levels
     shape = (len(stretch.days), len(stretch.design.series(np.zeros(len(stretch.returns.assets)))))
     return {
@@ -75,15 +87,16 @@ def blank_forecasts(stretch: Stretch) -> dict[str, Any]:
         "beyond": np.full(shape, np.nan),
         "tails": np.full((*shape, TAIL_DRAWS, levels.size), np.nan),
         "together": np.full((shape[0], 3, 2), np.nan),
+        "refits": refits,
     }
 
 
-def _forecast(stretch: Stretch, name: str) -> dict[str, Any]:
+def _forecast(stretch: Stretch, name: str) -> Forecasts:
     """The forecasts, and a record of each refit. A day without a fit is left blank."""
     method, design, values = stretch.make(name), stretch.design, stretch.returns.values
     levels, losses = design.request.levels, np.transpose(design.series(np.expm1(values.T)))
-    found = blank_forecasts(stretch)
-    refits: list[dict[str, Any]] = []
+    refits: list[Row] = []
+    found = blank_forecasts(stretch, refits)
     for k, day in enumerate(stretch.days):
         if design.refits_on(day):
             refits.append({"day": day, **_refit(method, day)})
@@ -100,10 +113,10 @@ def _forecast(stretch: Stretch, name: str) -> dict[str, Any]:
         places = (np.arange(TAIL_DRAWS) + generator(stretch.settings.seed, "tail", day).random()) / TAIL_DRAWS
         found["tails"][k] = [law.quantiles(levels + np.outer(places, 1 - levels)) for law in laws]
         method.observe(values[day])
-    return found | {"refits": refits}
+    return found
 
 
-def _refit(method: Method, day: int) -> dict[str, Any]:
+def _refit(method: Method, day: int) -> Row:
     try:
         ok = method.refit(day)
     except InputError as error:

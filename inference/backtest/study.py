@@ -4,14 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
+from typing import Final
 
 import numpy as np
 import pandas as pd
 
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.result import Backtest
-from cotail.inference.backtest.rolling import BASELINES, MODEL, Stretch, blank_forecasts, forecast_stretch
+from cotail.inference.backtest.rolling import (
+    BASELINES,
+    MODEL,
+    Forecasts,
+    Stretch,
+    blank_forecasts,
+    forecast_stretch,
+)
 from cotail.inference.execution.checkpoints import resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.compiling import compile_problem
@@ -24,6 +31,8 @@ from cotail.models.errors import FitError, unknown
 from cotail.models.joint import bind
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
+
+_ARRAYS: Final = ("figures", "bands", "beyond", "tails", "together")
 
 
 def run_backtest(
@@ -75,7 +84,7 @@ def run_backtest(
     )
     arrays = {
         key: np.array([np.concatenate([part[name][key] for part in parts]) for name in methods])
-        for key in parts[0][MODEL].keys() - {"refits"}
+        for key in _ARRAYS
     }
     if np.isnan(arrays["figures"][0]).all():
         raise FitError(f"No window could be fitted. {refits['error'].iloc[0]}")
@@ -93,7 +102,7 @@ def _baseline_names(baselines: str | Sequence[str] | None, method: str) -> list[
     return names
 
 
-def _lost(stretch: Stretch, failure: TaskFailure) -> dict[str, Any]:
+def _lost(stretch: Stretch, failure: TaskFailure) -> Forecasts:
     days = filter(stretch.design.refits_on, stretch.days)
     refits = [{"day": day, "how": "failed", "ok": False, "error": str(failure)} for day in days]
-    return blank_forecasts(stretch) | {"refits": refits}
+    return blank_forecasts(stretch, refits)

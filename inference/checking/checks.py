@@ -14,10 +14,11 @@ from cotail.inference.checking.tail_counts import tail_counts
 from cotail.inference.comparison.future import leave_future_out
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.scores import row_scores, total_error
+from cotail.inference.documents import ChecksDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.result import Internals, Result, records
+from cotail.inference.result import Internals, Result
 from cotail.inference.risk.forecast import RiskRequest, predictive_losses
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.risk.simulation import PooledLosses
@@ -180,10 +181,8 @@ class Checks(Result):
         ]
         return pd.DataFrame(rows, columns=["test", "of", "statistic", "p_value"])
 
-    def to_dict(self) -> dict[str, Any]:
-        tables = ("marginals", "copula", "tail_counts", "future", "priors")
-        summary = {"verdict": self.verdict, "fits_badly": self.fits_badly, "findings": list(self.findings)}
-        return summary | {name: records(getattr(self, name)) for name in tables} | self._caveats()
+    def to_dict(self) -> ChecksDocument:
+        return self._document(ChecksDocument)
 
 
 def _rejected(table: pd.DataFrame) -> list[Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from cotail.inference.comparison.scores import (
     stacking_weights,
     total_error,
 )
+from cotail.inference.documents import Row
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
-from cotail.inference.posterior.posterior import Posterior, choose_method, fit_posterior
+from cotail.inference.posterior.posterior import PlainPosterior, Posterior, choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress
 from cotail.models.errors import FitError
@@ -68,7 +69,14 @@ def bind_with_own_priors(specification: Specification, returns: Returns) -> Join
 type Job = tuple[Specification, Returns]
 
 
-def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> dict[str, Any]:
+class _Scored(TypedDict):
+    posterior: PlainPosterior
+    scores: Row | None
+    maximum: tuple[float, bool]
+    future: Row | None
+
+
+def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> _Scored:
     job, method, settings, future = task
     model = bind_with_own_priors(*job)
     posterior = fit_posterior(model, method, settings, scoring=True)
@@ -82,14 +90,14 @@ def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> dict[str, An
     }
 
 
-def _candidate(model: JointModel, result: dict[str, Any]) -> Candidate:
+def _candidate(model: JointModel, result: _Scored) -> Candidate:
     scores, future, (log_likelihood, maximised) = result["scores"], result["future"], result["maximum"]
     return Candidate(
         Posterior.from_plain(model, result["posterior"]),
-        scores and RowScores(**scores),
+        RowScores(**scores) if scores else None,
         log_likelihood,
         maximised,
-        future and FutureScores(future["terms"], future["fits"], tuple(future["problems"])),
+        FutureScores(future["terms"], future["fits"], tuple(future["problems"])) if future else None,
     )
 
 
@@ -144,14 +152,14 @@ def rank(
     return sorted(fitted, key=lambda c: -c.merit), [o for o in outcomes if isinstance(o, Failure)]
 
 
-def table_rows(candidates: Sequence[Candidate]) -> list[dict[str, Any]]:
+def table_rows(candidates: Sequence[Candidate]) -> list[Row]:
     """One row of scores for each of the ranked candidates."""
     scored = [candidate.scores for candidate in candidates if candidate.scores]
     weights = stacking_weights(np.array([scores.loo for scores in scored])) if scored else np.empty(0)
     rows = []
     for k, candidate in enumerate(candidates):
         model = candidate.posterior.model
-        row: dict[str, Any] = {
+        row: Row = {
             "marginal": model.specification.marginal_label,
             "copula": model.specification.copula if len(model.assets) > 1 else "independence",
             "volatility": model.specification.volatility,

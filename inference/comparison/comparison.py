@@ -11,11 +11,11 @@ import pandas as pd
 from cotail.inference.comparison.candidates import Candidate, Failure, table_rows
 from cotail.inference.comparison.future import rows_ahead
 from cotail.inference.comparison.importance import LARGEST_K
+from cotail.inference.documents import ComparisonDocument
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.posterior import POINT_METHODS, Posterior
 from cotail.inference.predictive import Predictive
-from cotail.inference.result import records
 from cotail.models.errors import InputError
 
 # A model with less stacking weight than this would get none of a simulation's draws.
@@ -99,16 +99,11 @@ class Comparison(Predictive):
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "models": records(self._table),
-            "marginals": records(self.marginals),
-            "failed": records(self.failed),
-            "method": self.best.method,
-            "rows": len(self.best.returns),
-            "seed": self.best.seed,
-            **self._caveats(),
-        }
+    def to_dict(self) -> ComparisonDocument:
+        best = self.best
+        return self._document(
+            ComparisonDocument, models=self._table, method=best.method, rows=len(best.returns), seed=best.seed
+        )
 
     def _members(self) -> list[tuple[float, Posterior]]:
         if not self._candidates[0].scores:

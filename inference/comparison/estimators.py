@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
+from cotail.inference.documents import EstimatorsDocument
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.posterior import METHODS, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
-from cotail.inference.result import Result, records
+from cotail.inference.result import Result
 from cotail.models.errors import FitError
 from cotail.models.joint import JointModel
 
@@ -48,5 +47,5 @@ class Estimators(Result):
         ]
         return pd.concat(tables, axis=1)
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"estimators": records(self.to_frame().reset_index()), **self._caveats()}
+    def to_dict(self) -> EstimatorsDocument:
+        return self._document(EstimatorsDocument, estimators=self.to_frame().reset_index())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from cotail.inference.decisions.contributions import beyond_var
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.programme import Programme, Solution
 from cotail.inference.decisions.result import Decision, weight_column
+from cotail.inference.documents import AllocationDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest, power_of_two
@@ -58,25 +58,22 @@ class Allocation(Decision):
     def _title(self) -> str:
         return f"The weights with {self.objective}, from {self.model} ({self.method})"
 
-    def _findings(self) -> dict[str, Any]:
+    def to_dict(self) -> AllocationDocument:
         columns = {weight_column(asset): asset for asset in self.weights}
         held = self.frontier[list(columns)].rename(columns=columns).to_dict("records")
         points = records(self.frontier.drop(columns=list(columns)))
-        own = ("objective", "level", "horizon", "expected_return", "expected_return_interval", "turnover")
-        return {
-            "weights": self.weights,
-            "weight_intervals": {row["asset"]: row["weight_interval"] for row in records(self._table)},
-            "risk": records(self.risk),
-            **{name: getattr(self, name) for name in (*own, "fitted_es", "attainable")},
-            "fitted_scenarios": len(self.scenarios),
-            "current": {
+        return self._document(
+            AllocationDocument,
+            weight_intervals={row["asset"]: row["weight_interval"] for row in records(self._table)},
+            fitted_scenarios=len(self.scenarios),
+            current={
                 "weights": dict(zip(self._table["asset"], self._table["current"], strict=True)),
                 "risk": records(self.current_risk),
                 "expected_return": self.current_return,
                 "expected_return_interval": self.current_return_interval,
             },
-            "frontier": [point | {"weights": weights} for point, weights in zip(points, held, strict=True)],
-        }
+            frontier=[point | {"weights": weights} for point, weights in zip(points, held, strict=True)],
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cotail.inference.decisions.outlook import Estimate, Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
+from cotail.inference.documents import ContributionsDocument
 from cotail.inference.execution.threads import using_cores
-from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest, assemble_risk
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.result import Risk
@@ -39,13 +38,8 @@ class Contributions(Decision):
     def _title(self) -> str:
         return f"Contributions to VaR and ES from {self.model} ({self.method})"
 
-    def _findings(self) -> dict[str, Any]:
-        return {
-            "contributions": records(self._table),
-            "risk": records(self.risk),
-            "diversification": records(self.diversification),
-            "weights": self.weights,
-        }
+    def to_dict(self) -> ContributionsDocument:
+        return self._document(ContributionsDocument, contributions=self._table)
 
 
 def beyond_var(losses: Array, level: float) -> tuple[Array, Array]:

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures
 from cotail.inference.decisions.result import Decision, weight_column
+from cotail.inference.documents import GridDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest
@@ -48,13 +48,13 @@ class WeightGrid(Decision):
             f"{self.model} ({self.method})"
         )
 
-    def _findings(self) -> dict[str, Any]:
+    def to_dict(self) -> GridDocument:
         figures = self._table.drop(columns=[weight_column(asset) for asset in self.weights])
         grid = [
             {"weights": self.weights.loc[number].to_dict(), "risk": records(rows.drop(columns="portfolio"))}
             for number, rows in figures.groupby("portfolio")
         ]
-        return {"grid": grid, "portfolio_return": self.portfolio_return}
+        return self._document(GridDocument, grid=grid)
 
 
 def _lattice(size: int, step: float | None) -> list[Array]:

@@ -12,6 +12,7 @@ from scipy import optimize, special
 
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.result import Decision
+from cotail.inference.documents import HedgeDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.baselines import observed_losses
@@ -59,31 +60,16 @@ class Hedge(Decision):
         aim = f"makes the {100 * self.level:g}% ES least"
         return f"The hedge with {self.index} that {aim}, from {self.model} ({self.method})"
 
-    def _findings(self) -> dict[str, Any]:
+    def to_dict(self) -> HedgeDocument:
         risk = {
-            name: {"risk": records(rows.drop(columns=["position", "ratio"]))}
+            str(name): {"risk": records(rows.drop(columns=["position", "ratio"]))}
             for name, rows in self._table.groupby("position")
         }
         regression = {"ratio": self.regression_ratio, "ratio_interval": self.regression_interval}
-        own = (
-            "ratio",
-            "ratio_interval",
-            "ratio_mcse",
-            "index",
-            "level",
-            "horizon",
-            "reduction",
-            "reduction_interval",
+        money = {} if self.value is None else {"ratio_money": self.ratio * self.value}
+        return self._document(
+            HedgeDocument, **risk | {"regression": regression | risk["regression"]}, **money
         )
-        return {
-            **{name: getattr(self, name) for name in own},
-            **({} if self.value is None else {"ratio_money": self.ratio * self.value}),
-            "before": risk["before"],
-            "after": risk["after"],
-            "regression": regression | risk["regression"],
-            "curve": records(self.curve),
-            "weights": self.weights,
-        }
 
 
 def hedge_request(

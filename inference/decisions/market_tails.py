@@ -10,10 +10,11 @@ from scipy import special
 
 from cotail.inference.checking.evidence_dependence import DependenceEvidence, joint_tail_shares
 from cotail.inference.checking.tail_counts import TAIL_SHARES
+from cotail.inference.documents import FundOfFundsDocument
 from cotail.inference.execution.threads import thread_map
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.posterior import Posterior
-from cotail.inference.result import Result, records
+from cotail.inference.result import Result
 from cotail.inference.risk.forecast import interval_ends
 from cotail.inference.risk.scenarios import Uniforms
 from cotail.inference.settings import generator, progress
@@ -67,21 +68,9 @@ class FundOfFunds(Result):
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()
 
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "market": self.market,
-            "tails": records(self._table),
-            "tau": self.tau,
-            "tau_interval": self.tau_interval,
-            "funds": records(self.funds),
-            "model": self.fit.model.to_dict(),
-            "method": self.fit.method,
-            "rows": len(self.returns),
-            "interval": self.fit.interval,
-            "seed": self.fit.seed,
-            **self._caveats(),
-        }
+    def to_dict(self) -> FundOfFundsDocument:
+        fitted = {name: getattr(self.fit, name) for name in ("model", "method", "interval", "seed")}
+        return self._document(FundOfFundsDocument, tails=self._table, rows=len(self.returns), **fitted)
 
 
 def _dependence(posterior: Posterior, interval: float) -> tuple[pd.DataFrame, float, tuple[float, float]]:

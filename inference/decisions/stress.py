@@ -13,6 +13,7 @@ from cotail.inference.checking.evidence import Histogram
 from cotail.inference.decisions.conditioning import LEAST_DRAWS, Shock, StressedForecaster, effective_count
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
+from cotail.inference.documents import StressDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import Internals, records
 from cotail.inference.risk.forecast import RiskRequest
@@ -66,7 +67,7 @@ class Stress(Decision):
     def internals(self) -> StressInternals:
         return StressInternals(self._title, self._posteriors, self._event, self._histograms)
 
-    def _findings(self) -> dict[str, Any]:
+    def to_dict(self) -> StressDocument:
         keys, series = ["name", "role"], []
         once = keys + [name for name in self._table if name.startswith("mes")]
         for (_, rows), (_, spread) in zip(
@@ -77,14 +78,7 @@ class Stress(Decision):
                 "quantiles": records(spread.drop(columns=keys)),
             }
             series.append(records(rows[once])[0] | lists)
-        return {
-            "conditions": records(self.conditions),
-            "probability": self.probability,
-            "probability_interval": self.probability_interval,
-            "portfolio": series[0],
-            "assets": series[1:],
-            "weights": self.weights,
-        }
+        return self._document(StressDocument, portfolio=series[0], assets=series[1:])
 
 
 def _before(outlook: Outlook, stressed: StressedForecaster) -> tuple[pd.DataFrame, Array | None]:

@@ -50,15 +50,15 @@ class Execution:
 LOCAL = Execution()
 
 
-def run_tasks[T](
-    function: Callable[[T], Any],
+def run_tasks[T, R](
+    function: Callable[[T], R],
     tasks: Iterable[T],
     execution: Execution,
     *,
     label: str,
     identity: Mapping[str, Any],
     threads: bool = False,
-) -> list[Any]:
+) -> list[R | TaskFailure]:
     """``function`` of each task, in order, with a `TaskFailure` for each that failed.
 
     A result is made of JSON values and numeric arrays, and must depend on its task alone: put a seed in the

@@ -14,13 +14,14 @@ from scipy import special
 
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.scores import RowScores, row_scores, total_error
-from cotail.inference.funds.distribution import DRAWS, PERCENTILES, Draw, distribution
+from cotail.inference.documents import Row
+from cotail.inference.funds.distribution import DRAWS, PERCENTILES, Distribution, Draw, distribution
 from cotail.inference.funds.evidence import LARGEST_ERROR, log_evidence
 from cotail.inference.funds.performance import performance
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
-from cotail.inference.posterior.posterior import Posterior, fit_posterior
+from cotail.inference.posterior.posterior import PlainPosterior, Posterior, fit_posterior
 from cotail.inference.posterior.sampling import Sampling, sample
 from cotail.inference.settings import generator, progress
 from cotail.models.errors import InputError
@@ -40,6 +41,22 @@ COPULA = "copula"
 # The default for forecasts would shrink the very mean that is in question.
 VOLATILITY = "gjr"
 _CONVOLVED_DRAWS = 200
+
+
+class Assessment(Distribution, total=False):
+    """What is found of one fund, filled in step by step. A fund with no noise lacks the last two."""
+
+    estimates: dict[str, dict[str, float]]
+    hypotheses: dict[str, float]
+    models: list[Row]
+    parameters: list[Row]
+    forecast: list[Row]
+    posteriors: dict[str, PlainPosterior]
+    notes: list[str]
+    warnings: list[str]
+    problems: list[str]
+    diagnostics: Row
+    expected: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,19 +111,18 @@ def fit_timing(model: TimingModel, settings: Sampling) -> Posterior:
     )
 
 
-def assess(task: FundTask) -> dict[str, Any]:
+def assess(task: FundTask) -> Assessment:
     record, seed = task.record, task.settings.seed
     measures = performance(record, generator(seed, "performance"))
-    found: dict[str, Any] = {
-        "estimates": {name: task.summary(draws) for name, draws in measures.items()},
-        "posteriors": {},
-        **{name: [] for name in ("models", "parameters", "forecast", "notes", "warnings", "problems")},
-    }
+    found = Assessment(
+        models=[], parameters=[], forecast=[], posteriors={}, notes=[], warnings=[], problems=[]
+    )
+    found["estimates"] = {name: task.summary(draws) for name, draws in measures.items()}
     draws = _without_noise(task, found) if record.exact else _with_noise(task, found)
-    return found | distribution(record, draws, task.levels, task.interval, generator(seed, "scenarios"))
+    return {**found, **distribution(record, draws, task.levels, task.interval, generator(seed, "scenarios"))}
 
 
-def _without_noise(task: FundTask, found: dict[str, Any]) -> list[Draw]:
+def _without_noise(task: FundTask, found: Assessment) -> list[Draw]:
     intercept, slope = task.record.line
     found["hypotheses"] = {"passive": float(not intercept), "picking": float(bool(intercept)), "timing": 0.0}
     for name, value in (("timing_tau", np.sign(slope - task.record.exposure)), ("gamma", 0.0)):
@@ -118,7 +134,7 @@ def _without_noise(task: FundTask, found: dict[str, Any]) -> list[Draw]:
     return [None] * DRAWS
 
 
-def _with_noise(task: FundTask, found: dict[str, Any]) -> list[Draw]:
+def _with_noise(task: FundTask, found: Assessment) -> list[Draw]:
     record, models = task.record, task.timing_models()
     # Subtraction leaves rounding errors, which would hide the rows on which the fund is its benchmark.
     tie_notes(
@@ -157,9 +173,7 @@ def _with_noise(task: FundTask, found: dict[str, Any]) -> list[Draw]:
     return [draws[k] for k in generator(task.settings.seed, "order").permutation(DRAWS)]
 
 
-def weigh(
-    task: FundTask, posteriors: dict[str, Posterior], found: dict[str, Any]
-) -> dict[str, dict[str, Any]]:
+def weigh(task: FundTask, posteriors: dict[str, Posterior], found: Assessment) -> dict[str, Row]:
     values, errors = np.transpose(
         [
             log_evidence(p.model.problem, p.flat, generator(task.settings.seed, "evidence", name))
@@ -179,7 +193,7 @@ def weigh(
     return {name: {key: column[k] for key, column in columns.items()} for k, name in enumerate(posteriors)}
 
 
-def _loo(scores: dict[str, RowScores], found: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _loo(scores: dict[str, RowScores], found: Assessment) -> dict[str, Row]:
     best = max(scores.values(), key=lambda own: own.loo.sum()).loo
     if doubtful := [name for name, own in scores.items() if own.doubtful.size]:
         found["notes"].append(
@@ -192,7 +206,7 @@ def _loo(scores: dict[str, RowScores], found: dict[str, Any]) -> dict[str, dict[
     }
 
 
-def _fit_copula(task: FundTask, found: dict[str, Any]) -> Posterior | None:
+def _fit_copula(task: FundTask, found: Assessment) -> Posterior | None:
     """Cherubini, Gobbi and Mulinacci's model. The verdict does not rest on it, and so outlives its failure."""
 
     def tau(state: State) -> list[float]:

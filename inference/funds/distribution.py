@@ -5,12 +5,13 @@ A scenario is a row of the record, with its benchmark return and its volatility,
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from scipy import special
 
 from cotail.inference.checking.evidence import Histogram
+from cotail.inference.documents import Row
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.simulation import BATCHES
 from cotail.models.funds.record import Record
@@ -23,6 +24,12 @@ DRAWS, HIGHEST_LEVEL = 256, 0.999
 _SCENARIOS, _BINS, _GOLDEN = 8192, 60, (math.sqrt(5) - 1) / 2
 
 type Draw = tuple[TimingModel, Array] | None
+
+
+class Distribution(TypedDict, total=False):
+    risk: list[Row]
+    percentiles: list[Row]
+    density: dict[str, Array]
 
 
 def _lattice(order: Array, size: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -43,7 +50,7 @@ def _scenarios(record: Record, draw: Draw, rows: Array, logits: Array) -> Array:
 
 def distribution(
     record: Record, draws: Sequence[Draw], levels: Array, interval: float, rng: np.random.Generator
-) -> dict[str, Any]:
+) -> Distribution:
     """Percentiles, VaR and ES of each series, and its density. A fund with no noise has None for each draw."""
     order, wanted, count = np.argsort(record.x), np.r_[levels, 1 - np.array(PERCENTILES)], record.x.size
 

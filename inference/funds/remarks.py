@@ -1,28 +1,27 @@
 """What a fund's figures mean in words, and the reasons to doubt them."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from cotail.inference.funds.assessment import FundTask
+from cotail.inference.funds.assessment import Assessment, FundTask
 from cotail.inference.pairs.result import CLEAR_LEAD
 
 CLEAR_WEIGHT = 0.75
 _FEWEST_BEYOND, _STALE, _OTHER_EXPOSURE = 3, 0.2, 0.05
 
 
-def verdict(found: dict[str, Any]) -> str:
-    return str(max(found["hypotheses"], key=found["hypotheses"].get))
+def verdict(found: Assessment) -> str:
+    return max(found["hypotheses"], key=found["hypotheses"].__getitem__)
 
 
-def _mean(found: dict[str, Any], model: str, name: str) -> float:
+def _mean(found: Assessment, model: str, name: str) -> float:
     return float(
         next(row["mean"] for row in found["parameters"] if (row["model"], row["name"]) == (model, name))
     )
 
 
-def label(found: dict[str, Any]) -> str:
+def label(found: Assessment) -> str:
     """The verdict with its direction: evidence of picking or timing may be evidence that it loses money."""
     if (name := verdict(found)) == "passive":
         return name
@@ -35,12 +34,12 @@ def label(found: dict[str, Any]) -> str:
     return name if effect > 0 else f"harmful {name}"
 
 
-def _holds_otherwise(task: FundTask, found: dict[str, Any]) -> bool:
+def _holds_otherwise(task: FundTask, found: Assessment) -> bool:
     beta, exposure = found["estimates"]["beta"], task.record.exposure
     return abs(beta["mean"] - exposure) > _OTHER_EXPOSURE and not beta["lower"] <= exposure <= beta["upper"]
 
 
-def finding(task: FundTask, found: dict[str, Any]) -> str:
+def finding(task: FundTask, found: Assessment) -> str:
     name, exposure = verdict(found), task.record.exposure
     weight, beta, tau = (
         found["hypotheses"][name],
@@ -66,7 +65,7 @@ def finding(task: FundTask, found: dict[str, Any]) -> str:
     return text
 
 
-def warnings(task: FundTask, found: dict[str, Any]) -> list[str]:
+def warnings(task: FundTask, found: Assessment) -> list[str]:
     record, count, texts = task.record, task.record.x.size, []
     if thin := [f"{100 * level:g}%" for level in task.levels if count * (1 - level) < _FEWEST_BEYOND]:
         texts.append(
@@ -90,7 +89,7 @@ def warnings(task: FundTask, found: dict[str, Any]) -> list[str]:
     return texts
 
 
-def notes(task: FundTask, found: dict[str, Any]) -> list[str]:
+def notes(task: FundTask, found: Assessment) -> list[str]:
     texts = [
         "Returns are simple, so that fund = exposure × benchmark + strategy. No risk-free rate is taken off: unless "
         "the data are excess returns, interest on cash counts as alpha."

@@ -6,24 +6,26 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, get_args
 
 import pandas as pd
 
+from cotail.inference.documents import Caveats, Row
 from cotail.inference.fit import Fit
 from cotail.inference.funds import remarks
-from cotail.inference.funds.assessment import COPULA, FundTask
+from cotail.inference.funds.assessment import COPULA, Assessment, FundTask
 from cotail.inference.funds.timing_fit import TimingFit
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
-from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.posterior.posterior import PlainPosterior, Posterior
 from cotail.inference.result import Internals, Result, records
 
 MEASURES = ("alpha", "tracking_error", "information_ratio", "timing_tau", "beta", "jensen_alpha", "gamma")
 # The power of the periods in a year that makes each measure annual.
 ANNUAL = {"alpha": 1.0, "tracking_error": 0.5, "information_ratio": 0.5, "jensen_alpha": 1.0}
-_TABLES = ("models", "parameters", "percentiles", "risk", "forecast")
+type _Table = Literal["models", "parameters", "percentiles", "risk", "forecast"]
+_TABLES: tuple[_Table, ...] = get_args(_Table.__value__)
 
-type Assessed = tuple[FundTask, dict[str, Any]]
+type Assessed = tuple[FundTask, Assessment]
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Funds(Result):
                 "put them on the same.",
             )
 
-    def _stacked(self, table: str) -> pd.DataFrame:
+    def _stacked(self, table: _Table) -> pd.DataFrame:
         rows = [{"fund": name} | row for name, (_, found) in self._assessed.items() for row in found[table]]
         return pd.DataFrame(rows, columns=None if rows else ["fund"])
 
@@ -115,10 +117,10 @@ class Funds(Result):
             "method": self.method,
             "interval": self.interval,
             "seed": self.seed,
-            **self._caveats(),
+            **self._document(Caveats),
         }
 
-    def _entry(self, rank: int, name: str) -> dict[str, Any]:
+    def _entry(self, rank: int, name: str) -> Row:
         task, found = self._assessed[name]
         estimates, per_year = (
             pd.DataFrame(found["estimates"]).T.loc[list(MEASURES)],
@@ -142,7 +144,7 @@ class Funds(Result):
         }
 
 
-def _setting(task: FundTask, found: dict[str, Any]) -> dict[str, Any]:
+def _setting(task: FundTask, found: Assessment) -> Row:
     returns = task.record.returns
     ends = (
         [day.isoformat().removesuffix("T00:00:00") for day in returns.frame.index[[0, -1]]]
@@ -158,7 +160,7 @@ def _setting(task: FundTask, found: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _row(task: FundTask, found: dict[str, Any]) -> dict[str, Any]:
+def _row(task: FundTask, found: Assessment) -> Row:
     row, per_year = _setting(task, found) | found["hypotheses"], task.record.periods_per_year or math.nan
     scales = {("", name): 1.0 for name in MEASURES} | {("annual_", n): per_year**p for n, p in ANNUAL.items()}
     for (prefix, name), scale in scales.items():
@@ -167,12 +169,12 @@ def _row(task: FundTask, found: dict[str, Any]) -> dict[str, Any]:
     return row
 
 
-def _diagnostics(found: dict[str, Any]) -> Diagnostics:
+def _diagnostics(found: Assessment) -> Diagnostics:
     own = Diagnostics(**found.get("diagnostics", {}))
     return replace(own, problems=(*own.problems, *found["problems"]))
 
 
-def _fits(task: FundTask, plain: dict[str, Any]) -> dict[str, Fit | TimingFit]:
+def _fits(task: FundTask, plain: Mapping[str, PlainPosterior]) -> dict[str, Fit | TimingFit]:
     models = task.timing_models() if plain else {}
     fits: dict[str, Fit | TimingFit] = {
         name: TimingFit(model, Posterior.from_plain(model, plain[name])) for name, model in models.items()

@@ -86,9 +86,10 @@ def study_funds(
     if len(failed) == len(pairs):
         name, reason = next(iter(failed.items()))
         raise FitError(f"{'No fund can be assessed. ' * (len(pairs) > 1)}{name}: {reason}")
-    return Funds(
-        benchmark, {name: (tasks[name], outcomes[name]) for name in tasks if name not in failed}, failed
-    )
+    assessed = {
+        name: (tasks[name], own) for name, own in outcomes.items() if not isinstance(own, TaskFailure)
+    }
+    return Funds(benchmark, assessed, failed)
 
 
 def _check_models(tasks: Sequence[FundTask]) -> None:

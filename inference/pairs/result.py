@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.documents import PairsDocument, Row
 from cotail.inference.pairs.quadrature import TOLERANCE
 from cotail.inference.pairs.scoring import pair_model
 from cotail.inference.posterior.diagnostics import Diagnostics
@@ -101,8 +101,8 @@ class Pairs(Result):
         both = pd.concat([values, values.swaplevel().rename_axis(_PAIR)])
         return both.unstack().reindex(index=assets, columns=assets).rename_axis(index=None, columns=None)
 
-    def to_dict(self) -> dict[str, Any]:
-        fits: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    def to_dict(self) -> PairsDocument:
+        fits: dict[tuple[str, str], list[Row]] = {}
         for record in records(self.scores):
             own = {name: value for name, value in record.items() if not np.all(pd.isna(value))}
             fits.setdefault((own.pop("a"), own.pop("b")), []).append(own)
@@ -110,19 +110,14 @@ class Pairs(Result):
         for row in self.to_frame().astype(object).where(pd.notna, None).to_dict("records"):
             best = {name: row.pop(name) for name in CRITERIA}
             pairs.append(row | {"best": best, "copulas": fits.get((row["a"], row["b"]), [])})
-        return {
-            "pairs": pairs,
-            "wins": self.wins.to_dict(),
-            "failed": records(self.failed),
-            "method": self.method,
-            "quadrature_error": self.quadrature_error,
-            "model": {name: value for name, value in self.model.to_dict().items() if name != "copula"},
-            "priors": self.priors,
-            "rows": len(self.returns),
-            "data_sha256": self.returns.sha256,
-            "interval": self.interval,
-            **self._caveats(),
-        }
+        return self._document(
+            PairsDocument,
+            pairs=pairs,
+            wins=self.wins.to_dict(),
+            model={name: value for name, value in self.model.to_dict().items() if name != "copula"},
+            rows=len(self.returns),
+            data_sha256=self.returns.sha256,
+        )
 
 
 def _winners(scores: pd.DataFrame) -> pd.DataFrame:

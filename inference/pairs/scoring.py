@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cotail.inference.comparison.scores import information_criteria, total_error
+from cotail.inference.documents import Row
 from cotail.inference.pairs.quadrature import Quadrature, integrate
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.joint import JointModel
@@ -42,7 +42,7 @@ def _pair_model(copula: str, priors: tuple[tuple[str, str], ...]) -> JointModel:
     return JointModel(Specification(RANKS, copula, "constant", priors=dict(priors)), placeholder, np.ones(2))
 
 
-def score_pair(task: PairTask) -> list[dict[str, Any]]:
+def score_pair(task: PairTask) -> list[Row]:
     """One record for each copula. One that could not be fitted has its ``reason`` and no scores."""
     found, terms = [], {}
     for name in task.copulas:
@@ -59,7 +59,7 @@ def score_pair(task: PairTask) -> list[dict[str, Any]]:
     return found
 
 
-def _score(model: JointModel, task: PairTask) -> tuple[dict[str, Any], Array]:
+def _score(model: JointModel, task: PairTask) -> tuple[Row, Array]:
     rows = task.first.size
     if model.coordinates:
         problem = replace(

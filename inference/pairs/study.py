@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -103,13 +103,20 @@ def _copula_names(copulas: str | Sequence[str] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(pair_model(name, {}).copula.name for name in listed))
 
 
-def _fit_marginal(task: tuple[Specification, Returns]) -> dict[str, Any]:
+class _Filtered(TypedDict):
+    logits: Array
+    converged: bool
+
+
+def _fit_marginal(task: tuple[Specification, Returns]) -> _Filtered:
     model = bind_with_own_priors(*task)
     found = estimate(model, "mle")
     return {"logits": State(model, found.point).logits()[0], "converged": found.converged}
 
 
-def _filtered(whole: JointModel, execution: Execution, identity: dict[str, Any]) -> tuple[Array, list[str]]:
+def _filtered(
+    whole: JointModel, execution: Execution, identity: Mapping[str, object]
+) -> tuple[Array, list[str]]:
     """The logit of each return's conditional CDF, under its asset's maximum-likelihood marginal."""
     progress.info("Fitting the marginals of %d assets", len(whole.assets))
     tasks = [
@@ -119,17 +126,18 @@ def _filtered(whole: JointModel, execution: Execution, identity: dict[str, Any])
     results = run_tasks(
         _fit_marginal, tasks, execution, label="Pair marginals", identity=identity, threads=True
     )
-    problems = []
+    logits, problems = [], []
     for asset, result in zip(whole.assets, results, strict=True):
         if isinstance(result, TaskFailure) or not np.isfinite(result["logits"]).all():
             cause = result if isinstance(result, TaskFailure) else "It gives some returns no probability."
             raise FitError(f"The marginal of {asset} cannot be fitted. {cause} Use another, or ranks.")
+        logits.append(result["logits"])
         if not result["converged"]:
             problems.append(
                 f"The maximum likelihood of the marginal of {asset} was not found, so its pairs may be off. "
                 "Use another marginal, or ranks."
             )
-    return np.array([result["logits"] for result in results]), problems
+    return np.array(logits), problems
 
 
 def _direction_warnings(names: Sequence[str], taus: Array, returns: Returns) -> list[str]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import cast
 
 import numpy as np
 
+from cotail.inference.documents import DiagnosticsDocument
 from cotail.models.kernels.kernel import Array
 
 LARGEST_R_HAT = 1.01
@@ -28,8 +29,8 @@ class Diagnostics:
     def ok(self) -> bool:
         return not self.problems
 
-    def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"problems": list(self.problems), "ok": self.ok}
+    def to_dict(self) -> DiagnosticsDocument:
+        return cast(DiagnosticsDocument, asdict(self) | {"problems": list(self.problems), "ok": self.ok})
 
 
 def mixing(values: Array) -> tuple[Array, Array, Array]:

@@ -6,7 +6,7 @@ import math
 import time
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NewType
 
 import numpy as np
 
@@ -28,6 +28,9 @@ METHODS = ("joint", "two-stage", *POINT_METHODS)
 MOST_JOINT_ASSETS = 8
 _MOST_FREE_ASSETS = 50
 _ROWS_OF_WORK = 50
+
+PlainPosterior = NewType("PlainPosterior", dict[str, Any])
+"""Only `Posterior` looks inside."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +63,13 @@ class Posterior:
     def warnings(self) -> tuple[str, ...]:
         return (*self.model.returns.warnings, *self.model.warnings)
 
-    def to_plain(self) -> dict[str, Any]:
+    def to_plain(self) -> PlainPosterior:
         """All but the model, in the form that a task may return."""
         parts = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "model"}
-        return parts | {"diagnostics": asdict(self.diagnostics)}
+        return PlainPosterior(parts | {"diagnostics": asdict(self.diagnostics)})
 
     @classmethod
-    def from_plain(cls, model: JointModel, parts: dict[str, Any]) -> Posterior:
+    def from_plain(cls, model: JointModel, parts: PlainPosterior) -> Posterior:
         checks = Diagnostics(**parts["diagnostics"] | {"problems": tuple(parts["diagnostics"]["problems"])})
         restored: dict[str, Any] = {"diagnostics": checks, "own_notes": tuple(parts["own_notes"])}
         return cls(model, **parts | restored)

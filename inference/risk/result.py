@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
+from cotail.inference.documents import RiskDocument
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
-from cotail.inference.result import Result, records
+from cotail.inference.result import Result
 from cotail.inference.risk.simulation import PooledLosses
 from cotail.models.kernels.kernel import Array
 
@@ -47,21 +47,5 @@ class Risk(Result):
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()
 
-    def to_dict(self) -> dict[str, Any]:
-        settings = (
-            "model",
-            "method",
-            "weights",
-            "value",
-            "period",
-            "as_of",
-            "interval",
-            "simulations",
-            "seed",
-        )
-        return {
-            "risk": records(self._table),
-            "baselines": records(self.baselines),
-            **{name: getattr(self, name) for name in settings},
-            **self._caveats(),
-        }
+    def to_dict(self) -> RiskDocument:
+        return self._document(RiskDocument, risk=self._table)

@@ -150,20 +150,20 @@ def _models(funds: Funds, name: str) -> list[Table]:
 
 
 def _record(funds: Funds) -> Facts:
-    entries, facts = funds.to_dict()["funds"], {}
-    for entry in entries:
-        span = f", {entry['start']} to {entry['end']}" if entry["start"] else ""
-        model = entry["model"]
-        facts[f"Data of {entry['fund']}"] = (
-            f"{entry['rows']:,} returns{span}; exposure {entry['exposure']:.4g}; {model['volatility']} volatility; "
-            f"SHA-256 {entry['data_sha256']}"
+    tasks, facts = {name: task for name, (task, _) in funds.internals.assessed.items()}, {}
+    for row in funds.to_frame().itertuples():
+        returns, volatility = tasks[row.fund].record.returns, tasks[row.fund].specification.volatility
+        span = f", {row.start} to {row.end}" if returns.dated else ""
+        facts[f"Data of {row.fund}"] = (
+            f"{row.rows:,} returns{span}; exposure {row.exposure:.4g}; {volatility} volatility; "
+            f"SHA-256 {returns.sha256}"
         )
-    if fitted := next((entry for entry in entries if entry["priors"]), None):
-        specification = funds.internals.assessed[fitted["fund"]][0].specification
+    if fitted := [name for name in tasks if funds.fits[name]]:
+        specification = tasks[fitted[0]].specification
         facts["Copula model"] = (
             f"{specification.marginal_label} marginals, {specification.copula} copula; "
             f"{fmt.METHOD_NAMES[funds.method]}; seed {funds.seed}"
         )
-        for model, priors in fitted["priors"].items():
-            facts[f"Priors, {model}"] = "; ".join(f"{name} ~ {law}" for name, law in priors.items())
+        for model, fit in funds.fits[fitted[0]].items():
+            facts[f"Priors, {model}"] = "; ".join(f"{name} ~ {law}" for name, law in fit.priors.items())
     return Facts(facts)

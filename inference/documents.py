@@ -1,0 +1,189 @@
+"""The fields of each result's ``to_dict()``, which are those that ``--json`` prints. Released fields never go."""
+
+from typing import Any, NotRequired, TypedDict
+
+type Row = dict[str, Any]
+"""One row of a table, by column. Its columns depend on what was asked, and are those of the result's frame."""
+type Interval = tuple[float, float]
+type Weights = dict[str, float]
+type ModelArguments = dict[str, Any]
+"""What ``Model(**arguments)`` takes."""
+
+
+class DiagnosticsDocument(TypedDict):
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int
+    problems: list[str]
+    ok: bool
+
+
+class Caveats(TypedDict):
+    diagnostics: DiagnosticsDocument
+    notes: list[str]
+    warnings: list[str]
+
+
+class Fitted(Caveats):
+    model: ModelArguments
+    method: str
+    interval: float
+    seed: int
+
+
+class Simulated(Caveats):
+    model: str
+    method: str
+    value: float | None
+    period: str
+    as_of: str | None
+    interval: float
+    simulations: int
+    seed: int
+
+
+class FitDocument(Fitted):
+    parameters: list[Row]
+    divergences: int
+    seconds: dict[str, float]
+    rows: int
+    data_sha256: str
+    priors: dict[str, str]
+
+
+class EstimatorsDocument(Caveats):
+    estimators: list[Row]
+
+
+class ComparisonDocument(Caveats):
+    models: list[Row]
+    marginals: list[Row]
+    failed: list[Row]
+    method: str
+    rows: int
+    seed: int
+
+
+class ChecksDocument(Caveats):
+    verdict: str
+    fits_badly: bool
+    findings: list[str]
+    marginals: list[Row]
+    copula: list[Row]
+    tail_counts: list[Row]
+    future: list[Row]
+    priors: list[Row]
+
+
+class RiskDocument(Simulated):
+    risk: list[Row]
+    baselines: list[Row]
+    weights: Weights
+
+
+class ContributionsDocument(Simulated):
+    contributions: list[Row]
+    risk: list[Row]
+    diversification: list[Row]
+    weights: Weights
+
+
+class GridDocument(Simulated):
+    grid: list[Row]
+    portfolio_return: str
+
+
+class AllocationDocument(Simulated):
+    weights: Weights
+    weight_intervals: dict[str, list[float]]
+    risk: list[Row]
+    objective: str
+    level: float
+    horizon: int
+    expected_return: float
+    expected_return_interval: Interval
+    turnover: float
+    fitted_es: float
+    attainable: float
+    fitted_scenarios: int
+    current: Row
+    frontier: list[Row]
+
+
+class HedgeDocument(Simulated):
+    ratio: float
+    ratio_interval: Interval
+    ratio_mcse: float
+    index: str
+    level: float
+    horizon: int
+    reduction: float
+    reduction_interval: Interval
+    ratio_money: NotRequired[float]
+    before: Row
+    after: Row
+    regression: Row
+    curve: list[Row]
+    weights: Weights
+
+
+class StressDocument(Simulated):
+    conditions: list[Row]
+    probability: float | None
+    probability_interval: Interval | None
+    portfolio: Row
+    assets: list[Row]
+    weights: Weights
+
+
+class FundOfFundsDocument(Fitted):
+    name: str
+    market: str
+    tails: list[Row]
+    tau: float
+    tau_interval: Interval
+    funds: list[Row]
+    rows: int
+
+
+class BacktestDocument(Fitted):
+    methods: list[Row]
+    assets: list[Row]
+    verdicts: list[str]
+    windows: dict[str, int]
+    window: int
+    refit_every: int
+    expanding: bool
+    decay: float
+    weights: Weights
+    levels: list[float]
+    simulations: int
+    first: str
+    last: str
+
+
+class PairsDocument(Caveats):
+    pairs: list[Row]
+    wins: dict[str, dict[str, int]]
+    failed: list[Row]
+    method: str
+    quadrature_error: float
+    model: ModelArguments
+    priors: dict[str, str]
+    rows: int
+    data_sha256: str
+    interval: float
+
+
+class ReplicationDocument(Caveats):
+    name: str
+    authors: str
+    source: str
+    origin: str
+    data: list[Row]
+    settings: str
+    quick: bool
+    seed: int
+    verdicts: list[Row]
+    tables: list[Row]
