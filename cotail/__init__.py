@@ -8,40 +8,50 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cotail.api.analyze import analyze
-    from cotail.api.compare import compare
-    from cotail.api.demo import demo_returns
-    from cotail.api.fund_of_funds import fund_of_funds
-    from cotail.api.funds import fund
-    from cotail.api.model import Model, load
-    from cotail.api.pairs import pairs
-    from cotail.inference.analysis import Analysis
-    from cotail.inference.backtest.result import Backtest
-    from cotail.inference.checking.checks import Checks
-    from cotail.inference.comparison.comparison import Comparison
-    from cotail.inference.comparison.estimators import Estimators
-    from cotail.inference.decisions.allocation import Allocation
-    from cotail.inference.decisions.contributions import Contributions
-    from cotail.inference.decisions.grid import WeightGrid
-    from cotail.inference.decisions.hedge import Hedge
-    from cotail.inference.decisions.market_tails import FundOfFunds
-    from cotail.inference.decisions.stress import Stress
-    from cotail.inference.describe import describe
-    from cotail.inference.fit import Fit
-    from cotail.inference.funds.result import Funds
-    from cotail.inference.pairs.result import Pairs
-    from cotail.inference.replication import Replication
-    from cotail.inference.risk.result import Risk
-    from cotail.models.components import copula_logp, marginal_logit, marginal_logp
-    from cotail.models.copulas.law import copula
-    from cotail.models.errors import FitError, InputError
-    from cotail.models.funds.convolution import convolution, deconvolution, henriksson_merton
-    from cotail.models.marginals.law import marginal
-    from cotail.models.returns import Returns
-    from cotail.reading import read_data, read_returns, read_weights
-    from cotail.replication import replicate
-    from cotail.reports.exports import export
-    from cotail.reports.page import write_report
+    from cotail.api.analyze import analyze as analyze
+    from cotail.api.compare import compare as compare
+    from cotail.api.demo import demo_returns as demo_returns
+    from cotail.api.fund_of_funds import fund_of_funds as fund_of_funds
+    from cotail.api.funds import fund as fund
+    from cotail.api.model import Model as Model
+    from cotail.api.model import load as load
+    from cotail.api.pairs import pairs as pairs
+    from cotail.inference.analysis import Analysis as Analysis
+    from cotail.inference.backtest.result import Backtest as Backtest
+    from cotail.inference.checking.checks import Checks as Checks
+    from cotail.inference.comparison.comparison import Comparison as Comparison
+    from cotail.inference.comparison.estimators import Estimators as Estimators
+    from cotail.inference.decisions.allocation import Allocation as Allocation
+    from cotail.inference.decisions.contributions import Contributions as Contributions
+    from cotail.inference.decisions.grid import WeightGrid as WeightGrid
+    from cotail.inference.decisions.hedge import Hedge as Hedge
+    from cotail.inference.decisions.market_tails import FundOfFunds as FundOfFunds
+    from cotail.inference.decisions.stress import Stress as Stress
+    from cotail.inference.describe import describe as describe
+    from cotail.inference.fit import Fit as Fit
+    from cotail.inference.funds.result import Funds as Funds
+    from cotail.inference.pairs.result import Pairs as Pairs
+    from cotail.inference.replication import Replication as Replication
+    from cotail.inference.risk.result import Risk as Risk
+    from cotail.models.components import copula_logp as copula_logp
+    from cotail.models.components import marginal_logit as marginal_logit
+    from cotail.models.components import marginal_logp as marginal_logp
+    from cotail.models.copulas.law import copula as copula
+    from cotail.models.errors import FitError as FitError
+    from cotail.models.errors import InputError as InputError
+    from cotail.models.funds.convolution import convolution as convolution
+    from cotail.models.funds.convolution import deconvolution as deconvolution
+    from cotail.models.funds.convolution import henriksson_merton as henriksson_merton
+    from cotail.models.marginals.law import marginal as marginal
+    from cotail.models.returns import Returns as Returns
+    from cotail.reading import read_data as read_data
+    from cotail.reading import read_returns as read_returns
+    from cotail.reading import read_weights as read_weights
+    from cotail.replication import replicate as replicate
+    from cotail.reports.exports import export as export
+    from cotail.reports.page import write_report as write_report
+
+    __version__: str
 
 # In a checkout without symbolic links, the other layers are only this folder's siblings.
 if not (Path(__file__).parent / "models").is_dir():
@@ -83,60 +93,18 @@ _HOMES = {
     "reports.exports": ("export",),
     "reports.page": ("write_report",),
 }
-__all__ = [
-    "Allocation",
-    "Analysis",
-    "Backtest",
-    "Checks",
-    "Comparison",
-    "Contributions",
-    "Estimators",
-    "Fit",
-    "FitError",
-    "FundOfFunds",
-    "Funds",
-    "Hedge",
-    "InputError",
-    "Model",
-    "Pairs",
-    "Replication",
-    "Returns",
-    "Risk",
-    "Stress",
-    "WeightGrid",
-    "analyze",
-    "compare",
-    "convolution",
-    "copula",
-    "copula_logp",
-    "deconvolution",
-    "demo_returns",
-    "describe",
-    "export",
-    "fund",
-    "fund_of_funds",
-    "henriksson_merton",
-    "load",
-    "marginal",
-    "marginal_logit",
-    "marginal_logp",
-    "pairs",
-    "read_data",
-    "read_returns",
-    "read_weights",
-    "replicate",
-    "write_report",
-]
 
+# Hidden from type checkers, which would otherwise accept any name.
+if not TYPE_CHECKING:
+    __all__ = sorted(name for names in _HOMES.values() for name in names)
 
-def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return import_module("importlib.metadata").version("cotail")
-    for home, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"cotail.{home}"), name)
-    raise AttributeError(f"module 'cotail' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("cotail")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"cotail.{home}"), name)
+        raise AttributeError(f"module 'cotail' has no attribute {name!r}")
 
-
-def __dir__() -> list[str]:
-    return list(__all__)
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import pandas as pd
@@ -139,18 +139,3 @@ def correlation_map(title: str, names: Sequence[str], values: Array, caption: st
 
 
 type Block = Table | HeatMap | Paragraph | Bullets | Facts | Notice | Figure
-
-
-@dataclass(frozen=True)
-class Section:
-    anchor: str
-    title: str
-    blocks: Sequence[Block] = field(default_factory=list)
-
-
-@dataclass(frozen=True)
-class Lead:
-    """The page's title and its answer: a sentence in pieces, of which every second one is set in bold."""
-
-    title: str
-    sentence: Sequence[str]

@@ -16,21 +16,10 @@ from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.risk.result import Risk
 from cotail.models.joint import JointModel
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Block,
-    Bullets,
-    Cell,
-    Facts,
-    Notice,
-    Paragraph,
-    Section,
-    Table,
-    column,
-    labels,
-)
+from cotail.reports.blocks import Block, Bullets, Cell, Facts, Notice, Paragraph, Table, column, labels
 from cotail.reports.kinds import shown
 from cotail.reports.pairs.sections import quadrature_paragraph
-from cotail.reports.subject import Subject, noun
+from cotail.reports.subject import Section, Subject, noun
 
 _PACKAGES = ("cotail", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
 

@@ -7,8 +7,8 @@ from itertools import combinations
 from cotail.inference.analysis import Analysis
 from cotail.inference.describe import Description, describe
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Section, Table, column, correlation_map, labels
-from cotail.reports.subject import Subject
+from cotail.reports.blocks import Block, Table, column, correlation_map, labels
+from cotail.reports.subject import Section, Subject
 
 _MOST_LISTED_ASSETS = 5
 MOST_MATRIX_ASSETS = 30

@@ -10,10 +10,10 @@ from cotail.inference.decisions.stress import Stress
 from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Facts, Lead, Notice
+from cotail.reports.blocks import Facts, Notice
 from cotail.reports.kinds import shown
 from cotail.reports.model.checks import verdict
-from cotail.reports.subject import Subject, noun
+from cotail.reports.subject import Lead, Subject, noun
 
 
 def lead(subject: Subject) -> Lead:

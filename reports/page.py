@@ -13,11 +13,10 @@ from cotail.inference.result import Result
 from cotail.inference.settings import progress
 from cotail.models.files import check_writable, replacing
 from cotail.reports import closing, formats, opening
-from cotail.reports.blocks import Section
 from cotail.reports.data import data_sections
 from cotail.reports.drawing import house_style
 from cotail.reports.kinds import shown
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Section, Subject
 from cotail.reports.terminal import printable
 
 

@@ -21,7 +21,22 @@ from cotail.inference.risk.result import Risk
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
 from cotail.models.returns import Returns
-from cotail.reports.blocks import Lead, Section
+from cotail.reports.blocks import Block
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The page's title and its answer: a sentence in pieces, of which every second one is set in bold."""
+
+    title: str
+    sentence: Sequence[str]
 
 
 @dataclass(frozen=True)

@@ -20,17 +20,15 @@ from cotail.reports.blocks import (
     Column,
     Figure,
     Key,
-    Lead,
     Notice,
     Panel,
     Paragraph,
-    Section,
     Table,
     column,
     labels,
 )
 from cotail.reports.drawing import ACCENT, BAND, INK, MODEL, SOFT, band, cloud, time_axes, to_svg
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Lead, Section, Subject
 
 _MOST_ASSETS = 6
 _ES_BAND, _BREACH = "#f6dccb", "#b3261e"

@@ -7,22 +7,10 @@ import pandas as pd
 from cotail.inference.decisions.allocation import Allocation
 from cotail.inference.decisions.result import weight_column
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Block,
-    Figure,
-    Key,
-    Lead,
-    Panel,
-    Paragraph,
-    Section,
-    Table,
-    column,
-    estimates,
-    labels,
-)
+from cotail.reports.blocks import Block, Figure, Key, Panel, Paragraph, Table, column, estimates, labels
 from cotail.reports.decisions import shared
 from cotail.reports.drawing import ACCENT, BAND, BARS, INK, MODEL, band, new_axes, to_svg
-from cotail.reports.subject import Kind, Subject
+from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
 

@@ -6,22 +6,10 @@ import pandas as pd
 
 from cotail.inference.decisions.stress import Stress
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Block,
-    Figure,
-    Key,
-    Lead,
-    Panel,
-    Paragraph,
-    Section,
-    Table,
-    column,
-    estimates,
-    labels,
-)
+from cotail.reports.blocks import Block, Figure, Key, Panel, Paragraph, Table, column, estimates, labels
 from cotail.reports.decisions import shared
 from cotail.reports.drawing import ACCENT, BAND, BARS, MODEL, bars, new_axes, off_axis, to_svg
-from cotail.reports.subject import Kind, Subject
+from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 from cotail.inference.funds.assessment import HYPOTHESES
 from cotail.inference.funds.result import ANNUAL, Funds
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Cell, Column, Facts, Lead, Paragraph, Section, Table, column, labels
+from cotail.reports.blocks import Block, Cell, Column, Facts, Paragraph, Table, column, labels
 from cotail.reports.funds.figures import fund_figure
 from cotail.reports.funds.summary import MEASURE_TITLES, SERIES_TITLES, shown_measure, time_unit
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Lead, Section, Subject
 
 _MOST_DETAILED = 25
 

@@ -9,18 +9,8 @@ import pandas as pd
 from cotail.inference.checking.checks import SIGNIFICANCE, Checks
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Block,
-    Cell,
-    Lead,
-    Notice,
-    Paragraph,
-    Section,
-    Table,
-    column,
-    labels,
-)
-from cotail.reports.subject import Kind, Subject
+from cotail.reports.blocks import Block, Cell, Notice, Paragraph, Table, column, labels
+from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
 

@@ -7,18 +7,8 @@ import pandas as pd
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Block,
-    Cell,
-    Column,
-    Lead,
-    Paragraph,
-    Section,
-    Table,
-    column,
-    labels,
-)
-from cotail.reports.subject import Kind, Subject
+from cotail.reports.blocks import Block, Cell, Column, Paragraph, Table, column, labels
+from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_table
 
 _CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}

@@ -8,8 +8,9 @@ from cotail.inference.checking.evidence import BAND as BAND_PROBABILITY
 from cotail.inference.checking.evidence_dependence import CONTOUR_MASSES, DependenceEvidence, Pair
 from cotail.inference.fit import Fit
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Cell, Column, Figure, Key, Panel, Paragraph, Section, Table, labels
+from cotail.reports.blocks import Block, Cell, Column, Figure, Key, Panel, Paragraph, Table, labels
 from cotail.reports.drawing import ACCENT, BAND, INK, MODEL, SOFT, against_band, cloud, new_axes, to_svg
+from cotail.reports.subject import Section
 
 _MOST_DRAWN, _MOST_LISTED = 3, 15
 _SPREAD = "from the most dependent to the least"

@@ -6,15 +6,8 @@ import pandas as pd
 
 from cotail.inference.comparison.estimators import Estimators
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Cell,
-    Column,
-    Lead,
-    Section,
-    Table,
-    labels,
-)
-from cotail.reports.subject import Kind, Subject
+from cotail.reports.blocks import Cell, Column, Table, labels
+from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_table
 
 

@@ -14,9 +14,7 @@ from cotail.reports.blocks import (
     Cell,
     Column,
     HeatMap,
-    Lead,
     Paragraph,
-    Section,
     Table,
     column,
     correlation_map,
@@ -25,7 +23,7 @@ from cotail.reports.blocks import (
 from cotail.reports.data import MOST_MATRIX_ASSETS
 from cotail.reports.model.dependence import dependence_section
 from cotail.reports.model.marginals import marginal_section
-from cotail.reports.subject import Kind, Subject, noun
+from cotail.reports.subject import Kind, Lead, Section, Subject, noun
 from cotail.reports.terminal import print_notes, print_table
 
 _MOST_LISTED_ASSETS = 8

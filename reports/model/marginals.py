@@ -10,7 +10,7 @@ from cotail.inference.checking.evidence_marginals import FEWEST_EXCEEDANCES, Mar
 from cotail.inference.fit import Fit
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Figure, Key, Panel, Paragraph, Section
+from cotail.reports.blocks import Block, Figure, Key, Panel, Paragraph
 from cotail.reports.drawing import (
     ACCENT,
     BAND,
@@ -24,7 +24,7 @@ from cotail.reports.drawing import (
     off_axis,
     to_svg,
 )
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Section, Subject
 
 _MOST_ASSETS = 6
 _BAND_KEY = Key("area", BAND, f"{fmt.share(BAND_PROBABILITY)} of samples from the model")

@@ -11,8 +11,8 @@ import pandas as pd
 from cotail.inference.pairs.quadrature import TOLERANCE
 from cotail.inference.pairs.result import CLEAR_LEAD, Pairs
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, HeatMap, Key, Lead, Paragraph, Section, Table, Tile, column, labels
-from cotail.reports.subject import Subject
+from cotail.reports.blocks import Block, HeatMap, Key, Paragraph, Table, Tile, column, labels
+from cotail.reports.subject import Lead, Section, Subject
 
 CRITERIA = {"loo": "LOO", "waic": "WAIC", "aicc": "AICc", "bic": "BIC", "hqic": "HQIC"}
 # Light enough to write on, and distinct under the common kinds of colour blindness.

@@ -9,10 +9,10 @@ import pandas as pd
 from cotail.inference import exhibits
 from cotail.inference.replication import FAILS, HOLDS, IMPOSSIBLE, UNDECIDED, UNTESTED, Exhibit, Replication
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Cell, Column, Facts, Lead, Paragraph, Section, Table, column, labels
+from cotail.reports.blocks import Block, Cell, Column, Facts, Paragraph, Table, column, labels
 from cotail.reports.pairs.sections import maps
 from cotail.reports.replication.figures import draw
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Lead, Section, Subject
 
 TITLES: dict[exhibits.Part, str] = {
     "reproduced": "Reproduced from the paper's own numbers",

@@ -10,20 +10,9 @@ from cotail.inference.checking.checks import Checks
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import (
-    Block,
-    Cell,
-    Column,
-    Lead,
-    Paragraph,
-    Section,
-    Table,
-    column,
-    estimates,
-    labels,
-)
+from cotail.reports.blocks import Block, Cell, Column, Paragraph, Table, column, estimates, labels
 from cotail.reports.risk.figures import risk_figures
-from cotail.reports.subject import Subject
+from cotail.reports.subject import Lead, Section, Subject
 
 _BASELINES = {
     "historical": "Historical simulation",

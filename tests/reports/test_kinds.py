@@ -10,8 +10,8 @@ from cotail.cli.results import ResultOutput
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.result import Result
 from cotail.reports import kinds
-from cotail.reports.blocks import Lead, Section, Table, column
-from cotail.reports.subject import Kind
+from cotail.reports.blocks import Table, column
+from cotail.reports.subject import Kind, Lead, Section
 from cotail.reports.terminal import print_table
 
 

@@ -91,23 +91,7 @@ def read_returns(
     --------
     >>> returns = read_returns(["AAPL.csv", "MSFT.csv"], start="2020", resample="weekly")  # doctest: +SKIP
     """
-    options = Options.checked(
-        columns=columns,
-        input=input,
-        percent=percent,
-        start=start,
-        end=end,
-        last=last,
-        resample=resample,
-        field=field,
-        date_column=date_column,
-        date_order=date_order,
-        decimal=decimal,
-        missing=missing,
-        duplicates=duplicates,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    options = Options.checked(**{name: value for name, value in locals().items() if name != "source"})
     if isinstance(source, Returns) and options == Options():
         return source
     return Reading.of(source, options).returns(options)
