@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.documents import DescriptionDocument
 from cotail.models.returns import Returns
 
 # Kendall's tau compares every pair of rows. Below this many comparisons that beats importing scipy.stats.
@@ -65,13 +65,14 @@ class Description:
     def to_frame(self) -> pd.DataFrame:
         return self.moments.copy()
 
-    def to_dict(self, *, kendall: bool = True) -> dict[str, Any]:
+    def to_dict(self, *, kendall: bool = True) -> DescriptionDocument:
         """The moments and correlations. Kendall's tau is by far the slowest, and can be left out."""
-        names = ["pearson", "spearman", "kendall"] if kendall else ["pearson", "spearman"]
-        return {
-            "moments": self.moments.reset_index().to_dict("records"),
-            **{name: getattr(self, name).to_dict() for name in names},
-        }
+        found = DescriptionDocument(
+            moments=self.moments.reset_index().to_dict("records"),
+            pearson=self.pearson.to_dict(),
+            spearman=self.spearman.to_dict(),
+        )
+        return {**found, "kendall": self.kendall.to_dict()} if kendall else found
 
     def __repr__(self) -> str:
         return str(self.moments.to_string())

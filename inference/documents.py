@@ -43,6 +43,20 @@ class Simulated(Caveats):
     seed: int
 
 
+class DescriptionDocument(TypedDict):
+    moments: list[Row]
+    pearson: dict[str, dict[str, float]]
+    spearman: dict[str, dict[str, float]]
+    kendall: NotRequired[dict[str, dict[str, float]]]
+
+
+class DataDocument(TypedDict):
+    series: list[Row]
+    rows: int
+    notes: list[str]
+    warnings: list[str]
+
+
 class FitDocument(Fitted):
     parameters: list[Row]
     divergences: int

@@ -3,12 +3,44 @@
 import signal
 import threading
 from contextlib import contextmanager
+from types import UnionType
+from typing import Any, TypeAliasType, get_args, get_origin, get_type_hints, is_typeddict
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import cotail
+from cotail.inference.result import Result
+
+
+def is_of(value, kind):
+    origin, parts = get_origin(kind), get_args(kind)
+    if isinstance(kind, TypeAliasType):
+        return is_of(value, kind.__value__)
+    if is_typeddict(kind):
+        return all(is_of(item, get_type_hints(kind)[name]) for name, item in value.items())
+    if origin is UnionType:
+        return any(is_of(value, part) for part in parts)
+    if origin is None:
+        return kind is Any or isinstance(value, {float: float | int, int: int | np.integer}.get(kind, kind))
+    items = value.values() if isinstance(value, dict) else value
+    return isinstance(value, origin) and all(is_of(item, parts[-1]) for item in items)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def documents_have_their_types():
+    """mypy cannot see the values in a result's JSON, so every one that any test makes is checked."""
+    build = Result._document
+
+    def checked(result, kind, **given):
+        found = build(result, kind, **given)
+        assert [name for name, value in found.items() if not is_of({name: value}, kind)] == []
+        return found
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Result, "_document", checked)
+        yield
 
 
 @pytest.fixture(scope="session")

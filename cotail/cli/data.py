@@ -1,7 +1,7 @@
 """``cotail data``: show what was read."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cotail.cli.data_options import DataOptions, Files
 from cotail.cli.groups import expand_groups
@@ -34,8 +34,8 @@ class _Summary:
     market: "MarketData"
     description: "Description | None"
 
-    def to_dict(self) -> dict[str, Any]:
-        content = self.market.to_dict()
+    def to_dict(self) -> dict[str, object]:
+        content = dict(self.market.to_dict())
         if self.description is not None:
             rows, assets = self.description.returns.frame.shape
             kendall = rows * assets * (assets - 1) / 2 <= _MOST_COMPARISONS

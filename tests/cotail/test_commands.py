@@ -1,8 +1,11 @@
 """The commands that fit models, as outside scripts see them."""
 
 import json
+import re
 import subprocess
 import sys
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -143,5 +146,7 @@ def test_help_and_import_load_no_numerical_library():
 
 
 def test_every_public_name_loads():
-    assert sorted(cotail.__all__) == sorted(name for names in cotail._HOMES.values() for name in names)
-    assert all(callable(getattr(cotail, name)) for name in cotail.__all__)
+    """And is the one that type checkers are shown."""
+    shown = re.findall(r"from (\S+) import (\w+) as \2", Path(cotail.__file__).read_text("utf-8"))
+    assert sorted(name for _, name in shown) == cotail.__all__
+    assert all(getattr(cotail, name) is getattr(import_module(home), name) for home, name in shown)

@@ -268,6 +268,21 @@ def test_bars_carry_the_assets_names_as_text(tmp_path):
     assert all(f'<th scope="col"><span>{escape(name)}</span></th>' in page.html for name in names)
 
 
+def test_names_that_look_like_numbers_are_still_names(tmp_path):
+    names = ["600519", "0700", "1"]
+    fit = cotail.Model("normal", "gaussian").fit(simulated(names, rows=60), method="ifm")
+    small = {"levels": 0.9, "simulations": 2**10}
+    for result, expected in (
+        (fit.contributions(**small), names),
+        (fit.optimize(frontier=2, **small), names),
+        (fit.stress(fixed={"1": -0.02}, **small), names),
+        (fit.hedge("1", **small), ["No hedge", "Least ES", "Regression"]),
+    ):
+        plots = re.findall("<svg.*?</svg>", Page(result, tmp_path).html)
+        texts = [re.findall("<text[^>]*>([^<%]*)</text>", plot) for plot in plots]
+        assert expected in texts, type(result)
+
+
 def test_small_figures_keep_their_digits():
     assert formats.percent_like([0.0000432])(0.0000432) == "0.0043%"
     assert formats.money_like([0.0432])(0.0432) == "0.043"

@@ -1,10 +1,10 @@
 """What ``read_data`` gives."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
+from cotail.inference.documents import DataDocument
 from cotail.models.returns import Returns
 from cotail.reading.markets.series import AssetSeries
 
@@ -18,7 +18,7 @@ class MarketData:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> DataDocument:
         """``notes`` holds all that there is to say; ``warnings`` repeats the part that needs attention."""
         return {
             "series": [series.to_dict() for series in self.series],

@@ -6,11 +6,11 @@ from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.documents import Row
 from cotail.models.errors import InputError
 from cotail.reading.files.numerals import Numbers, decimal_mark, read_numbers
 from cotail.reading.markets.kinds import Evidence, interpret
@@ -42,10 +42,10 @@ class AssetSeries:
     def dated(self) -> bool:
         return isinstance(self.values.index, pd.DatetimeIndex)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Row:
         present = self.values.dropna()
 
-        def point(at: int) -> dict[str, Any]:
+        def point(at: int) -> Row:
             date = present.index[at].isoformat().removesuffix("T00:00:00") if self.dated else None
             return {"date": date, "value": float(present.iloc[at])}
 
