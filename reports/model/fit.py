@@ -30,14 +30,22 @@ _MOST_LISTED_ASSETS = 8
 _MEANINGS = {
     "mu": "mu is the mean log return",
     "scale": "scale multiplies the standard law",
-    "volatility.omega": "omega, alpha and beta are the constant, the weight of the last squared shock and "
-    "the weight of the last variance",
-    "volatility.gamma": "volatility.gamma is the extra weight of a fall",
-    "volatility.decay": "decay is the weight of the last variance",
     "volatility.next": "volatility.next is the forecast for the period after the data",
     "nu": "nu counts degrees of freedom, and the fewer they are the heavier the tails",
     "copula.tau": "copula.tau is Kendall's tau",
 }
+
+
+def _volatility_in_words(name: str) -> str:
+    if name == "constant":
+        return "Volatility is the same in every period."
+    if name == "ewma":
+        return "Volatility follows an average of squared shocks, in which each period weighs decay times the next."
+    level, shock = (
+        ("volatility", "size of the last shock") if "tarch" in name else ("variance", "last squared shock")
+    )
+    fall = " (alpha + gamma after a fall)" * (name != "garch")
+    return f"The next {level} is omega, plus alpha times the {shock}{fall}, plus beta times the last {level}."
 
 
 def _summary(fit: Fit) -> None:
@@ -121,7 +129,9 @@ def _estimates(table: pd.DataFrame, fit: Fit) -> Table:
     ]
     caption = f"Each interval is a {fmt.interval_name(interval, fit.method)}."
     if not fit.internals.posterior.model.ranked:
-        caption += " Returns are decimal fractions, so 0.01 is 1%."
+        caption += (
+            f" Returns are decimal fractions, so 0.01 is 1%. {_volatility_in_words(fit.model.volatility)}"
+        )
     if meanings:
         caption += f" Here {'; '.join(meanings)}."
     return Table("Posterior" if bayesian else "Estimates", columns, caption)

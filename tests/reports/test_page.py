@@ -20,6 +20,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.reports import formats
+from cotail.reports.model.fit import _estimates
 from cotail.reports.subject import Subject
 
 NAMES = ["<script>", "=1+1", "A_&_B", "$x$", "[red]", "a/b", "_x", "沪深300", "หุ้นไทย"]
@@ -281,6 +282,24 @@ def test_names_that_look_like_numbers_are_still_names(tmp_path):
         plots = re.findall("<svg.*?</svg>", Page(result, tmp_path).html)
         texts = [re.findall("<text[^>]*>([^<%]*)</text>", plot) for plot in plots]
         assert expected in texts, type(result)
+
+
+@pytest.mark.parametrize("volatility", ["garch", "gjr", "tarch"])
+def test_the_caption_describes_the_recursion_that_was_fitted(volatility, market):
+    """Following its words, with the table's parameters, gives the table's forecast."""
+    returns = market.select([market.assets[0]])
+    fit = cotail.Model("normal", volatility=volatility, mean="constant").fit(returns, method="mle")
+    caption = _estimates(fit.to_frame(), fit).caption
+    power = {"the last squared shock": 2, "the size of the last shock": 1}[
+        re.search(r"alpha times (the [a-z ]*shock)", caption)[1]
+    ]
+    assert f"beta times the last {'variance' if power == 2 else 'volatility'}" in caption
+    own = {name.rpartition(".")[2]: value for name, value in fit.to_frame()["mean"].items()}
+    after_a_fall, level = own["gamma"] if "gamma after a fall" in caption else 0, 0
+    for shock in returns.values[:, 0] - own["mu"]:
+        news = (own["alpha"] + after_a_fall * (shock < 0)) * abs(shock) ** power
+        level = own["omega"] + news + own["beta"] * level
+    assert level ** (1 / power) == pytest.approx(own["next"], rel=0.005)
 
 
 def test_small_figures_keep_their_digits():
