@@ -1,12 +1,14 @@
 """Spreading one calculation over the local cores. Kernels release the GIL, so threads suffice."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from importlib import import_module
 from queue import Empty, SimpleQueue
 from uuid import uuid4
 
@@ -66,6 +68,13 @@ def as_finished[R](futures: Iterable[Future[R]]) -> Iterator[Future[R]]:
         with suppress(Empty):
             yield finished.get(timeout=interrupts.POLL_SECONDS)
             left -= 1
+
+
+def import_aside(module: str) -> None:
+    """Load a large library in another thread, where Ctrl-C need neither wait for it nor leave it half loaded."""
+    if module not in sys.modules:
+        with thread_pool(1) as pool:
+            next(as_finished([pool.submit(import_module, module)])).result()
 
 
 def thread_map[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow
 
 from cotail.inference.execution import interrupts
+from cotail.inference.execution.threads import import_aside
 from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
 from cotail.models.kernels.density import STOP, position_keeper
@@ -54,6 +55,7 @@ def run_nuts(
     adaptation: str,
     depth: int = FULL_DEPTH,
 ) -> Chains:
+    import_aside("nutpie")
     import nutpie
     from nutpie.compile_pymc import CompiledPyMCModel
 
