@@ -86,16 +86,21 @@ def main() -> None:
         sys.exit(2)
 
 
-def _explain(error: BaseException | None) -> str | None:
+def _explain(error: Exception) -> str | None:
     """What the user can do about an error; None for a fault of cotail's own, whose traceback is worth having."""
-    if error is None:
-        return None
     if isinstance(error, InputError):
         return str(error)
-    if isinstance(error, MemoryError) or any(sign in str(error) for sign in _NO_MEMORY):
-        return (
-            "Out of memory. Lower --simulations, --draws or --jobs, use fewer assets, or allow more memory."
-        )
+    if _lacks_memory(error):
+        return "Out of memory. Lower --simulations, --draws or --jobs, use fewer assets, or allow more."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {str(error.filename)[:300]}." if error.filename else f"{error.strerror}."
-    return _explain(error.__cause__)
+    return None
+
+
+def _lacks_memory(error: BaseException | None) -> bool:
+    """Libraries wrap such an error in their own."""
+    return error is not None and (
+        isinstance(error, MemoryError)
+        or any(sign in str(error) for sign in _NO_MEMORY)
+        or _lacks_memory(error.__context__)
+    )
