@@ -13,6 +13,11 @@ ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
+@pytest.fixture(scope="module")
+def owners():
+    return packages_distributions()
+
+
 def name_of(requirement):
     return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
 
@@ -29,9 +34,9 @@ def imported(folders):
 @pytest.mark.parametrize(
     ("folders", "extra"), [(["cotail", "models", "inference", "reports"], "cluster"), (["tests"], "dev")]
 )
-def test_every_imported_package_is_declared(folders, extra):
+def test_every_imported_package_is_declared(owners, folders, extra):
     declared = set(map(name_of, PROJECT["dependencies"] + PROJECT["optional-dependencies"][extra]))
-    owners, modules = packages_distributions(), set(imported(folders)) - sys.stdlib_module_names - {"cotail"}
+    modules = set(imported(folders)) - sys.stdlib_module_names - {"cotail"}
     assert "numpy" in modules
     assert not {module for module in modules if not declared & set(map(name_of, owners.get(module, ())))}
 

@@ -148,7 +148,7 @@ class _Store(CodeCache):
 
 @global_compiler_lock
 def stored_density(folder: Path) -> Code | None:
-    found = _Store(folder).load_overload(types.int64(*_SIGNATURE), cpu_target.target_context)
+    found: Any = _Store(folder).load_overload(types.int64(*_SIGNATURE), cpu_target.target_context)
     if found is None:
         return None
     return Code(found.library.get_pointer_to_function(found.fndesc.llvm_cfunc_wrapper_name), found)

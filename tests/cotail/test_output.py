@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 import typer
 
-from cotail import InputError
+from cotail import InputError, Model
 from cotail.cli import app, main
 from cotail.cli.data_options import DataOptions
 from cotail.inference.posterior import posterior
@@ -39,8 +39,9 @@ def run(monkeypatch, capsys, tmp_path, market):
 
 
 @pytest.fixture(scope="module")
-def saved(tmp_path_factory, normal_fit):
-    normal_fit.save(path := tmp_path_factory.mktemp("saved") / "fit.nc")
+def saved(tmp_path_factory, market):
+    fit = Model("normal", "gaussian", "constant").fit(market, method="ifm")
+    fit.save(path := tmp_path_factory.mktemp("saved") / "fit.nc")
     return str(path)
 
 
