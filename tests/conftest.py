@@ -1,6 +1,7 @@
 """Data and fits that many tests share. Real prices come from the arch package; the rest is simulated."""
 
 import signal
+import sys
 import threading
 from contextlib import contextmanager
 from types import UnionType
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 import cotail
+from cotail.cli import main
 from cotail.inference.result import Result
 
 
@@ -96,3 +98,16 @@ def interrupted_when():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield block
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def command_line(monkeypatch, capsys):
+    """Run a command, and give its exit status, standard output and standard error."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["cotail", *arguments])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return call

@@ -12,26 +12,18 @@ import pandas as pd
 import pytest
 
 import cotail
-from cotail.cli import main
 
 QUICK = ["--marginal", "t", "--copula", "gaussian", "--volatility", "constant"]
 FEW = ["--simulations", "20000"]
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path, market):
+def run(command_line, monkeypatch, tmp_path, market):
     monkeypatch.chdir(tmp_path)
     prices = 100 * np.exp(market.frame.cumsum())
     prices.to_csv("prices.csv")
     prices.assign(COPY=prices["SP500"], FLAT=50.0).to_csv("odd.csv")
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["cotail", *arguments])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
+    return command_line
 
 
 def test_a_saved_fit_stands_for_the_files(run):

@@ -15,7 +15,7 @@ import pytest
 import typer
 
 from cotail import InputError, Model
-from cotail.cli import app, main
+from cotail.cli import app
 from cotail.cli.data_options import DataOptions
 from cotail.inference.posterior import posterior
 from cotail.inference.risk import forecast
@@ -25,17 +25,10 @@ LONG = "x" * 300
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path, market):
+def run(command_line, monkeypatch, tmp_path, market):
     monkeypatch.chdir(tmp_path)
     (100 * np.exp(market.frame.cumsum())).to_csv("q.csv")
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["cotail", *arguments])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return call
+    return command_line
 
 
 @pytest.fixture(scope="module")
