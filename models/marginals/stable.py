@@ -7,6 +7,9 @@ they keep their relative precision in the tails. For y = x - ζ > 0 and g = y^(�
 
 V does not depend on x, so one trapezoid grid, in the logit of θ, serves every point. Where g is small, e⁻ᵍ is
 a short power series, and the grid's sums of powers of V serve every point too.
+
+The power tail comes from a layer of angles as thin as the ``gap``. At α = 2, and on the light side of β = ±1, the
+layer has no width and adds nothing to the value, but it still adds to the slope.
 """
 
 import math
@@ -17,12 +20,13 @@ from cotail.models.kernels.dual import Dual, argument, chain, constant, dual, lo
 from cotail.models.kernels.kernel import TABLE_ROWS, Array, compiled, curve, inlined, link, summing
 from cotail.models.marginals.family import SPREAD, MarginalFamily, start_form
 from cotail.models.parameters import Parameter
-from cotail.models.priors import Coordinate, beta, uniform
+from cotail.models.priors import Coordinate, beta
 from cotail.models.special.elementary import exp_value, sin_and_cos
 from cotail.models.special.frame import centred
 from cotail.models.special.functions import LOG_PI, atan2, cos, exp, lgamma, log, log1p, logit_from_log, sin
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
+from cotail.models.special.reductions import extent
 
 _DENSITY, _CDF = 0, 1
 _SERIES_RADIUS = 0.25
@@ -30,6 +34,7 @@ _SERIES_TERMS = 22
 _SMALL_G, _POWERS = 0.05, 8
 _ASYMPTOTIC = 1e15
 _STRIDE = 32
+_THIN_GAP = 1e-12
 _WEIGHT, _LOG_TERM = TABLE_ROWS, TABLE_ROWS + 1
 
 
@@ -65,14 +70,20 @@ def _grid_block(
 
 
 @compiled
+def _depth(gap: Dual) -> float:
+    """Terms below e^-depth are left out. A thin layer holds little, so that smaller terms count beside it."""
+    return 28 + (max(-7 - math.log(gap.value), 0.0) if gap.value > 0 else 0.0)
+
+
+@compiled
 def _grid(alpha: Dual, gap: Dual, span: Dual, least: float, most: float) -> tuple[Array, Array, Array]:
     """log V, the weights dθ/span and their `_later_sums`, for log(g / V) from ``least`` to ``most``."""
     step = 0.36 * (alpha.value - 1) / alpha.value
-    start = 0.0
-    while least + _log_v(alpha, gap, span, start).value < 4 and start > -50:
+    start, depth = 0.0, _depth(gap)
+    while least + _log_v(alpha, gap, span, start).value < math.log(depth + 27) and start > -50:
         start -= 0.5
     start -= 1.0 if gap.value > 0 else 3.0
-    capacity = int((70 + max(most, 0.0) * (alpha.value - 1) - start) / step)
+    capacity = int((42 + depth + max(most, 0.0) * (alpha.value - 1) - start) / step)
     log_v, weights = np.empty((TABLE_ROWS, capacity)), np.empty(capacity)
     block, best, size = np.empty((_LOG_TERM + 1, _STRIDE)), -math.inf, 0
     while size < capacity:
@@ -82,7 +93,7 @@ def _grid(alpha: Dual, gap: Dual, span: Dual, least: float, most: float) -> tupl
         store(log_v, size, load(block, j))
         weights[size], best = block[_WEIGHT, j], max(best, block[_LOG_TERM, j])
         size += 1
-        if t > 0 and min(block[0, j] + most, 0.0) - t < best - 28:
+        if t > 0 and min(block[0, j] + most, 0.0) - t < best - depth:
             break
     return log_v, weights, _later_sums(log_v, weights, size, _weights_from(start + size * step, step))
 
@@ -142,13 +153,13 @@ def _small_g_part(later: Array, j: int, g: float, log_y: Dual, wanted: int) -> D
 
 
 @compiled
-def _integrals(log_v: Array, weights: Array, later: Array, log_y: Dual, wanted: int) -> Dual:
+def _integrals(log_v: Array, weights: Array, later: Array, log_y: Dual, depth: float, wanted: int) -> Dual:
     """log ∫ g e⁻ᵍ or log ∫ e⁻ᵍ, over dθ/span."""
     last = len(later) - 1
     floor = math.exp(log_v[0, last] + log_y.value)
     if floor > 1e13:
         return -exp(load(log_v, last) + log_y)
-    first, high, cut = 0, last, math.log(floor + 32) - log_y.value
+    first, high, cut = 0, last, math.log(floor + depth + 4) - log_y.value
     while first < high:
         middle = (first + high) // 2
         first, high = (middle + 1, high) if log_v[0, middle] > cut else (first, middle)
@@ -166,6 +177,32 @@ def _integrals(log_v: Array, weights: Array, later: Array, log_y: Dual, wanted: 
     if wanted == _CDF:
         total += exp(floor - g) * later[last, 0, 0]
     return log(total) - floor
+
+
+@compiled
+def _log_masses(alpha: Dual, gap: Dual, log_y: Array, count: int, wanted: int) -> Array:
+    """log of ∫ g e⁻ᵍ dθ / π or of ∫ e⁻ᵍ dθ / π, for the first ``count`` log(g / V) in a table."""
+    span, masses = (math.pi - gap) / alpha, np.empty_like(log_y)
+    least, most = extent(log_y[0][:count])
+    log_v, weights, later = _grid(alpha, gap, span, least, most)
+    log_share, depth = log(span / math.pi), _depth(gap)
+    for i in range(count):
+        store(masses, i, _integrals(log_v, weights, later, load(log_y, i), depth, wanted) + log_share)
+    return masses
+
+
+@compiled
+def _log_masses_without_gap(alpha: Dual, gap: Dual, log_y: Array, count: int, wanted: int) -> Array:
+    """The integral's slope along the gap is continuous, so a thin gap gives it."""
+    masses, fixed = _log_masses(alpha, constant(0.0), log_y, count, wanted), np.zeros_like(log_y)
+    for i in range(count):
+        fixed[0, i] = log_y[0, i]
+    opened = _log_masses(constant(alpha.value), dual(_THIN_GAP, 0.0, 1.0, 0.0, 0.0), fixed, count, wanted)
+    for i in range(count):
+        # Far out the slope passes any float. It stays finite, since infinity times a zero slope would be NaN.
+        slope = opened[2, i] * math.exp(min(opened[0, i] - masses[0, i], 600.0))
+        store(masses, i, load(masses, i) + chain(gap, 0.0, slope))
+    return masses
 
 
 @compiled
@@ -194,28 +231,28 @@ def _zolotarev(self: int, x: Array, shape: Array, out: Array) -> None:
         gap = atan2((1 + skew) * tangent, 1 - zeta * tangent)
         span = (math.pi - gap) / alpha
         radius = _SERIES_RADIUS * math.exp(log_scale.value)
-        nearest, farthest = math.inf, 0.0
+        far, log_y, count = np.empty(x.size, np.int64), np.empty((TABLE_ROWS, x.size)), 0
         for i in range(x.size):
             y = side * argument(x[i]) - zeta
             if y.value >= radius:
-                nearest, farthest = min(nearest, y.value), max(farthest, y.value)
+                # Beyond the grid's reach the tail is a power law, to rounding.
+                reached = log(y) if y.value <= _ASYMPTOTIC else constant(math.log(_ASYMPTOTIC))
+                store(log_y, count, power * (reached - log_scale))
+                far[count] = i
+                count += 1
             elif side > 0 and not y.value <= -radius:
                 store(out, i, _series(alpha, span - math.pi / 2, log_scale, y, wanted))
-        if farthest == 0:
+        if count == 0:
             continue
-        least = power.value * (math.log(nearest) - log_scale.value)
-        most = power.value * (math.log(min(farthest, _ASYMPTOTIC)) - log_scale.value)
-        log_v, weights, later = _grid(alpha, gap, span, min(least, most), most)
-        for i in range(x.size):
-            y = side * argument(x[i]) - zeta
-            if y.value < radius:
-                continue
-            # Beyond the grid's reach the tail is a power law, to rounding.
-            beyond = log(y / _ASYMPTOTIC) if y.value > _ASYMPTOTIC else constant(0.0)
-            log_y = log(y) - beyond
-            mass = _integrals(log_v, weights, later, power * (log_y - log_scale), wanted)
-            mass += log(span / math.pi) - alpha * beyond
-            store(out, i, mass + log(power / y) if wanted == _DENSITY else -side * logit_from_log(mass))
+        if gap.value > 0:
+            masses = _log_masses(alpha, gap, log_y, count, wanted)
+        else:
+            masses = _log_masses_without_gap(alpha, gap, log_y, count, wanted)
+        for k in range(count):
+            y, mass = side * argument(x[far[k]]) - zeta, load(masses, k)
+            if y.value > _ASYMPTOTIC:
+                mass -= alpha * log(y / _ASYMPTOTIC)
+            store(out, far[k], mass + log(power / y) if wanted == _DENSITY else -side * logit_from_log(mass))
 
 
 @curve
@@ -236,7 +273,11 @@ STABLE = MarginalFamily(
     log_density=interpolated(_zolotarev.bind(wanted=_DENSITY), _FRAME, _DETAIL),
     logit_cdf=interpolated(_EXACT_CDF, _FRAME, _DETAIL),
     quantile=quantile_of(_EXACT_CDF, _FRAME, _QUANTILE_DETAIL),
-    coordinates=(Coordinate("alpha", uniform(1.05, 2), heavier=-1), Coordinate("beta", beta(2, 2, -1, 1))),
+    # Like Jeffreys's prior, that of α rises towards 2. A flat one overstates the VaR of short, light-tailed samples.
+    coordinates=(
+        Coordinate("alpha", beta(1, 0.5, 1.05, 2), heavier=-1),
+        Coordinate("beta", beta(2, 2, -1, 1)),
+    ),
     form=form,
     second_moment=None,
 )

@@ -124,3 +124,21 @@ def test_no_nan_at_the_corners_of_the_priors(pair):
     for corner in np.ndindex(*[2] * len(ends)):
         coordinates = [end[side] for end, side in zip(ends, corner, strict=True)]
         assert all(np.isfinite(result).all() for result in pair.sampled.rows(coordinates, logits)), corner
+
+
+CLOSED_ENDS = [
+    (name, k, p.lower)
+    for name, family in COPULAS.items()
+    for k, p in enumerate(family.parameters)
+    if p.ends[0] == "["
+]
+
+
+@pytest.mark.parametrize(("name", "k", "end"), CLOSED_ENDS)
+def test_gradients_where_a_parameter_is_on_the_end_of_its_range(name, k, end):
+    case = Case(name, 0, 2)
+    theta, step = case.theta.copy(), 1e-6 * np.eye(case.theta.size)[k]
+    theta[k], logits = end, case.rng.logistic(size=(2, 12))
+    here, near, far = (case.rotated.log_density.rows(theta + j * step, logits)[0].sum() for j in range(3))
+    gradient = case.rotated.log_density.rows(theta, logits, np.ones(12))[1]
+    assert gradient[k] == pytest.approx((4 * near - 3 * here - far) / 2e-6, rel=1e-4, abs=1e-4)

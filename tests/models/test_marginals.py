@@ -165,3 +165,45 @@ def test_bad_parameters_are_named(name, parameters, message):
 def test_a_very_narrow_laws_quantiles_keep_their_accuracy(name, shapes):
     law, u = marginal(name, **shapes), np.linspace(0.001, 0.999, 500)
     assert_allclose(law.cdf(law.ppf(u)), u, atol=1e-7)
+
+
+def stable_by_fourier(x, alpha, beta):
+    """The density and the CDF, from the characteristic function, which is smooth through the edges."""
+    nodes, weights = special.roots_legendre(1000)
+    t, weights = 40 * ((nodes + 1) / 2) ** 4, 80 * ((nodes + 1) / 2) ** 3 * weights
+    phase = np.outer(x, t) + beta * np.tan(np.pi * alpha / 2) * (t - t**alpha)
+    weights = weights * np.exp(-(t**alpha)) / np.pi
+    return np.array([np.cos(phase) @ weights, 0.5 + np.sin(phase) / t @ weights])
+
+
+@pytest.mark.parametrize(
+    "shape", [(2, 0), (2, 0.5), (2, -1), (1.9, -1), (1.5, 1), (1.1, 1), (2 - 1e-13, 0.3), (1.7, 1 - 1e-14)]
+)
+def test_the_stable_slopes_are_right_on_the_edges(shape):
+    x, stable = np.array([-9, -6, -4, -2, -0.5, 0.1, 1, 3, 5, 8]), MARGINALS["stable"]
+    density, logit = (curve.table(x, [*shape, 0]) for curve in (stable.log_density, stable.logit_cdf))
+    factors = np.array([np.exp(density[0]), stats.logistic.pdf(logit[0])])
+    # Where the density is too small for a float, so is its product with the slope of its logarithm.
+    seen = factors[0] > 1e-200
+    for k, step in enumerate(1e-4 * np.eye(2)):
+        expected = (stable_by_fourier(x, *(shape + step)) - stable_by_fourier(x, *(shape - step))) / 2e-4
+        slopes = factors * [density[2 + k], logit[2 + k]]
+        assert_allclose(slopes[:, seen], expected[:, seen], rtol=1e-5, atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [(2, 0), (2, 1), (1.5, -1)])
+def test_the_stable_slopes_are_numbers_far_out_on_an_edge(shape):
+    stable, x = MARGINALS["stable"], np.sinh(np.linspace(-40, 40, 301))
+    for curve, points in (
+        (stable.log_density, x),
+        (stable.logit_cdf, x),
+        (stable.quantile, np.arange(-40, 41)),
+    ):
+        assert not np.isnan(curve.table(points, [*shape, 0])).any()
+
+
+@pytest.mark.parametrize("distance", [1e-7, 1e-10, 1e-15])
+@pytest.mark.parametrize("beta", [-0.99, 0.5])
+def test_a_nearly_normal_stable_law_keeps_its_precision_where_the_power_tail_takes_over(distance, beta):
+    stable, shape, logits = MARGINALS["stable"], [2 - distance, beta, 0], np.linspace(-45, 45, 300)
+    assert_allclose(stable.logit_cdf(stable.quantile(logits, shape), shape), logits, atol=2e-6)

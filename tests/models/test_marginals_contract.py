@@ -123,3 +123,28 @@ def test_no_nan_at_the_corners_of_the_priors(name):
             (family.quantile, np.linspace(-40, 40, 300)),
         ):
             assert not np.isnan(curve.table(points, form[0, :SHAPES])).any(), (corner, curve)
+
+
+CLOSED_ENDS = [
+    (name, k, end, inward)
+    for name, family in MARGINALS.items()
+    for k, p in enumerate(family.parameters)
+    for end, inward, mark in zip((p.lower, p.upper), (1, -1), p.ends, strict=True)
+    if mark in "[]"
+]
+
+
+@pytest.mark.parametrize(("name", "k", "end", "inward"), CLOSED_ENDS)
+def test_gradients_where_a_shape_is_on_the_end_of_its_range(name, k, end, inward):
+    case = Case(name, 0)
+    shape, step = case.shape.copy(), 3e-6 * inward * np.eye(SHAPES)[k]
+    shape[k], logits = end, np.array([-3.1, -0.7, 0.2, 1.3, 3.1])
+    x = case.family.quantile(logits, shape)
+    for curve, points in (
+        (case.family.log_density, x),
+        (case.family.logit_cdf, x),
+        (case.family.quantile, logits),
+    ):
+        here, near, far = (curve(points, shape + j * step) for j in range(3))
+        expected = (4 * near - 3 * here - far) / (2 * step[k])
+        assert_allclose(curve.table(points, shape)[2 + k], expected, rtol=1e-3, atol=1e-4)
