@@ -1,18 +1,43 @@
-"""The Python examples in the manual run, page by page, and its links lead somewhere."""
+"""The examples in the manual and in docstrings run, and the manual's links lead somewhere."""
 
+import doctest
+import io
 import pkgutil
 import re
+import shlex
+import sys
+from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.main import get_command
 
 import cotail
+from cotail import replication
 from cotail.cli import app
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+SHELL = re.compile(r"^```(?:sh|bash|shell)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+LITTLE_WORK = {"--draws": "20", "--chains": "2", "--simulations": "4096", "--jobs": "1", "--quick": ""}
+MORE_FLAGS = {
+    "report": {"--marginal": "normal", "--copula": "gaussian", "--last": "100"},
+    "grid": {"--last": "300", "--levels": "0.95"},
+    "fund": {"--marginal": "normal", "--copula": "gaussian"},
+}
+OUTPUTS = ("--report", "--export", "--save", "--series", "--forecasts", "--tables", "--checkpoint")
+MODULES_WITH_EXAMPLES = sorted(
+    {
+        "cotail." + ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("cotail.")
+        for folder in ("cotail", "models", "inference", "reports")
+        for path in (ROOT / folder).rglob("*.py")
+        if ">>> " in path.read_text("utf-8")
+    }
+)
 
 
 @pytest.mark.parametrize(
@@ -25,6 +50,78 @@ def test_examples_run(page, tmp_path, monkeypatch, market):
         compile("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), page.name, "exec"),
         {"__name__": "example"},
     )
+
+
+@pytest.fixture
+def example_files(tmp_path, monkeypatch):
+    """Simulated prices under each name that an example reads, as few as it allows."""
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(1)
+
+    def prices(names, rows=100):
+        values = 0.006 * (rng.standard_t(6, (rows, 1)) + rng.standard_t(6, (rows, len(names))))
+        dates = pd.bdate_range("2020-01-01", periods=rows, name="Date")
+        return pd.DataFrame(100 * np.exp(values.cumsum(axis=0)), dates, names)
+
+    for name, column in prices(["AAPL", "MSFT"], 200).items():
+        column.rename("Close").to_csv(f"{name}.csv")
+    prices(["SP500", "XLK"], 1020).to_csv("prices.csv")
+    prices(["USD", "JPY"], 200).to_csv(
+        "rates.zip", compression={"method": "zip", "archive_name": "rates.csv"}
+    )
+    prices(["INDEX", "A", "B"]).to_csv("funds.csv")
+    for name, count in (("stocks", 3), ("thirty_stocks", 3), ("hundred_stocks", 7)):
+        prices(list("ABCDEFG"[:count])).to_csv(f"{name}.csv")
+
+
+def shell_examples(page):
+    text = "".join(SHELL.findall(page.read_text("utf-8"))).replace("\\\n", " ")
+    return [words for line in text.splitlines() if (words := shlex.split(line, comments=True))]
+
+
+def run_cheaply(words, monkeypatch):
+    """Run a command in this process, with `LITTLE_WORK` for the flags that it has and leaves out."""
+    if "<" in words:
+        *words, _, name = words
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(name).read_bytes())))
+    if "--scheduler" in words:  # There is no such cluster; test_execution.py starts a real one.
+        at = words.index("--scheduler")
+        words = words[:at] + words[at + 2 :]
+    if words[0] == "replicate":  # test_replication.py runs every study, so the quickest stands in here.
+        assert words[1] in replication._STUDIES
+        words = ["replicate", "equity-pairs", *words[2:]]
+    flags = {flag for p in get_command(app).commands[words[0]].params if not p.hidden for flag in p.opts}
+    little = LITTLE_WORK | MORE_FLAGS.get(words[0], {})
+    if words[1].endswith(".nc"):
+        little = {"--simulations": little["--simulations"]}
+    added = [
+        word
+        for flag, value in little.items()
+        if flag in flags - set(words)
+        for word in (flag, *value.split())
+    ]
+    # So few draws fail the diagnostics, which is exit status 3.
+    assert app([*words, *added], standalone_mode=False) in (None, 0, 3)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if shell_examples(p)], ids=lambda p: p.name)
+def test_shell_examples_run(page, example_files, monkeypatch, capsys):
+    for program, *words in shell_examples(page):
+        if program == "cotail":
+            run_cheaply(words, monkeypatch)
+            assert capsys.readouterr().out, words
+            written = [name for flag, name in pairwise(words) if flag in OUTPUTS]
+            assert [name for name in written if not Path(name).exists()] == []
+        elif program == "make":
+            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text("utf-8")
+        else:
+            assert program in ("pip", "dask")
+
+
+@pytest.mark.parametrize("name", MODULES_WITH_EXAMPLES)
+def test_docstring_examples_run(name, example_files):
+    failed, attempted = doctest.testmod(import_module(name), extraglobs={"cotail": cotail})
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

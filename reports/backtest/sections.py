@@ -180,7 +180,9 @@ def _count_columns(table: pd.DataFrame) -> list[Column]:
 
 
 def _breaches(table: pd.DataFrame) -> Table:
-    zones = column("Traffic light", table["zone"].fillna(fmt.BLANK), lambda z: Cell(z, flagged=z == "red"))
+    zones = column(
+        "Traffic light", table["zone"].astype(object).fillna(fmt.BLANK), lambda z: Cell(z, flagged=z == "red")
+    )
     caption = (
         "For a right forecast, about a third of the breaches of VaR also go beyond ES. "
         f"The traffic light looks at the last {BASEL_DAYS} forecasts only, and Basel sets it at 99%."

@@ -89,7 +89,9 @@ def read_returns(
 
     Examples
     --------
-    >>> returns = read_returns(["AAPL.csv", "MSFT.csv"], start="2020", resample="weekly")  # doctest: +SKIP
+    >>> returns = read_returns(["AAPL.csv", "MSFT.csv"], start="2020", resample="weekly")
+    >>> returns.assets, returns.period
+    (('AAPL', 'MSFT'), 'week')
     """
     options = Options.checked(**{name: value for name, value in locals().items() if name != "source"})
     if isinstance(source, Returns) and options == Options():
