@@ -13,6 +13,8 @@ from cotail.models.returns import Returns
 FEWEST_ROWS = 20
 _MANY_TIES = 0.03
 _MOSTLY_TIED = 0.5
+_TIED, _MOST_NAMED = "Many returns are tied", 6
+_TICK, _OFTEN_STILL = 5e-4, 0.03
 
 
 def check_returns(returns: Returns) -> None:
@@ -66,11 +68,26 @@ def tie_notes(returns: Returns, ranked: bool) -> list[str]:
             f"{shares.max():.0%} of the returns of {shares.idxmax()} are the same number, and a continuous law "
             "would collapse onto it. Use --resample weekly, or leave the column out."
         )
-    tied = ", ".join(f"{asset} {share:.0%}" for asset, share in shares.items() if share >= _MANY_TIES)
-    if not tied:
+    return tie_note(returns)
+
+
+def tie_note(returns: Returns) -> list[str]:
+    """Empty if the returns carry the note already, as those from the reader do."""
+    shares = tied_shares(returns).sort_values(ascending=False, kind="stable")
+    tied = [f"{asset} {share:.0%}" for asset, share in shares.items() if _MANY_TIES <= share < 1]
+    if not tied or any(note.startswith(_TIED) for note in returns.notes):
         return []
-    treatment = "Ties get mid-ranks." if ranked else "The marginals treat them as continuous."
-    return [f"Many returns are tied, usually at zero ({tied}). {treatment}"]
+    rest = f" and {len(tied) - _MOST_NAMED:,} more" * (len(tied) > _MOST_NAMED)
+    return [
+        f"{_TIED}, usually at zero ({', '.join(tied[:_MOST_NAMED])}{rest}). Marginals treat them as "
+        "continuous, and those that tie in rank get mid-ranks."
+    ]
+
+
+def moves_by_ticks(log_returns: np.ndarray) -> bool:
+    """Whether a price moves so little that rounding often repeats it, as a bill fund's or a pegged currency's does."""
+    moves = np.abs(log_returns[log_returns != 0])
+    return 0 < moves.size <= (1 - _OFTEN_STILL) * log_returns.size and bool(np.median(moves) < _TICK)
 
 
 def bounded_warnings(families: tuple[MarginalFamily, ...]) -> list[str]:

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from cotail.models.returns import Returns
+from cotail.models.suitability import moves_by_ticks
 from cotail.reading.files.dates import DAY
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.markets.timeline import day_text, spacing
 from cotail.reading.options import counted, listed
 
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
-_STALE_ROWS = 5
+_STALE_ROWS, _AROUND = 5, 125
 _GAP_DAYS = 12  # the longest regular holidays close a market for 11
 _MOST = 8  # warnings of one kind
 
@@ -30,12 +31,6 @@ def suspicions(series: list[AssetSeries], dates: pd.Index) -> list[str]:
     if isinstance(dates, pd.DatetimeIndex):
         warnings += _filled_weekends(moves) + _frequency_changes(series) + _gaps(series, dates)
     return warnings
-
-
-def ties(returns: pd.DataFrame) -> list[str]:
-    shares = (returns == 0).mean().sort_values(ascending=False, kind="stable")
-    tied = [f"{name} {share:.0%}" for name, share in shares.items() if 0.1 <= share < 1]
-    return [f"Many returns are exactly 0, and so tie in rank: {listed(tied)}."] if tied else []
 
 
 def obstacles(returns: Returns) -> list[str]:
@@ -102,17 +97,22 @@ def _jumps(name: str, moves: pd.Series) -> list[tuple[int, str]]:
 
 
 def _stale(name: str, moves: pd.Series) -> str | None:
-    still = np.concatenate([[False], moves.to_numpy() == 0, [False]])
+    values = moves.to_numpy()
+    still = np.concatenate([[False], values == 0, [False]])
     starts, stops = np.flatnonzero(np.diff(still)).reshape(-1, 2).T
     lengths = stops - starts
-    if not lengths.size or lengths.max() < _STALE_ROWS or lengths.max() == len(moves):
+    for k in np.flatnonzero(lengths >= _STALE_ROWS):
+        around = np.r_[values[: starts[k]][-_AROUND:], values[stops[k] :][:_AROUND]]
+        if not around.size or moves_by_ticks(around):
+            lengths[k] = 0
+    if lengths.max(initial=0) < _STALE_ROWS:
         return None
     i = lengths.argmax()
     others = int((lengths >= _STALE_ROWS).sum()) - 1
     return (
         f"{name} does not move for {lengths[i]:,} rows, from {day_text(moves.index[starts[i]])} to "
         f"{day_text(moves.index[stops[i] - 1])}{f' (and {counted(others, "more time")})' if others else ''}. "
-        "Stale prices understate risk."
+        "If those prices are stale, they distort its volatility."
     )
 
 

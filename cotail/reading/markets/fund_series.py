@@ -13,8 +13,9 @@ from cotail.inference.risk.portfolio import WeightsLike, make_portfolio
 from cotail.models.errors import InputError, unknown
 from cotail.models.limits import MAX_CELLS
 from cotail.models.returns import Returns
+from cotail.models.suitability import tie_note
 from cotail.reading.markets import alignment
-from cotail.reading.markets.checks import suspicions, ties
+from cotail.reading.markets.checks import suspicions
 from cotail.reading.markets.reader import Reading, Source
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.options import Options, counted, listed
@@ -61,7 +62,7 @@ def build_series(
     if not reading.is_checked:
         warnings += suspicions([one for one in cut if len(one.values) > 2], aligned.frame.index)
     table = _lives(present.loc[used], shares, notes)
-    notes += [*aligned.notes, *ties(aligned.frame)]
+    notes += [*aligned.notes, *tie_note(Returns(aligned.frame))]
     returns = Returns(
         aligned.frame, "log", tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings + aligned.warnings))
     )

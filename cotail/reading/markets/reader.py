@@ -16,10 +16,11 @@ import pandas as pd
 from cotail.models.errors import InputError, unknown
 from cotail.models.limits import MAX_ASSETS
 from cotail.models.returns import Returns
+from cotail.models.suitability import tie_note
 from cotail.reading.files.grid import NoTableError
 from cotail.reading.files.sources import Part, open_source
 from cotail.reading.markets.alignment import align
-from cotail.reading.markets.checks import obstacles, suspicions, ties
+from cotail.reading.markets.checks import obstacles, suspicions
 from cotail.reading.markets.layout import find_table
 from cotail.reading.markets.market_data import MarketData
 from cotail.reading.markets.series import AssetSeries, merge_namesakes, read_series
@@ -158,7 +159,7 @@ class Reading:
         aligned = align(self.series, options)
         notes, warnings = self.notes + aligned.notes, self.warnings + aligned.warnings
         if not self.is_checked:
-            notes += ties(aligned.frame)
+            notes += tie_note(Returns(aligned.frame))
             warnings += suspicions(aligned.used, aligned.frame.index)
         kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
         return Returns(

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cotail import Model
 from cotail.models.errors import InputError
+from cotail.models.joint import bind
 from cotail.reading import read_data, read_returns
 
 
@@ -194,3 +196,19 @@ def test_what_would_stop_a_fit_is_only_a_warning(prices):
 
 def test_many_ties_are_noted(years):
     assert said(read_returns(years.round()).notes, "tie in rank")
+
+
+def test_ties_are_noted_once(years):
+    model = bind(Model("normal"), read_returns(years.round(1)))
+    assert sum("tied" in note for note in (*model.returns.notes, *model.notes)) == 1
+
+
+def test_a_bill_funds_repeated_closes_are_not_stale_but_a_gap_in_its_interest_is():
+    rate = np.r_[np.full(300, 0.002), np.linspace(0.002, 0.05, 200), np.full(300, 0.05)]
+    prices = pd.DataFrame(
+        {"B": 91 * np.exp(np.cumsum(rate / 252))}, pd.bdate_range("2020-01-01", periods=800)
+    ).round(2)
+    assert (prices["B"].diff() == 0).rolling(10).sum().max() == 10
+    assert not read_returns(prices).warnings
+    prices.iloc[700:710] = prices.iloc[699, 0]
+    assert said(read_returns(prices).warnings, "B does not move for 10 rows")
