@@ -84,6 +84,7 @@ class ChecksDocument(Caveats):
     fits_badly: bool
     findings: list[str]
     marginals: list[Row]
+    autocorrelation: list[Row]
     copula: list[Row]
     tail_counts: list[Row]
     future: list[Row]

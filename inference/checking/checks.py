@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.checking.autocorrelation import autocorrelation_tests
 from cotail.inference.checking.goodness import copula_test, marginal_test
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.checking.tail_counts import tail_counts
@@ -40,8 +41,8 @@ class ChecksInternals(Internals):
 
 
 class Checks(Result):
-    """``marginals``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one that does not
-    apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
+    """``marginals``, ``autocorrelation``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one
+    that does not apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
     """
 
     def __init__(
@@ -57,9 +58,13 @@ class Checks(Result):
         self.notes, self.warnings = posterior.notes, posterior.warnings
         self.diagnostics = posterior.diagnostics
         replications = check_replications(replications)
-        self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
+        self.autocorrelation = self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
         with using_cores():
             self.marginals = _marginal_tests(posterior, replications)
+            if not posterior.model.ranked:
+                self.autocorrelation = autocorrelation_tests(
+                    posterior.model.assets, posterior.central.innovations()
+                )
             if len(posterior.model.assets) > 1:
                 progress.info("Testing the copula")
                 seed, logits = derived_seed(posterior.seed, "copula test"), posterior.central.logits()
@@ -106,6 +111,7 @@ class Checks(Result):
             f"The {row.marginal} marginal fits {row.asset} badly (Anderson-Darling p = {row.p_value:.3f})."
             for row in _rejected(self.marginals)
         ]
+        found += self._autocorrelated()
         found += [
             f"The {row.copula} copula does not match how the assets move together (Cramér-von Mises "
             f"p = {row.p_value:.3f})."
@@ -123,6 +129,25 @@ class Checks(Result):
             )
         if len(self.future) and self.future["elpd_lfo"].item() == -np.inf:
             found.append("Fitted to earlier rows only, the model called a later return impossible.")
+        return found
+
+    def _autocorrelated(self) -> list[str]:
+        steady = self._posteriors[0].model.specification.volatility == "constant"
+        advice = {
+            "residuals": "so risk over several periods is wrong: too low if the correlation is positive. Follow it "
+            "with another --mean, such as arma, or use longer periods (--resample weekly).",
+            "squares": "so the model misses changes of volatility, and breaches of VaR will come in clusters. "
+            + (
+                "Use --volatility tarch."
+                if steady
+                else "Try another --volatility, or a shorter history (--last)."
+            ),
+        }
+        found = []
+        for of, subject in (("residuals", "residuals"), ("squares", "squared residuals")):
+            if rows := [row for row in _rejected(self.autocorrelation) if row.of == of]:
+                listed = "; ".join(f"{r.asset} {r.correlation:+.2f} at lag {r.lags}" for r in rows)
+                found.append(f"The {subject} are autocorrelated ({listed}), {advice[of]}")
         return found
 
     def _cautions(self) -> list[str]:
@@ -174,6 +199,10 @@ class Checks(Result):
     def to_frame(self) -> pd.DataFrame:
         """Every test, with its p-value."""
         rows = [("Anderson-Darling", r.asset, r.statistic, r.p_value) for r in self.marginals.itertuples()]
+        rows += [
+            (f"autocorrelation of {r.of}", r.asset, r.statistic, r.p_value)
+            for r in self.autocorrelation.itertuples()
+        ]
         rows += [("Cramér-von Mises", r.copula, r.statistic, r.p_value) for r in self.copula.itertuples()]
         rows += [
             ("joint tail count", f"{r.tail} {r.share:.0%}", r.observed, r.p_value)

@@ -47,7 +47,11 @@ def _sections(checks: Checks, subject: Subject) -> list[Section]:
         verdict(checks),
     ]
     blocks += [_tests(checks)] if len(checks.marginals) or len(checks.copula) else []
-    for table, make in ((checks.tail_counts, _tail_counts), (checks.future, _future)):
+    for table, make in (
+        (checks.autocorrelation, _autocorrelation),
+        (checks.tail_counts, _tail_counts),
+        (checks.future, _future),
+    ):
         blocks += [make(table)] if len(table) else []
     blocks += [_priors(checks)] if len(checks.priors) else []
     return [Section("checks", "Checks", blocks)]
@@ -74,6 +78,23 @@ def _tests(checks: Checks) -> Table:
         "for fitted parameters; it cannot fall below 1 / (samples + 1)."
     )
     return Table("Goodness of fit", columns, caption)
+
+
+def _autocorrelation(table: pd.DataFrame) -> Table:
+    columns = [
+        labels("Asset", table["asset"]),
+        labels("Of", table["of"]),
+        labels("Clearest lags", table["lags"]),
+        column("Correlation", table["correlation"], fmt.fixed),
+        column("z", table["statistic"], fmt.tenths),
+        column("p", table["p_value"], _p),
+    ]
+    caption = (
+        "Rank correlations with earlier rows. In the residuals they make risk over several periods wrong; in "
+        "the squares they are changes of volatility that the model misses. Each p allows for all the assets "
+        "and lags that were tried."
+    )
+    return Table("Autocorrelation", columns, caption)
 
 
 def _tail_counts(table: pd.DataFrame) -> Table:

@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import cotail
+from cotail.inference.checking.autocorrelation import autocorrelation_tests, rank_autocorrelation
 from cotail.inference.checking.goodness import anderson_darling, copula_test, cramer_von_mises, marginal_test
 from cotail.inference.checking.tail_counts import joint_counts
 from cotail.models.joint import bind
@@ -63,3 +66,41 @@ def test_prior_sensitivity_matches_a_refit_under_the_other_prior(as_returns):
     )
     assert table.loc["heavier tails", "var_change"] > 0.05
     assert table.loc["lighter tails", "var_change"] < -0.05
+
+
+def test_the_autocorrelation_tests_keep_their_size_with_heavy_tails_and_many_assets():
+    rng, assets = np.random.default_rng(5), tuple("ABCDEFGHIJ")
+    least = [
+        autocorrelation_tests(assets, rng.standard_cauchy((10, 200)))["p_value"].min() for _ in range(300)
+    ]
+    assert 0.03 < np.mean(np.less_equal(least, 0.1)) < 0.14
+    assert np.mean(np.less_equal(least, 0.01)) < 0.025
+
+
+def test_changing_volatility_does_not_pass_for_autocorrelation():
+    rng = np.random.default_rng(6)
+    scale = np.exp(2 * np.sin(np.arange(500) / 20))
+    scores = rank_autocorrelation(scale * rng.standard_normal((2000, 500)), [(1, 1), (1, 20)])[1]
+    assert scores.std(axis=0) == pytest.approx(1, abs=0.06)
+
+
+def test_autocorrelated_residuals_and_squares_fail_with_advice(as_returns):
+    noise = np.random.default_rng(7).standard_t(6, (600, 2)) / 100
+    smoothed = signal.lfilter([1], [1, -0.4], noise[:, 0])
+    returns = as_returns(np.c_[smoothed, noise[:, 1] * np.exp(np.sin(np.arange(600) / 30))])
+    checks = (
+        cotail.Model("t", "gaussian", "constant", mean="constant")
+        .fit(returns, method="ifm")
+        .check(replications=99)
+    )
+    table = checks.autocorrelation.set_index(["asset", "of"])
+    assert table.loc[("A", "residuals"), "correlation"] == pytest.approx(
+        stats.spearmanr(smoothed[1:], smoothed[:-1]).statistic, abs=0.01
+    )
+    assert checks.fits_badly
+    assert table.loc[("B", "residuals"), "p_value"] > 0.01
+    findings = [finding for finding in checks.findings if "autocorrelated" in finding]
+    assert re.search(r"The residuals .*\(A \+0\.[34]\d at lag 1\).*--mean", findings[0])
+    assert re.search(r"squared residuals .*B \+.*--volatility tarch", findings[1])
+    followed = cotail.Model("t", volatility="constant", mean="arma").fit(as_returns(smoothed), method="mle")
+    assert followed.check(replications=99).autocorrelation["p_value"].min() > 0.01
