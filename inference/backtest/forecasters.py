@@ -17,6 +17,7 @@ from cotail.inference.backtest.running import RunningScenarios
 from cotail.inference.posterior.point_estimates import Estimate, estimate
 from cotail.inference.risk.baselines import normal_var_es
 from cotail.inference.risk.forecast import power_of_two
+from cotail.inference.risk.intervals import VAR_THEN_ES, corrected
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.scenarios import Uniforms, gain_bounds
 from cotail.inference.settings import generator
@@ -219,8 +220,14 @@ class PosteriorForecast(Method):
         if moved:
             self.by_draw = [var_es(own, levels) for own in losses]
         # The common numbers shift every draw alike, by as much as they shift the draws' mixture.
-        shifts = figures - [var_es(own[self.few].ravel(), levels) for own in losses]
-        return np.array([self._ends(own) for own in self.by_draw]) + shifts[:, None]
+        mixtures = [var_es(own[self.few].ravel(), levels) for own in losses]
+        series = zip(self.by_draw, mixtures, figures, strict=True)
+        return np.array(
+            [
+                self._ends(corrected(own, rough[None], whole[None], VAR_THEN_ES))
+                for own, rough, whole in series
+            ]
+        )
 
     def together(self) -> Array:
         """(Mean, lower, upper) × (lower tail, upper tail)."""

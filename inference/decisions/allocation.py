@@ -164,7 +164,8 @@ def _weights_by_draw(outlook: Outlook, goal: Goal, best: Array) -> tuple[Array, 
 
     # The common numbers tilt every draw's ES and mean alike. Shifting the weights to undo that would break their
     # limits, so the returns are shifted instead, by the error in the slopes.
-    tail_shift, mean_shift = runs.shift(slopes)
+    rough, accurate = runs.both_ways(slopes)
+    tail_shift, mean_shift = (accurate - rough).mean(axis=0)
 
     def solve(returns: Array) -> Array:
         own = returns[:, 0]
@@ -250,6 +251,7 @@ def find_allocation(
             f"Expected returns exist only because simulated gains are bounded. {outlook.bounded:,} of "
             f"{outlook.outcomes.shape[-1]:,} scenarios met a bound."
         )
+    chosen, short = held.holding(best.weights), (portfolios < 0).any(axis=0)
     return Allocation(
         _table=pd.DataFrame({"asset": held.assets, **columns}),
         weights=dict(zip(held.assets, best.weights.tolist(), strict=True)),
@@ -267,5 +269,7 @@ def find_allocation(
         fitted_es=best.es,
         attainable=float(reached.mean()),
         scenarios=pd.DataFrame(scenarios.T, columns=list(held.assets)),
-        **outlook.fields((portfolios < 0).any(axis=0), notes, warnings),
+        **outlook.fields(
+            chosen, chosen.losses(outlook.outcomes), short, notes, warnings, "the best portfolio"
+        ),
     )

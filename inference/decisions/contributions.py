@@ -147,5 +147,5 @@ def _assemble(outlook: Outlook, found: dict[str, Estimate]) -> Contributions:
         weights=portfolio.to_dict(),
         risk=outlook.risk_table(found["var"], found["es"]),
         diversification=table(cases, overall),
-        **outlook.fields(portfolio.short, warnings=warnings),
+        **outlook.fields(portfolio, portfolio.losses(outlook.outcomes), portfolio.short, warnings=warnings),
     )

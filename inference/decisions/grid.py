@@ -138,9 +138,13 @@ def find_grid(
     numbers = pd.RangeIndex(1, len(portfolios) + 1, name="portfolio")
     weights = pd.DataFrame([portfolio.to_dict() for portfolio in portfolios], numbers)
     figures = outlook.risk_table(found["var"], found["es"], portfolio=list(numbers))
+    least = int(found["es"].value[:, 0, -1].argmin())
+    simple = np.expm1(outlook.outcomes) if portfolio_return == "log" else outlook.outcomes
+    name = f"portfolio {numbers[least]}" + " (by simple return)" * (portfolio_return == "log")
+    short, notes = (weights < 0).any().to_numpy(), [note for p in portfolios for note in p.notes]
     return WeightGrid(
         _table=weights.rename(columns=weight_column).reset_index().merge(figures, on="portfolio"),
         weights=weights,
         portfolio_return=portfolio_return,
-        **outlook.fields((weights < 0).any().to_numpy(), [note for p in portfolios for note in p.notes]),
+        **outlook.fields(portfolios[least], portfolios[least].losses(simple), short, notes, name=name),
     )

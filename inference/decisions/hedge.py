@@ -155,8 +155,11 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
         found["reduction"][0],
     )
     risk.insert(1, "ratio", np.repeat(ratios, request.levels.size))
-    short = portfolio.short
-    short[position] = portfolio.weights[position] < ratios.max()
+    hedged, losses = (
+        portfolio.selling(index, ratio.value),
+        outlook.outcomes[:1] + ratio.value * outlook.outcomes[1:],
+    )
+    short = portfolio.selling(index, ratios.max()).short
     notes = ["The hedge is taken to need no capital, and to cost nothing but the index's return."]
     if ratio.value < 0:
         notes.append(f"The ratio is negative: the hedge is to buy {index}, not to sell it.")
@@ -180,5 +183,5 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
         reduction=float(reduction.value),
         reduction_interval=(float(reduction.lower), float(reduction.upper)),
         curve=pd.DataFrame({"ratio": along} | found["curve"].columns("es")),
-        **outlook.fields(short, notes, warnings),
+        **outlook.fields(hedged, losses, short, notes, warnings, "the hedged portfolio"),
     )

@@ -11,14 +11,17 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.figure import Figure, percent
 from cotail.inference.risk.forecast import (
     RiskRequest,
     bound_notes,
-    interval_ends,
     interval_plan,
     predictive_plan,
     provenance,
+    scrutiny,
 )
+from cotail.inference.risk.intervals import Pairs, interval_ends
+from cotail.inference.risk.portfolio import Portfolio
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.risk.simulation import (
     CommonRuns,
@@ -35,6 +38,7 @@ from cotail.models.state import State
 
 # Two gigabytes of scenarios. Unlike a portfolio's risk, a decision needs every asset's return in each.
 _MOST_CELLS = 2**28
+_VAR_AND_ES = {"var": "es", "covar": "coes", "var_alone": "es_alone", "var_undiversified": "es_undiversified"}
 
 type Members = Sequence[tuple[float, Posterior]]
 type Statistics = Callable[[Array], dict[str, Array]]
@@ -143,8 +147,8 @@ class Outlook:
         states, paths = interval_plan(self.forecaster, self.request, **plan)
         return CommonRuns(self.forecaster, self.sampler, states, paths, self.seed)
 
-    def ends(self, headline: Array, by_draw: Array) -> Array:
-        return interval_ends(self.forecaster.leader, headline, by_draw, self.request.interval)
+    def ends(self, headline: Array, by_draw: Array, pairs: Pairs = ()) -> Array:
+        return interval_ends(self.forecaster.leader, headline, by_draw, self.request.interval, pairs)
 
     def estimate(
         self, statistics: Statistics, steadier: Statistics | None = None, **plan: int
@@ -156,16 +160,18 @@ class Outlook:
 
         headline, errors = statistics(self.outcomes), monte_carlo_errors(self.outcomes, flat(statistics))
         progress.info("Finding the intervals")
-        by_draw, found, start = (
-            self.runs(**plan).values(flat(statistics), flat(steadier or statistics)),
-            {},
-            0,
-        )
+        starts = np.cumsum([0, *(value.size for value in headline.values())])
+        places = dict(zip(headline, map(slice, starts, starts[1:]), strict=True))
+        pairs = [(places[var], places[es]) for var, es in _VAR_AND_ES.items() if var in places]
+        by_draw = self.runs(**plan).values(flat(statistics), pairs, flat(steadier or statistics))
+        ends = self.ends(np.concatenate([np.ravel(value) for value in headline.values()]), by_draw, pairs)
+        found = {}
         for name, value in headline.items():
-            own, start = slice(start, start + value.size), start + value.size
-            draws = by_draw[:, own].reshape(len(by_draw), *value.shape)
-            lower, upper = self.ends(value, draws)
-            found[name] = Estimate(value, lower, upper, errors[own].reshape(value.shape), draws)
+            lower, upper, error, draws = (
+                part[..., places[name]].reshape(part.shape[:-1] + value.shape)
+                for part in (*ends, errors, by_draw)
+            )
+            found[name] = Estimate(value, lower, upper, error, draws)
         return found
 
     def risk_table(self, var: Estimate, es: Estimate, **axes: Sequence[Any]) -> pd.DataFrame:
@@ -174,13 +180,29 @@ class Outlook:
         labels = {**axes, "horizon": request.horizons, "level": request.levels.tolist()}
         return table(labels, var.columns("var", money) | es.columns("es", money))
 
-    def fields(self, short: Array, notes: Sequence[str] = (), warnings: Sequence[str] = ()) -> dict[str, Any]:
-        """What every `Decision` holds. ``short`` marks the assets that any of its portfolios is short of."""
-        count = self.outcomes.shape[-1]
-        notes = [
-            *self.request.portfolio.notes,
-            *notes,
-            *bound_notes(self.forecaster, short, self.bounded, count),
+    def fields(
+        self,
+        book: Portfolio,
+        losses: Array,
+        short: Array,
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+        name: str = "",
+    ) -> dict[str, Any]:
+        """What every `Decision` holds. ``short`` marks the assets that any of its portfolios is short of.
+
+        ``book`` is the one that the result is about, with its ``losses`` (horizons × scenarios) and its ``name``.
+        """
+        count, levels = self.outcomes.shape[-1], self.request.levels
+        figure = Figure(self.forecaster, book, losses, levels[-1], name and f" of {name}")
+        beside = [
+            f"The {figure.name(h)} is {percent(figure.var[h])}. The book's own history, scaled to today's "
+            f"volatility, gives {percent(var)}."
+            for h, var in enumerate(figure.scaled_history(levels)[0, :, -1])
+            if np.isfinite(var)
         ]
+        assumed, doubts = scrutiny(figure)
+        bounds = bound_notes(self.forecaster, short, self.bounded, count)
+        notes = [*self.request.portfolio.notes, *notes, *bounds, *beside, *assumed]
         own = {"returns": self.forecaster.returns, "simulations": count, "seed": self.seed}
-        return own | provenance(self.forecaster, self.request, notes, warnings)
+        return own | provenance(self.forecaster, self.request, notes, [*warnings, *doubts])

@@ -198,7 +198,8 @@ def find_stress(
     for name, estimate in found.items():
         columns |= estimate.columns(name, worth)
     notes, warnings, problems = _caveats(under, stressed)
-    fields = calm.fields(portfolio.short, notes, warnings)
+    usual = portfolio.losses(calm.outcomes)
+    fields = calm.fields(portfolio, usual, portfolio.short, notes, warnings, "the unstressed portfolio")
     fields["diagnostics"] = replace(
         fields["diagnostics"], problems=(*fields["diagnostics"].problems, *problems)
     )
@@ -209,8 +210,6 @@ def find_stress(
         probability=None if chance is None else float(chance[0]),
         probability_interval=None if chance is None else (float(chance[1]), float(chance[2])),
         quantiles=quantiles,
-        _histograms=_histograms(
-            portfolio.losses(calm.outcomes)[0], portfolio.losses(under.outcomes[:-1]), under.outcomes[-1]
-        ),
+        _histograms=_histograms(usual[0], portfolio.losses(under.outcomes[:-1]), under.outcomes[-1]),
         **fields,
     )

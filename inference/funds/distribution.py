@@ -12,6 +12,7 @@ from scipy import special
 
 from cotail.inference.checking.evidence import Histogram
 from cotail.inference.documents import Row
+from cotail.inference.risk.intervals import VAR_THEN_ES, corrected
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.simulation import BATCHES
 from cotail.models.funds.record import Record
@@ -66,7 +67,8 @@ def distribution(
     by_draw = np.array([figures(one, rng.dirichlet(np.ones(count))[rows]) for one in common])
     centre, risk, percentiles = figures(pooled), [], []
     # That lattice's own error is the same in every draw, and shows against the pooled figures.
-    by_draw += centre - figures(np.hstack(common))
+    for i, rough in enumerate(figures(np.hstack(common))):
+        by_draw[:, i] = corrected(by_draw[:, i], rough[None], centre[None, i], VAR_THEN_ES)
     lower, upper = np.quantile(by_draw, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
     observed = np.r_[figures(np.array([record.y, record.z])), np.full((1, 2, wanted.size), np.nan)]
     for i, series in enumerate(SERIES):

@@ -12,9 +12,13 @@ import pandas as pd
 
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.diagnostics import combine
-from cotail.inference.posterior.point_estimates import confidence_interval, estimate
+from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.assumptions import mean_notes, recent_remarks
 from cotail.inference.risk.baselines import historical, variance_covariance
+from cotail.inference.risk.figure import Figure
+from cotail.inference.risk.guard import history_warnings
+from cotail.inference.risk.intervals import VAR_THEN_ES, interval_ends
 from cotail.inference.risk.measures import DEFAULT_LEVELS, check_levels
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
 from cotail.inference.risk.result import Risk
@@ -138,14 +142,7 @@ def figures_by_draw(
     """VaR and ES at single draws, or at the jackknife's replicates."""
     sampler = loss_sampler(forecaster, request.portfolio)
     runs = CommonRuns(forecaster, sampler, *interval_plan(forecaster, request, most), seed)
-    return runs.values(lambda losses: figures(losses, request.levels))
-
-
-def interval_ends(posterior: Posterior, headline: Array, by_draw: Array, probability: float) -> Array:
-    """The credible interval, or for a point estimate the jackknife's confidence interval."""
-    if posterior.bayesian:
-        return np.quantile(by_draw, [(1 - probability) / 2, (1 + probability) / 2], axis=0)
-    return confidence_interval(headline, by_draw, probability)
+    return runs.values(lambda losses: figures(losses, request.levels), VAR_THEN_ES)
 
 
 def _table(request: RiskRequest, columns: dict[str, Array]) -> pd.DataFrame:
@@ -158,7 +155,8 @@ def _table(request: RiskRequest, columns: dict[str, Array]) -> pd.DataFrame:
     return table.reset_index()
 
 
-def _baselines(forecaster: Forecaster, request: RiskRequest, seed: int) -> tuple[pd.DataFrame, list[str]]:
+def _baselines(figure: Figure, request: RiskRequest, seed: int) -> tuple[pd.DataFrame, list[str]]:
+    forecaster = figure.forecaster
     returns, leader, notes = forecaster.returns, forecaster.leader, []
     found = {
         name: np.stack(
@@ -180,6 +178,7 @@ def _baselines(forecaster: Forecaster, request: RiskRequest, seed: int) -> tuple
             ).figures(request.levels)
         except FitError as error:
             notes.append(f"The model's point estimate is left out of the baselines. {error}")
+    found["scaled-history"] = figure.scaled_history(request.levels)
     tables = {name: _table(request, {"var": values[0], "es": values[1]}) for name, values in found.items()}
     return pd.concat(tables, names=["method"]).reset_index(level=0).reset_index(drop=True), notes
 
@@ -196,6 +195,12 @@ def bound_notes(forecaster: Forecaster, short: Array, bounded: int, scenarios: i
         f"A short position's ES is finite only if gains are bounded, so simulated gains stop at {limits}. "
         f"{bounded:,} of {scenarios:,} scenarios met a bound."
     ]
+
+
+def scrutiny(figure: Figure) -> tuple[list[str], list[str]]:
+    """The notes and warnings that a book's figures call for."""
+    notes, warnings = recent_remarks(figure)
+    return [*notes, *mean_notes(figure)], [*warnings, *history_warnings(figure)]
 
 
 def provenance(
@@ -247,8 +252,10 @@ def assemble_risk(
         pooled.figures(request.levels),
         pooled.errors(request.levels),
     )
-    baselines, notes = _baselines(forecaster, request, seed)
-    lower, upper = interval_ends(forecaster.leader, headline, by_draw, request.interval)
+    figure = Figure(forecaster, portfolio, pooled.losses, request.levels[-1])
+    baselines, notes = _baselines(figure, request, seed)
+    assumed, warnings = scrutiny(figure)
+    lower, upper = interval_ends(forecaster.leader, headline, by_draw, request.interval, VAR_THEN_ES)
     parts = {"": headline, "_lower": lower, "_upper": upper, "_mcse": errors}
     columns = {
         name + part: values[k] for k, name in enumerate(("var", "es")) for part, values in parts.items()
@@ -263,5 +270,5 @@ def assemble_risk(
         seed=seed,
         _pooled=pooled,
         _by_draw=by_draw,
-        **provenance(forecaster, request, notes),
+        **provenance(forecaster, request, [*notes, *assumed], warnings),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,18 @@ class Portfolio:
     def short(self) -> Array:
         return self.weights < 0
 
+    @property
+    def held(self) -> Array:
+        return self.weights != 0
+
+    def only_held(self) -> Portfolio:
+        return replace(self, assets=tuple(compress(self.assets, self.held)), weights=self.weights[self.held])
+
     def holding(self, weights: Array) -> Portfolio:
         return replace(self, weights=weights)
+
+    def selling(self, asset: str, amount: float | Array) -> Portfolio:
+        return self.holding(self.weights - amount * np.equal(self.assets, asset))
 
     def position_losses(self, simple_returns: Array) -> Iterator[Array]:
         """One position at a time, since the scenarios may fill the memory. They add up to `losses`."""
@@ -44,7 +55,7 @@ class Portfolio:
         return (-weight * own + 0.0 for weight, own in zip(self.weights, simple_returns, strict=True))
 
     def losses(self, simple_returns: Array) -> Array:
-        held = slice(None) if self.weights.all() else self.weights != 0
+        held = slice(None) if self.weights.all() else self.held
         return -np.tensordot(self.weights[held], simple_returns[held], axes=1)
 
     def log_losses(self, log_returns: Array, growth: Array) -> Array:

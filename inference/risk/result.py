@@ -19,7 +19,8 @@ class Risk(Result):
     """Losses are positive fractions of the portfolio's value; with a ``value`` they also come as money.
 
     ``to_frame()`` has one row per horizon and level. ``baselines`` holds the same figures by historical
-    simulation, by the variance-covariance method and from the model at its point estimate.
+    simulation, by the variance-covariance method, from the model at its point estimate, and from the book's
+    history scaled to today's volatility.
     """
 
     _table: pd.DataFrame

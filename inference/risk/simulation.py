@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cotail.inference.execution.threads import thread_map
+from cotail.inference.risk.intervals import Pairs, corrected
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.inference.risk.scenarios import BLOCK_CELLS, Forecaster
@@ -113,8 +114,8 @@ class CommonRuns:
         """The statistic at each state, with an error that all of them share."""
         return self._each(statistic, self.states)
 
-    def shift(self, statistic: Statistic, rough: Array | None = None) -> Array:
-        """What to add to undo that error. Longer, independent runs at a few states measure it."""
+    def both_ways(self, statistic: Statistic, rough: Array | None = None) -> tuple[Array, Array]:
+        """The statistic at a few states from the common numbers, and from longer, independent runs."""
         few = np.linspace(0, len(self.states) - 1, BATCHES).astype(int)
         states = [self.states[k] for k in few]
 
@@ -123,9 +124,9 @@ class CommonRuns:
             return statistic(_outcomes(self.sampler, states[batch], blocks)[0])
 
         short = self._each(statistic, states) if rough is None else rough[few]
-        return (np.array(thread_map(longer, range(BATCHES))) - short).mean(axis=0)
+        return short, np.array(thread_map(longer, range(BATCHES)))
 
-    def values(self, statistic: Statistic, steadier: Statistic | None = None) -> Array:
-        """``steadier`` stands in for the statistic on the short runs. The shift takes its bias out too."""
+    def values(self, statistic: Statistic, pairs: Pairs, steadier: Statistic | None = None) -> Array:
+        """``steadier`` stands in for the statistic on the short runs. The correction takes its bias out too."""
         rough = self.rough(steadier or statistic)
-        return rough + self.shift(statistic, rough)
+        return corrected(rough, *self.both_ways(statistic, rough), pairs)

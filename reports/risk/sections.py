@@ -18,6 +18,7 @@ _BASELINES = {
     "historical": "Historical simulation",
     "normal": "Variance-covariance",
     "plug-in": "Point estimate",
+    "scaled-history": "Scaled history",
 }
 
 
@@ -134,6 +135,10 @@ def _baselines(risk: Risk) -> Table:
             " Both weigh all dates alike, so this model, which follows volatility, lies above them in a "
             "turbulent market and below them in a calm one."
         )
+    caption += (
+        " Scaled history replays the portfolio's own past at today's volatility; a warning says if this model "
+        "is far from it."
+    )
     if risk.baselines["var"].isna().any():
         caption += " A dash means that the history is too short to reach the level."
     if "plug-in" in set(risk.baselines["method"]):

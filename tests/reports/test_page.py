@@ -117,7 +117,10 @@ def test_risk_tables_match_the_result(full, analysis):
         names += [f"var{unit}_mcse", f"es{unit}_mcse"]
         for cells, values in zip(full.table(title), table[["horizon", "level", *names]].values, strict=True):
             assert_shown(" ".join(cells), values)
-    sources = [table, *(baselines.loc[name] for name in ("historical", "normal", "plug-in"))]
+    sources = [
+        table,
+        *(baselines.loc[name] for name in ("historical", "normal", "plug-in", "scaled-history")),
+    ]
     expected = np.hstack([source[["var", "es"]] for source in sources])
     for cells, values in zip(full.table("Beside simpler methods"), expected, strict=True):
         assert_shown(" ".join(cells[2:]), values)

@@ -1,0 +1,72 @@
+"""What a figure takes on trust, the last rows and the expected return, and what each does to it."""
+
+import numpy as np
+
+from cotail.inference.risk.figure import Figure, percent
+from cotail.inference.risk.recent import suspect_rows
+from cotail.models.kernels.kernel import Array
+
+_MATTERS = 0.05
+_MOST_SUSPECTS = 5
+
+
+def _changes(figure: Figure, other: Array) -> Array:
+    return np.abs(other - figure.var) / np.maximum(np.abs(figure.var), 1e-300)
+
+
+def recent_remarks(figure: Figure) -> tuple[list[str], list[str]]:
+    """Notes and warnings. Suspect rows are judged together, since one cause, such as a stopped feed, may hit many."""
+    model, held, returns = figure.forecaster.leader.model, figure.book.held, figure.forecaster.returns
+    suspects = [suspect for suspect in suspect_rows(returns) if held[suspect.asset] or model.pooled]
+    if not suspects:
+        return [], []
+    finding = " ".join(suspect.finding for suspect in suspects[:_MOST_SUSPECTS])
+    if rest := suspects[_MOST_SUSPECTS:]:
+        finding += f" The last rows of {', '.join(returns.assets[s.asset] for s in rest)} are suspect too."
+    advice = " ".join(dict.fromkeys(suspect.advice for suspect in suspects))
+    if model.specification.volatility == "constant":
+        return [], [
+            f"{finding} With constant volatility, this acts on VaR through the estimates alone. {advice}"
+        ]
+    values = returns.values.copy()
+    for suspect in suspects:
+        values[:, suspect.asset] += suspect.mended - returns.values[:, suspect.asset]
+    other = figure.var_if(figure.scenarios(figure.state_on(values)))
+    remedy = " and ".join(dict.fromkeys(suspect.remedy for suspect in suspects))
+    text = (
+        f"{finding} The {figure.name(0)} is {percent(figure.var[0])}, and would be about {percent(other[0])} "
+        f"{remedy}. {advice}"
+    )
+    if _changes(figure, other)[0] >= _MATTERS:
+        return [], [text]
+    return [text] if any(held[suspect.asset] for suspect in suspects) else [], []
+
+
+def mean_notes(figure: Figure) -> list[str]:
+    """The expected return, at the horizon where the sample's mean, or none, would change VaR most."""
+    forecaster, book = figure.forecaster, figure.book
+    values, horizons = forecaster.returns.values, np.array(forecaster.horizons)
+    assumed, sample = figure.usual.mean(axis=-1), np.outer(values.mean(axis=0), horizons)
+    as_sample, as_none = (figure.var_if(figure.usual + (mean - assumed)[..., None]) for mean in (sample, 0))
+    changes = np.maximum(_changes(figure, as_sample), _changes(figure, as_none))
+    if changes.max() < _MATTERS or figure.level <= 0.5:
+        return []
+    h = int(changes.argmax())
+    error = book.losses(values.T).std(ddof=1) / np.sqrt(len(values)) * horizons[h]
+    return [
+        f"This assumes an expected log return of {percent(-book.losses(assumed)[h])} over {figure.span(h)}; the "
+        f"sample's mean gives {percent(-book.losses(sample)[h])}, with a standard error of {percent(error)}. The "
+        f"{100 * figure.level:g}% VaR{figure.whose}, {percent(figure.var[h])}, would be about "
+        f"{percent(as_sample[h])} with the sample's mean, and {percent(as_none[h])} with a mean of zero. "
+        f"{_how_to_change(figure)}"
+    ]
+
+
+def _how_to_change(figure: Figure) -> str:
+    if moving := figure.moving_means:
+        return f"The mean follows the latest returns of {', '.join(moving)}; --mean constant would hold it still."
+    if not figure.forecaster.leader.bayesian:
+        return "A point estimate has no prior; with --method joint, --prior 'drift=normal(0, 0.001)' assumes zero."
+    return (
+        "--prior 'drift=normal(0, 2)' follows the sample, and --prior 'drift=normal(0, 0.001)' assumes zero."
+    )
