@@ -9,6 +9,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from cotail.models.errors import InputError
+
+SIDES = ("down", "up")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Returns:
@@ -17,12 +21,18 @@ class Returns:
     ``frame`` has one column per asset, named by strings. Its index holds the dates, or row numbers
     when the data have none. ``notes`` say what was assumed or left out, and ``warnings`` what looks
     wrong; both travel into every result.
+
+    ``ranges`` has the same rows, and the columns ``("down", asset)`` and ``("up", asset)`` for each asset
+    with highs and lows: the log moves from the previous close down to the period's low and up to its high,
+    neither below 0. Both are NaN where the bar is missing, flat or impossible; ``range_notes`` count those.
     """
 
     frame: pd.DataFrame
     kind: Literal["log", "uniforms"] = "log"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    ranges: pd.DataFrame | None = None
+    range_notes: tuple[str, ...] = ()
 
     @property
     def assets(self) -> tuple[str, ...]:
@@ -52,9 +62,48 @@ class Returns:
         names = "\0".join(self.assets).encode()
         return hashlib.sha256(names + np.ascontiguousarray(self.values, dtype="<f8").tobytes()).hexdigest()
 
+    @property
+    def ranges_sha256(self) -> str | None:
+        """A hash of the ranges, which ``sha256`` leaves out; None if there are none."""
+        if self.ranges is None:
+            return None
+        moves = np.nan_to_num(self.excursions(), nan=-1) + 0.0  # NaN and 0 each have several bit patterns
+        return hashlib.sha256(np.ascontiguousarray(moves, dtype="<f8").tobytes()).hexdigest()
+
+    def excursions(self) -> np.ndarray:
+        """``down`` and ``up`` as a 2 × rows × assets array, NaN where there is none."""
+        moves = np.full((2, *self.frame.shape), np.nan)
+        if self.ranges is None:
+            return moves
+        places = {asset: i for i, asset in enumerate(self.assets)}
+        own = self.ranges.reindex(self.frame.index).to_numpy(dtype=float)
+        for (side, asset), column in zip(self.ranges.columns, own.T, strict=True):
+            if asset in places:
+                moves[SIDES.index(side), :, places[asset]] = column
+        if (moves < np.maximum([-self.values, self.values], 0) - 1e-9).any():
+            raise InputError(
+                "Some returns lie outside their ranges, as when returns are changed after reading. "
+                "Read the changed prices again, or drop the ranges with dataclasses.replace(returns, ranges=None)."
+            )
+        return moves
+
     def select(self, assets: list[str] | None = None, rows: slice = slice(None)) -> Returns:
         """Some of the assets, or some of the rows by position."""
-        return replace(self, frame=self.frame[assets or list(self.assets)].iloc[rows])
+        frame = self.frame[assets or list(self.assets)].iloc[rows]
+        if self.ranges is None:
+            return replace(self, frame=frame)
+        kept = [(side, asset) for side in SIDES for asset in frame if (side, asset) in self.ranges]
+        if not kept:
+            return replace(self, frame=frame, ranges=None, range_notes=())
+        return replace(self, frame=frame, ranges=self.ranges[kept].reindex(frame.index))
+
+    def with_values(self, values: np.ndarray) -> Returns:
+        """Other log returns on the same rows. A return that changes loses its range."""
+        frame = pd.DataFrame(values, self.frame.index, self.frame.columns)
+        ranges = None if self.ranges is None else self.ranges.copy()
+        if ranges is not None:
+            ranges[:] = np.where((frame == self.frame)[ranges.columns.get_level_values(1)], ranges, np.nan)
+        return replace(self, frame=frame, ranges=ranges)
 
     def to_frame(self) -> pd.DataFrame:
         return self.frame.copy()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ class FilteredHistorical(Method):
         specification = Specification("t", volatility="gjr" if self.fitted else "ewma")
         # Gains, and not their logarithms, which a leveraged portfolio need not have.
         self.gains = -np.array(design.series(np.expm1(returns.values.T)))
-        own = [replace(returns, frame=pd.DataFrame({"series": gains})) for gains in self.gains]
+        own = [Returns(pd.DataFrame({"series": gains})) for gains in self.gains]
         self.series = [Estimated(JointModel(specification, r, np.ones(1)), r, design, "mle") for r in own]
         self.states: list[State] = []
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -62,6 +62,8 @@ def save_posterior(
     arrays |= {_STATISTIC + name: values for name, values in posterior.statistics.items()}
     if posterior.replicates is not None:
         arrays["replicates"] = posterior.replicates
+    if (ranges := model.returns.ranges) is not None:
+        arrays["ranges"] = ranges.reindex(index).to_numpy(dtype=float)
     description = json.dumps(
         {
             "written_by": version("cotail"),
@@ -78,6 +80,9 @@ def save_posterior(
                 "values": [str(label) for label in index],
             },
             "returns": {name: getattr(model.returns, name) for name in ("kind", "notes", "warnings")},
+            "ranges": None
+            if ranges is None
+            else {"columns": list(ranges), "notes": model.returns.range_notes},
             "diagnostics": asdict(posterior.diagnostics),
             **{name: getattr(posterior, name) for name in ("method", "seed", "seconds", "own_notes")},
         }
@@ -130,6 +135,9 @@ def load_posterior(
     about = saved["returns"]
     frame = pd.DataFrame(arrays["returns"], index, saved["assets"])
     returns = Returns(frame, about["kind"], tuple(about["notes"]), tuple(about["warnings"]))
+    if bars := saved.get("ranges"):
+        ranges = pd.DataFrame(arrays["ranges"], index, pd.MultiIndex.from_tuples(map(tuple, bars["columns"])))
+        returns = replace(returns, ranges=ranges, range_notes=tuple(bars["notes"]))
     rest = tuple(saved["model_notes"]), tuple(saved["model_warnings"]), tuple(saved.get("anchors", ()))
     model = JointModel(kind(**saved["model"]), returns, arrays["units"], *rest)
     # The priors of the time stay with the fit, whatever the defaults have since become.

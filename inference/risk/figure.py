@@ -65,9 +65,7 @@ class Figure:
     def state_on(self, values: Array) -> State:
         """The central parameters, run through other log returns."""
         central, returns = self.forecaster.leader.central, self.forecaster.returns
-        frame = returns.to_frame()
-        frame[:] = values
-        return State(replace(central.model, returns=replace(returns, frame=frame)), central.point)
+        return State(replace(central.model, returns=returns.with_values(values)), central.point)
 
     @cached_property
     def moving_means(self) -> list[str]:
