@@ -55,6 +55,8 @@ class DataDocument(TypedDict):
     rows: int
     notes: list[str]
     warnings: list[str]
+    ranges: dict[str, int]
+    range_notes: list[str]
 
 
 class FitDocument(Fitted):

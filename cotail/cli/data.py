@@ -56,7 +56,7 @@ class _Summary:
         )
         if self.description is not None:
             self._show_statistics(self.description)
-        print_notes(self.market.notes)
+        print_notes(self.market.notes + self.market.range_notes)
         print_warnings(self.market.warnings)
 
     @staticmethod

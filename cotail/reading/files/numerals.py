@@ -51,6 +51,13 @@ def is_number(cells: pa.Array) -> np.ndarray:
     return matches(_bare(cells), "|".join([*_STYLES.values(), _EXPONENT]))
 
 
+def only_numbers(cells: pa.Array) -> pa.Array:
+    """The cells, blank where they hold anything but a finite number."""
+    if not is_text(cells):
+        return pc.if_else(pc.is_finite(cells), cells, None)
+    return pc.if_else(pa.array(is_number(cells) & ~matches(cells, "(?i)inf|%")), cells, "")
+
+
 def currencies(cells: list[str]) -> set[str]:
     """The currency signs and codes that the cells carry."""
     found = pc.extract_regex(pa.array(cells), f"(?P<sign>{_CURRENCY})")

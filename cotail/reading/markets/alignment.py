@@ -30,12 +30,16 @@ PERIODS = {
 
 @dataclass(frozen=True)
 class Aligned:
-    """Log returns or uniforms, and each series cut to the dates that went into them."""
+    """Log returns or uniforms, and each series cut to the dates that went into them.
+
+    For a series with bars, ``spans`` has the start and the stop of each return, as slices of its values present.
+    """
 
     frame: pd.DataFrame
     used: list[AssetSeries]
     notes: list[str]
     warnings: list[str]
+    spans: dict[str, np.ndarray]
 
 
 def align(series: list[AssetSeries], options: Options) -> Aligned:
@@ -43,7 +47,7 @@ def align(series: list[AssetSeries], options: Options) -> Aligned:
     warnings: list[str] = []
     check_compatible(series, options, warnings)
     resample = options.resample or shared_period(series, warnings)
-    whole = _resampled(series, resample, notes) if resample else _joined(series)
+    whole, closings = _resampled(series, resample, notes) if resample else (_joined(series), {})
     complete = whole.dropna()
     if complete.empty:
         raise InputError(_why_no_overlap(series))
@@ -65,7 +69,29 @@ def align(series: list[AssetSeries], options: Options) -> Aligned:
     if not resample:
         since = frame.index[0] if options.last is not None and options.last <= len(frame) else options.start
         _count_left_out(series, since, options.end, notes, warnings)
-    return Aligned(frame, used, notes, warnings)
+    rows = whole.index.get_indexer(frame.index)
+    spans = {
+        one.name: _bounds(one, whole.index, closings.get(one.name), resample)[[rows, rows + 1]]
+        for one in series
+        if one.bars is not None
+    }
+    return Aligned(frame, used, notes, warnings, spans)
+
+
+def _bounds(
+    series: AssetSeries, dates: pd.Index, closings: pd.Index | None, resample: str | None
+) -> np.ndarray:
+    """How many of a series' values come before the first return, and up to the end of each.
+
+    A period ends on the last of ``closings`` in it; by default, on the series' own last value.
+    """
+    own = series.values.dropna().index
+    closings = dates if resample is None else own if closings is None else closings
+    counts = np.r_[own.searchsorted(closings[0]), own.searchsorted(closings, "right")]
+    if resample is None:
+        return counts
+    periods, wanted = (index.to_period(PERIODS[resample].code) for index in (closings, dates))
+    return counts[np.r_[periods.searchsorted(wanted[0]), periods.searchsorted(wanted, "right")]]
 
 
 def frequency(series: AssetSeries) -> str:
@@ -182,7 +208,10 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
     return frame
 
 
-def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd.DataFrame:
+def _resampled(
+    series: list[AssetSeries], resample: str, notes: list[str]
+) -> tuple[pd.DataFrame, dict[str, pd.Index]]:
+    """A return for each period and, for the series that were compounded, the dates that they share."""
     period = PERIODS[resample]
     order = ["", "intraday", *PERIODS, "quarterly", "yearly"]
     excess = {one.name: order.index(frequency(one)) - order.index(resample) for one in series}
@@ -194,10 +223,12 @@ def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd
     if len(fine) > 1:  # a row that every series lacks is a holiday, and spoils no period
         fine = [replace(one, values=one.values.dropna()) for one in fine]
     pieces = [one_per_period(one, period) for one in series if excess[one.name] == 0]
+    closings = {}
     if fine:
-        compounded = _compounded(fine, period, notes)
+        rows = _joined(fine)
+        compounded, closings = _compounded(rows, period, notes), dict.fromkeys(rows, rows.index)
         if not pieces:
-            return compounded
+            return compounded, closings
         pieces += [
             one_per_period(AssetSeries(name, "log", v, "", -1), period) for name, v in compounded.items()
         ]
@@ -208,12 +239,11 @@ def _resampled(series: list[AssetSeries], resample: str, notes: list[str]) -> pd
         f"Matched the series by {period.noun}, dated by its last day"
         + (f", and left out {counted(lost, period.noun)} that not all have." if lost > 0 else ".")
     )
-    return frame
+    return frame, closings
 
 
-def _compounded(series: list[AssetSeries], period: _Period, notes: list[str]) -> pd.DataFrame:
+def _compounded(rows: pd.DataFrame, period: _Period, notes: list[str]) -> pd.DataFrame:
     """Returns over whole periods, each dated by its last row."""
-    rows = _joined(series)
     periods = rows.index.to_period(period.code)
     frame = rows.groupby(periods).sum(skipna=False)
     slack = pd.Timedelta(days=max(period.slack, spacing(rows.index)))
@@ -243,7 +273,8 @@ def one_per_period(series: AssetSeries, period: _Period) -> AssetSeries:
         if period.code != "D":
             values = values.reindex(pd.period_range(periods[0], periods[-1]))
     dates = values.index.end_time.normalize().as_unit("us").rename("date")
-    return replace(series, kind="prices" if series.kind == "prices" else "log", values=values.set_axis(dates))
+    kind = "prices" if series.kind == "prices" else "log"
+    return replace(series, kind=kind, values=values.set_axis(dates), bars=None)
 
 
 def cut_to(series: AssetSeries, opening: object, dates: pd.Index, by_period: bool) -> AssetSeries:

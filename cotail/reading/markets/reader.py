@@ -20,9 +20,11 @@ from cotail.models.suitability import tie_note
 from cotail.reading.files.grid import NoTableError
 from cotail.reading.files.sources import Part, open_source
 from cotail.reading.markets.alignment import align
+from cotail.reading.markets.bars import bars_of_ranges
 from cotail.reading.markets.checks import obstacles, suspicions
 from cotail.reading.markets.layout import find_table
 from cotail.reading.markets.market_data import MarketData
+from cotail.reading.markets.ranges import ranges_of
 from cotail.reading.markets.series import AssetSeries, merge_namesakes, read_series
 from cotail.reading.markets.shapes import Pick, pick_series
 from cotail.reading.options import Options, listed
@@ -53,6 +55,7 @@ def read_returns(
 
     What was assumed is in the result's ``notes``, and what looks wrong in its ``warnings``. Where the
     data are ambiguous, ``InputError`` names the argument that settles it. No value is ever filled in.
+    Highs and lows, where the data have them, are kept as ``ranges``.
 
     Parameters
     ----------
@@ -162,9 +165,8 @@ class Reading:
             notes += tie_note(Returns(aligned.frame))
             warnings += suspicions(aligned.used, aligned.frame.index)
         kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
-        return Returns(
-            aligned.frame.copy(), kind, tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
-        )
+        remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
+        return Returns(aligned.frame.copy(), kind, *remarks, *ranges_of(self.series, aligned))
 
     def _adopt(self, returns: Returns, options: Options) -> list[AssetSeries]:
         if self.is_checked and (options.percent or options.input not in (None, returns.kind)):
@@ -173,8 +175,13 @@ class Reading:
             )
         self.notes += returns.notes
         self.warnings += returns.warnings
+        bars = {
+            name: bars_of_ranges(returns.frame[name], down, up)
+            for name, (down, up) in zip(returns.assets, returns.excursions().transpose(2, 0, 1), strict=True)
+            if not np.isnan(down).all()
+        }
         return [
-            AssetSeries(name, returns.kind, v, "data", id(returns), may_skip=True)
+            AssetSeries(name, returns.kind, v, "data", id(returns), may_skip=True, bars=bars.get(name))
             for name, v in returns.frame.items()
         ]
 

@@ -12,7 +12,8 @@ import pandas as pd
 
 from cotail.inference.documents import Row
 from cotail.models.errors import InputError
-from cotail.reading.files.numerals import Numbers, decimal_mark, read_numbers
+from cotail.reading.files.numerals import Numbers, decimal_mark, only_numbers, read_numbers
+from cotail.reading.markets.bars import Quality, judge_bars
 from cotail.reading.markets.kinds import Evidence, interpret
 from cotail.reading.markets.layout import Table
 from cotail.reading.markets.shapes import Pick
@@ -29,6 +30,7 @@ class AssetSeries:
 
     Returns are decimal fractions. Series with the same ``calendar`` come from the same rows of one table.
     With ``may_skip``, an absent date may be a return that was left out, and need not be a holiday.
+    ``bars`` has the highs and lows by date, as `judge_bars` gives them.
     """
 
     name: str
@@ -37,6 +39,7 @@ class AssetSeries:
     source: str
     calendar: int = field(default=0, repr=False)
     may_skip: bool = field(default=False, repr=False)
+    bars: pd.DataFrame | None = field(default=None, repr=False)
 
     @property
     def dated(self) -> bool:
@@ -92,7 +95,10 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
             values = values.mask(zero)
         if meaning.in_percent and not evidence.percent_sign:
             values = values / 100
-        series.append(AssetSeries(pick.name, kind, values.rename(pick.name), table.name, id(pick.section)))
+        bars = reader.bars(pick, values) if kind == "prices" and pick.bar else None
+        series.append(
+            AssetSeries(pick.name, kind, values.rename(pick.name), table.name, id(pick.section), bars=bars)
+        )
     fields = dict.fromkeys(quoted(p.heading.label) for p in picks if p.heading.label not in ("", p.name))
     origin = f" from {listed(fields, 2)}" if fields else ""
     clauses = [f"read {listed(p.name for p in picks)}{origin} as {meaning.description}", *reader.remarks]
@@ -139,7 +145,13 @@ def _stacked(pieces: tuple[AssetSeries, ...]) -> AssetSeries | None:
     if len({piece.kind for piece in pieces}) > 1 or not all(piece.dated for piece in pieces):
         return None
     by_date = pd.concat([piece.values for piece in pieces]).groupby(level=0)
-    return replace(pieces[0], values=by_date.first()) if by_date.nunique().max() == 1 else None
+    if by_date.nunique().max() != 1:
+        return None
+    bars = None
+    if found := [piece.bars for piece in pieces if piece.bars is not None]:
+        bars = pd.concat(found).sort_values("quality", key=lambda q: q != Quality.SOUND, kind="stable")
+        bars = bars[~bars.index.duplicated()]
+    return replace(pieces[0], values=by_date.first(), bars=bars)
 
 
 class _Reader:
@@ -150,7 +162,7 @@ class _Reader:
         self.remarks: dict[str, None] = {}
         self.events: dict[str, dict[str, pd.Index]] = defaultdict(dict)
         self.usual_mark = cache(partial(decimal_mark, table.columns, table.delimiter))
-        self.numbers = cache(self._numbers)
+        self.numbers, self.legible = cache(self._numbers), cache(self._legible)
 
     def read(self, pick: Pick) -> Evidence:
         numbers = self.numbers(pick.heading.column)
@@ -159,6 +171,32 @@ class _Reader:
         series = self._undated(values) if pick.section.dates is None else self._dated(pick, values)
         label = fold(" ".join(self.table.labels(pick.heading.column)))
         return Evidence(pick.name, series, label, pick.heading.field, numbers.percent_sign)
+
+    def bars(self, pick: Pick, prices: pd.Series) -> pd.DataFrame:
+        """The highs and lows that go with a pick's prices. No fault in them stops the reading."""
+        own, *others = pick.bar
+        beside = defaultdict(list)
+        for part in others:
+            values = pd.Series(self.legible(part.column)[part.rows])
+            if pick.section.dates is not None:
+                dates = pick.section.dates.take(part.rows)
+                dated = ~np.isnat(dates.local)
+                values = values[dated].set_axis(as_index(dates.take(dated))[0])
+            if not values.index.is_unique:
+                by_date = values.groupby(level=0)
+                values = by_date.last() if self.options.duplicates == "last" else by_date.first()
+                values = values if self.options.duplicates else values.where(by_date.nunique() == 1)
+            beside[part.field].append(values.reindex(prices.index).to_numpy())
+        return judge_bars(prices, own.field, beside)
+
+    def _legible(self, column: int) -> np.ndarray:
+        """A column's numbers, with NaN for each cell that is none."""
+        with suppress(InputError):
+            return self.numbers(column).values
+        with suppress(InputError):
+            cells = only_numbers(self.table.columns[column])
+            return read_numbers(cells, self.table.where, self.options, self.usual_mark).values
+        return np.full(len(self.table.lines), np.nan)
 
     def _numbers(self, column: int) -> Numbers:
         def where(row: int) -> str:

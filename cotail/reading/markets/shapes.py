@@ -1,7 +1,7 @@
 """Picking the series out of wide tables, long tables, price bars and calendars of monthly returns."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from unicodedata import normalize
 
 import numpy as np
@@ -11,6 +11,7 @@ import pyarrow as pa
 from cotail.models.errors import InputError, unknown
 from cotail.reading.files.grid import BLANK, DATE, NUMBER, TEXT, as_text
 from cotail.reading.files.numerals import is_text, matches
+from cotail.reading.markets.bars import CLOSES
 from cotail.reading.markets.headings import Heading, read_headings
 from cotail.reading.markets.layout import Table
 from cotail.reading.markets.timeline import Section, find_sections, numbers_in
@@ -29,8 +30,20 @@ from cotail.reading.vocabulary import (
 
 
 @dataclass(frozen=True, eq=False)
+class Cells:
+    """Where one field of an asset lies."""
+
+    field: Field
+    column: int
+    rows: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Pick:
-    """Where one series lies. A pick with a ``spare`` reason is used only when asked for by name."""
+    """Where one series lies. A pick with a ``spare`` reason is used only when asked for by name.
+
+    For a close with highs and lows, ``bar`` has its own cells and then those of the asset's other prices.
+    """
 
     name: str
     table: Table
@@ -39,6 +52,7 @@ class Pick:
     rows: np.ndarray
     named: bool = True
     spare: str = ""
+    bar: tuple[Cells, ...] = ()
 
 
 def pick_series(table: Table, options: Options) -> list[Pick]:
@@ -69,28 +83,45 @@ def _in_section(table: Table, section: Section, options: Options, side_by_side: 
     values = replace(section, columns=[c for c in section.columns if c not in labels.columns])
     headings, are_fields = read_headings(table, values, options, side_by_side)
     reasons = {h.column: _spare_reason(table, h, are_fields, options) for h in headings}
+    by_asset: dict[str, list[Heading]] = {}
+    for heading in headings:
+        by_asset.setdefault(heading.asset, []).append(heading)
+    has_highs = any(_role(h.label, h.field) == Field.HIGH for h in headings)
+
+    def pick(name: str, heading: Heading, rows: np.ndarray) -> Pick:
+        bar: tuple[Cells, ...] = ()
+        if name in labels.fields:
+            bar = _bar([Cells(role, heading.column, own) for role, own in labels.fields[name]], 0)
+        elif has_highs:
+            beside = by_asset[heading.asset] if are_fields else headings
+            bar = _bar(
+                [Cells(_role(h.label, h.field), h.column, rows) for h in beside], beside.index(heading)
+            )
+        return Pick(name, table, section, heading, rows, bar=bar)
+
+    def other_fields() -> list[Pick]:
+        """Fields can be asked for by name. A column of no known field may be an asset, and is mentioned."""
+        spare = ["field" if h.field is not None or not h.label else "other columns" for h in headings]
+        return [
+            replace(pick(h.label, h, rows), named=False, spare=why)
+            for h, why in zip(headings, spare, strict=True)
+        ]
+
     if labels.groups or labels.sole:
         candidates = [h for h in headings if not reasons[h.column]]
         if candidates and (labels.groups or are_fields or len(candidates) == 1):
             chosen = _best(table, candidates, options)
             if labels.groups or are_fields:
                 groups = labels.groups or {labels.sole: rows}
-                picks = [Pick(name, table, section, chosen, own) for name, own in groups.items()]
-                return picks + ([] if labels.groups else _other_fields(table, section, headings, rows))
+                picks = [pick(name, chosen, own) for name, own in groups.items()]
+                return picks + ([] if labels.groups else other_fields())
     if are_fields:
-        by_asset: dict[str, list[Heading]] = {}
-        for heading in headings:
-            by_asset.setdefault(heading.asset, []).append(heading)
         picks = []
         for asset, own in by_asset.items():
             best = _best(table, own, options)
             # With no row of names above them, columns that repeat a field are separate assets.
-            picks += [
-                Pick(asset, table, section, h, rows)
-                for h in own
-                if h is best or (h.label and h.label == best.label)
-            ]
-        return picks + _other_fields(table, section, headings, rows)
+            picks += [pick(asset, h, rows) for h in own if h is best or (h.label and h.label == best.label)]
+        return picks + other_fields()
     if options.field is not None:
         table.notes.append(f"{table.name} has no field {options.field}; each of its columns is a series.")
     picks = [Pick(h.asset, table, section, h, rows, spare=reasons[h.column]) for h in headings]
@@ -101,20 +132,22 @@ def _in_section(table: Table, section: Section, options: Options, side_by_side: 
     return picks
 
 
-def _other_fields(table: Table, section: Section, headings: list[Heading], rows: np.ndarray) -> list[Pick]:
-    """Fields can be asked for by name. A column of no known field may be an asset, and is mentioned."""
-    return [
-        Pick(
-            h.label,
-            table,
-            section,
-            h,
-            rows,
-            named=False,
-            spare="field" if h.field is not None or not h.label else "other columns",
-        )
-        for h in headings
-    ]
+def _role(label: str, known: Field | None = None) -> Field:
+    return next(role for role in (known, field_of(label), Field.OTHER) if role is not None)
+
+
+def _bar(prices: list[Cells], used: int) -> tuple[Cells, ...]:
+    """The field in use and the other prices of its bar, if it is a close and the asset has highs and lows."""
+    own = prices[used]
+    by_field = {
+        kind: [p for p in prices if p.field == kind] for kind in (*CLOSES, Field.OPEN, Field.HIGH, Field.LOW)
+    }
+    if own.field not in CLOSES or not by_field[Field.HIGH] or not by_field[Field.LOW]:
+        return ()
+    # Unnamed assets side by side repeat their fields, and each has its turn of them.
+    turn, turns = by_field[own.field].index(own), len(by_field[own.field])
+    mine = [found[turn : turn + 1] if len(found) == turns else found for found in by_field.values()]
+    return own, *(cells for found in mine for cells in found if cells is not own)
 
 
 def _best(table: Table, headings: list[Heading], options: Options) -> Heading:
@@ -172,11 +205,15 @@ def _spare_reason(table: Table, heading: Heading, are_fields: bool, options: Opt
 
 @dataclass(frozen=True)
 class _RowLabels:
-    """The rows of each asset in a long table, or the one asset that a column names on every row."""
+    """The rows of each asset in a long table, or the one asset that a column names on every row.
+
+    Where each field has a row, ``fields`` has the rows of each asset's fields, the one in use first.
+    """
 
     columns: list[int]
     groups: dict[str, np.ndarray] | None = None
     sole: str = ""
+    fields: dict[str, list[tuple[Field, np.ndarray]]] = field(default_factory=dict)
 
 
 def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLabels:
@@ -206,9 +243,11 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
         return _RowLabels(identifiers)
     stamps = pd.Series(section.dates.local)
     keep = np.ones(len(stamps), dtype=bool)
+    fields = None
     for column in list(columns):
         if (wanted := _rows_of_best_field(table, texts[column], options)) is not None:
             keep &= wanted
+            fields = texts[column]
             columns.remove(column)
 
     def repeats(column: int) -> int:
@@ -238,15 +277,15 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
         table.notes.append(
             f"{table.name} is a long table, with its assets named in {quoted(table.label(chosen))}."
         )
-        return _RowLabels(
-            [*identifiers, chosen], {name: rows[places[name]] for name in names[keep].dropna().unique()}
-        )
+        groups = {name: rows[places[name]] for name in names[keep].dropna().unique()}
+        return _RowLabels([*identifiers, chosen], groups, fields=_rows_by_field(names, fields, keep))
     constant = [
         c for c in identifiers if texts[c].nunique() == 1 and (rank(c) == 0 or "name" in key(table.label(c)))
     ]
     sole = texts[constant[0]].iloc[0] if constant else ""
     if not keep.all():
-        return _RowLabels(identifiers, {sole: np.flatnonzero(keep)})
+        by_field = _rows_by_field(pd.Series(sole, stamps.index), fields, keep)
+        return _RowLabels(identifiers, {sole: np.flatnonzero(keep)}, fields=by_field)
     return _RowLabels(identifiers, sole=sole)
 
 
@@ -270,6 +309,17 @@ def _rows_of_best_field(table: Table, texts: pd.Series, options: Options) -> np.
     best = _best(table, [Heading(column, label, "", field_of(label)) for label in labels], options)
     table.notes.append(f"{table.name} has a row for each field; those of {quoted(best.label)} were used.")
     return (texts == best.label).to_numpy()
+
+
+def _rows_by_field(
+    names: pd.Series, labels: pd.Series | None, used: np.ndarray
+) -> dict[str, list[tuple[Field, np.ndarray]]]:
+    found: dict[str, list[tuple[Field, np.ndarray]]] = {}
+    if labels is not None:
+        groups = labels.groupby([names, labels]).indices.items()
+        for (name, label), rows in sorted(groups, key=lambda group: not used[group[1]].any()):
+            found.setdefault(name, []).append((_role(label), rows))
+    return found
 
 
 def _from_calendar(table: Table, options: Options) -> Table:
