@@ -9,8 +9,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cotail.models.errors import InputError
-
 SIDES = ("down", "up")
 
 
@@ -33,6 +31,26 @@ class Returns:
     warnings: tuple[str, ...] = ()
     ranges: pd.DataFrame | None = None
     range_notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        """Keep the ranges in step with a frame that has been cut or changed."""
+        if self.ranges is None:
+            return
+        assets = [asset for asset in self.assets if ("down", asset) in self.ranges]
+        ranges, notes = None, self.range_notes if assets else ()
+        if assets:
+            columns = pd.MultiIndex.from_product([SIDES, assets])
+            moves = self.ranges.reindex(self.frame.index, columns=columns).to_numpy(dtype=float)
+            own = self.frame[assets].to_numpy(dtype=float)
+            outside = (np.stack(np.split(moves, 2, axis=1)) < np.maximum([-own, own], 0) - 1e-9).any(axis=0)
+            ranges = pd.DataFrame(np.where(np.tile(outside, 2), np.nan, moves), self.frame.index, columns)
+            if outside.any():
+                counts = (f"{a} ({n:,})" for a, n in zip(assets, outside.sum(axis=0), strict=True) if n)
+                notes += (
+                    f"The close alone is used where a return lies outside its range: {', '.join(counts)}.",
+                )
+        object.__setattr__(self, "ranges", ranges)
+        object.__setattr__(self, "range_notes", notes)
 
     @property
     def assets(self) -> tuple[str, ...]:
@@ -73,29 +91,14 @@ class Returns:
     def excursions(self) -> np.ndarray:
         """``down`` and ``up`` as a 2 × rows × assets array, NaN where there is none."""
         moves = np.full((2, *self.frame.shape), np.nan)
-        if self.ranges is None:
-            return moves
-        places = {asset: i for i, asset in enumerate(self.assets)}
-        own = self.ranges.reindex(self.frame.index).to_numpy(dtype=float)
-        for (side, asset), column in zip(self.ranges.columns, own.T, strict=True):
-            if asset in places:
-                moves[SIDES.index(side), :, places[asset]] = column
-        if (moves < np.maximum([-self.values, self.values], 0) - 1e-9).any():
-            raise InputError(
-                "Some returns lie outside their ranges, as when returns are changed after reading. "
-                "Read the changed prices again, or drop the ranges with dataclasses.replace(returns, ranges=None)."
-            )
+        if self.ranges is not None:
+            places = self.frame.columns.get_indexer(self.ranges["down"].columns)
+            moves[:, :, places] = np.split(self.ranges.to_numpy(), 2, axis=1)
         return moves
 
     def select(self, assets: list[str] | None = None, rows: slice = slice(None)) -> Returns:
         """Some of the assets, or some of the rows by position."""
-        frame = self.frame[assets or list(self.assets)].iloc[rows]
-        if self.ranges is None:
-            return replace(self, frame=frame)
-        kept = [(side, asset) for side in SIDES for asset in frame if (side, asset) in self.ranges]
-        if not kept:
-            return replace(self, frame=frame, ranges=None, range_notes=())
-        return replace(self, frame=frame, ranges=self.ranges[kept].reindex(frame.index))
+        return replace(self, frame=self.frame[assets or list(self.assets)].iloc[rows])
 
     def with_values(self, values: np.ndarray) -> Returns:
         """Other log returns on the same rows. A return that changes loses its range."""

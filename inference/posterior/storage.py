@@ -63,7 +63,7 @@ def save_posterior(
     if posterior.replicates is not None:
         arrays["replicates"] = posterior.replicates
     if (ranges := model.returns.ranges) is not None:
-        arrays["ranges"] = ranges.reindex(index).to_numpy(dtype=float)
+        arrays["ranges"] = ranges.to_numpy()
     description = json.dumps(
         {
             "written_by": version("cotail"),

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pytest
 
-from cotail import InputError, Returns
+from cotail import Returns
 
 nan = np.nan
 DAYS = pd.bdate_range("2023-01-02", periods=3)
@@ -47,8 +46,10 @@ def test_a_changed_return_loses_its_range():
     np.testing.assert_array_equal(BARS.excursions(), [DOWN, UP])
 
 
-def test_a_replaced_frame_gets_the_ranges_of_its_dates_or_is_refused():
+def test_a_replaced_frame_gets_the_ranges_of_its_dates_that_still_hold():
     later = replace(BARS, frame=BARS.frame.iloc[1:])
     np.testing.assert_array_equal(later.excursions(), np.array([DOWN, UP])[:, 1:])
-    with pytest.raises(InputError, match="outside their ranges"):
-        replace(BARS, frame=3 * BARS.frame).excursions()
+    tripled, expected = replace(BARS, frame=3 * BARS.frame), np.array([DOWN, UP])
+    expected[:, [0, 0, 2], [0, 2, 2]] = nan
+    np.testing.assert_array_equal(tripled.excursions(), expected)
+    assert tripled.range_notes[-1].endswith("outside its range: A (1), C (2).")

@@ -29,7 +29,7 @@ def ranges_of(series: list[AssetSeries], aligned: Aligned) -> tuple[pd.DataFrame
     for one in series:
         if one.bars is None:
             continue
-        moves, quality = _extremes(one, *aligned.spans[one.name], aligned.frame[one.name].to_numpy())
+        moves, quality = _extremes(one, aligned.spans[one.name], aligned.frame[one.name].to_numpy())
         if (quality == Quality.SOUND).any():
             found[one.name] = np.where(quality == Quality.SOUND, moves, np.nan)
         for reason in _REASONS.keys() & set(quality):
@@ -46,11 +46,10 @@ def ranges_of(series: list[AssetSeries], aligned: Aligned) -> tuple[pd.DataFrame
     return pd.DataFrame(columns, dates) if found else None, notes
 
 
-def _extremes(
-    series: AssetSeries, starts: np.ndarray, stops: np.ndarray, returns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _extremes(series: AssetSeries, spans: np.ndarray, returns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Down and up, and their quality, for returns that each span the series' values from a start to a stop."""
     assert series.bars is not None
+    starts, stops = spans
     logs = in_logs(series).dropna()
     bars = series.bars.reindex(logs.index).fillna({"quality": Quality.MISSING})
     levels = np.r_[np.nan, logs] if series.kind == "prices" else np.r_[0, logs.cumsum()]
