@@ -1,14 +1,19 @@
 """Whether a model can be fitted to given data, and what its user should be told first."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from cotail.models.copulas.rotated import RotatedCopula
 from cotail.models.errors import FitError, InputError
-from cotail.models.marginals.family import MarginalFamily
 from cotail.models.returns import Returns
+
+if TYPE_CHECKING:  # the reader imports this file, and must not load the compiler
+    from cotail.models.copulas.rotated import RotatedCopula
+    from cotail.models.marginals.family import MarginalFamily
 
 FEWEST_ROWS = 20
 _MANY_TIES = 0.03
