@@ -50,6 +50,6 @@ def test_a_replaced_frame_gets_the_ranges_of_its_dates_that_still_hold():
     later = replace(BARS, frame=BARS.frame.iloc[1:])
     np.testing.assert_array_equal(later.excursions(), np.array([DOWN, UP])[:, 1:])
     tripled, expected = replace(BARS, frame=3 * BARS.frame), np.array([DOWN, UP])
-    expected[:, [0, 0, 2], [0, 2, 2]] = nan
+    expected[:, [0, 1, 0, 2], [0, 0, 2, 2]] = nan
     np.testing.assert_array_equal(tripled.excursions(), expected)
-    assert tripled.range_notes[-1].endswith("outside its range: A (1), C (2).")
+    assert tripled.range_notes[-1].endswith("outside its range: A (2), C (2).")
