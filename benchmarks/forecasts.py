@@ -88,7 +88,7 @@ def _exceeded(task: tuple[str, int]) -> dict[str, float]:
 
 def short(replications: int | None, jobs: int | None) -> pd.DataFrame:
     numbers, rows = range(replications or 1000), {}
-    for marginal in ("skew-t", "t"):
+    for marginal in ("skew-t", "t", "two-tail-t"):
         table = 100 * _mean(_exceeded, [(marginal, k) for k in numbers], jobs)
         rows[marginal] = {name: f"{mean:.2f}% ± {error:.2f}" for name, (mean, error) in table.items()}
     return pd.DataFrame(rows).T

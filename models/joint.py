@@ -89,7 +89,8 @@ def _prior_keys(name: str) -> list[str]:
     """The keys that can replace a coordinate's prior, the most specific first."""
     if name.startswith("copula."):
         return [name, name.partition("[")[0]]
-    return [name, name.rpartition(".")[2]]
+    asset, _, own = name.rpartition(".")
+    return [name, f"{asset}.{own.partition('[')[0]}", own, own.partition("[")[0]]
 
 
 def known_priors(coordinates: Iterable[Coordinate]) -> dict[str, None]:

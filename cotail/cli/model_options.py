@@ -9,7 +9,7 @@ from cotail.models.errors import InputError
 if TYPE_CHECKING:
     from cotail.api.model import Model
 
-MARGINAL_NAMES = "normal t skew-t nct logistic lognormal triangular beta gev gpd stable gh ranks"
+MARGINAL_NAMES = "normal t skew-t two-tail-t nct logistic lognormal triangular beta gev gpd stable gh ranks"
 COPULA_NAMES = "independence gaussian t skew-t clayton gumbel frank a12 joe bb1 bb7"
 
 

@@ -14,6 +14,7 @@ from cotail.models.marginals.skew_t import SKEW_T
 from cotail.models.marginals.stable import STABLE
 from cotail.models.marginals.student_t import STUDENT_T
 from cotail.models.marginals.triangular import TRIANGULAR
+from cotail.models.marginals.two_tail_t import TWO_TAIL_T
 
 MARGINALS = {
     family.name: family
@@ -21,6 +22,7 @@ MARGINALS = {
         NORMAL,
         STUDENT_T,
         SKEW_T,
+        TWO_TAIL_T,
         NONCENTRAL_T,
         LOGISTIC,
         LOGNORMAL,

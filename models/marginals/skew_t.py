@@ -12,6 +12,8 @@ from cotail.models.parameters import Parameter
 from cotail.models.priors import TAIL_INDEX, Coordinate, beta
 from cotail.models.special.functions import exp, log, sqrt
 
+SKEW = Coordinate("skew", beta(8, 8, -1, 1))
+
 
 @compiled
 def _moments(nu: Dual, skew: Dual) -> tuple[Dual, Dual]:
@@ -44,7 +46,7 @@ def log_density(self: int, x: Array, shape: Array, out: Array) -> None:
 
 
 @inlined
-def _scale_tail(logit: Dual, side: float, factor: Dual) -> Dual:
+def scale_tail(logit: Dual, side: float, factor: Dual) -> Dual:
     """The logit after the tail on one side is multiplied by ``factor``."""
     return side * (logit * side - log(factor / (1 + (1 - factor) * exp(-side * logit))))
 
@@ -56,7 +58,7 @@ def logit_cdf(self: int, x: Array, shape: Array, out: Array) -> None:
     for i in range(x.size):
         logit = load(out, i)
         side = math.copysign(1.0, logit.value)
-        store(out, i, _scale_tail(logit, side, 1 + side * skew))
+        store(out, i, scale_tail(logit, side, 1 + side * skew))
 
 
 @curve
@@ -67,7 +69,7 @@ def quantile(self: int, logit: Array, shape: Array, out: Array) -> None:
     points = np.empty(logit.size)
     for i in range(logit.size):
         side = 1.0 if logit[i] > mode else -1.0
-        inner = _scale_tail(argument(logit[i]), side, 1 / (1 + side * skew))
+        inner = scale_tail(argument(logit[i]), side, 1 / (1 + side * skew))
         store(out, i, inner)
         points[i] = inner.value
     table = evaluate(link(self, "t_curve"), points, shape)
@@ -91,7 +93,7 @@ SKEW_T = MarginalFamily(
     log_density=log_density.bind(t_curve=STUDENT_T.log_density),
     logit_cdf=logit_cdf.bind(t_curve=STUDENT_T.logit_cdf),
     quantile=quantile.bind(t_curve=STUDENT_T.quantile),
-    coordinates=(TAIL_INDEX, Coordinate("skew", beta(8, 8, -1, 1))),
+    coordinates=(TAIL_INDEX, SKEW),
     form=form,
     second_moment=lambda form: form[SPREAD] ** -2,
 )

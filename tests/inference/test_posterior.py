@@ -12,6 +12,7 @@ MARGINAL_TRUTHS = {
     "logistic": {},
     "t": {"nu": 4},
     "skew-t": {"nu": 5, "skew": -0.3},
+    "two-tail-t": {"nu_lower": 3, "nu_upper": 12, "skew": 0.1},
     "nct": {"nu": 4, "delta": -0.8},
     "lognormal": {"sigma": 0.3},
     "triangular": {"mode": 0.35},

@@ -1,5 +1,6 @@
 """Marginal laws against values from outside the project, and at the edges of their parameters."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 from arch.univariate import SkewStudent
@@ -32,6 +33,10 @@ REFERENCE = [
 EDGES = [
     *(("t", {"nu": nu}) for nu in (0.05, 0.5, 2, 1e7)),
     *(("skew-t", {"nu": nu, "skew": skew}) for nu, skew in ((2.001, 0.99), (1e7, -0.99))),
+    *(
+        ("two-tail-t", {"nu_lower": a, "nu_upper": b, "skew": skew})
+        for a, b, skew in ((2.001, 1e7, 0.99), (2.001, 1e7, -0.99), (1e7, 3, 0))
+    ),
     *(
         ("stable", {"alpha": a, "beta": b})
         for a, b in ((2, 0), (2, 1), (1.05, 1), (1.05, 0), (1.5, -1), (1.999, 0.5))
@@ -79,12 +84,36 @@ def test_agrees_with_scipy(name, parameters, peer):
 
 
 @pytest.mark.parametrize("shape", [(5.0, -0.3), (2.2, 0.6), (80.0, 0.05)])
-def test_skew_t_is_hansens(shape):
-    law, peer = marginal("skew-t", nu=shape[0], skew=shape[1]), SkewStudent()
+@pytest.mark.parametrize(("name", "nus"), [("skew-t", ["nu"]), ("two-tail-t", ["nu_lower", "nu_upper"])])
+def test_skew_t_is_hansens_and_so_is_two_tail_t_with_equal_tails(name, nus, shape):
+    law, peer = marginal(name, **dict.fromkeys(nus, shape[0]), skew=shape[1]), SkewStudent()
     x, u = np.linspace(-5, 5, 201), np.linspace(0.001, 0.999, 201)
     assert_allclose(law.logpdf(x), peer.loglikelihood(shape, x, np.ones(x.size), individual=True), atol=1e-9)
     assert_allclose(law.cdf(x), peer.cdf(x, shape), rtol=1e-7)
     assert_allclose(law.ppf(u), peer.ppf(u, shape), rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize(("lower", "upper", "skew"), [(3, 30, -0.2), (12, 4, 0.5)])
+def test_two_tail_t_is_its_definition_integrated_by_mpmath(lower, upper, skew):
+    def height(y):
+        nu, stretch = (lower, 1 - skew) if y < 0 else (upper, 1 + skew)
+        return (1 + (y / stretch) ** 2 / nu) ** (-(nu + 1) / mp.mpf(2))
+
+    def tail(y):
+        # In units of the height at y, since quad's tolerance is absolute.
+        return height(y) * abs(y) * mp.quad(lambda k: height(k * y) / height(y), [1, 2, mp.inf])
+
+    total, first, second = (mp.quad(lambda y, k=k: y**k * height(y), [-mp.inf, 0, mp.inf]) for k in range(3))
+    mean, sd = first / total, mp.sqrt(second / total - (first / total) ** 2)
+    law = marginal("two-tail-t", nu_lower=lower, nu_upper=upper, skew=skew)
+    for x in (-1e6, -25, -2, -0.3, 0.1, 1.5, 25, 1e6):
+        y = mean + sd * x
+        beyond, (log_tail, inverse) = (
+            tail(y) / total,
+            (law.logcdf, law.ppf) if y < 0 else (law.logsf, law.isf),
+        )
+        expected = [float(mp.log(value)) for value in (sd * height(y) / total, beyond)]
+        assert_allclose([law.logpdf(x), log_tail(x), inverse(float(beyond))], [*expected, x], rtol=1e-7)
 
 
 @pytest.mark.parametrize(("name", "parameters"), EDGES)

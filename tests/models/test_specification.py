@@ -91,6 +91,13 @@ def test_short_and_monthly_series_fall_back_to_constant_volatility_with_a_note(a
         assert bind(cotail.Model(volatility="gjr"), returns).specification.volatility == "gjr"
 
 
+def test_a_prior_on_the_tail_index_covers_both_of_two_tails(as_returns):
+    wide, own, lower = "uniform(0, 0.2)", "uniform(0, 0.3)", "uniform(0.1, 0.4)"
+    chosen = {"tail_index": wide, "B.tail_index": own, "C.tail_index[lower]": lower}
+    coordinates = bind(cotail.Model("two-tail-t", priors=chosen), as_returns(NOISE)).coordinates
+    assert [str(c.prior) for c in coordinates if "index[" in c.name] == [wide, wide, own, own, lower, wide]
+
+
 def test_the_most_specific_prior_wins_and_printed_priors_read_back(as_returns):
     chosen = {"tail_index": "uniform(0, 0.2)", "B.tail_index": "beta(2, 5)", "copula.partial": "beta(3, 3)"}
     printed = {c.name: str(c.prior) for c in bind(cotail.Model(priors=chosen), as_returns(NOISE)).coordinates}
