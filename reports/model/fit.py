@@ -32,7 +32,7 @@ _MEANINGS = {
     "scale": "scale multiplies the standard law",
     "volatility.next": "volatility.next is the forecast for the period after the data",
     "nu": "nu counts degrees of freedom, and the fewer they are the heavier the tails",
-    "nu_lower": "nu_lower and nu_upper are the degrees of freedom for falls and for rises, and fewer make a heavier tail",
+    "nu_lower": "nu_lower and nu_upper count degrees of freedom for falls and rises; fewer make a heavier tail",
     "copula.tau": "copula.tau is Kendall's tau",
 }
 
