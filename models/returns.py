@@ -36,12 +36,14 @@ class Returns:
         """Keep the ranges in step with a frame that has been cut or changed."""
         if self.ranges is None:
             return
-        assets = [asset for asset in self.assets if ("down", asset) in self.ranges]
+        places = {column: i for i, column in enumerate(self.ranges.columns)}
+        assets = [asset for asset in self.assets if ("down", asset) in places]
         ranges, notes = None, self.range_notes if assets else ()
         if assets:
-            columns = pd.MultiIndex.from_product([SIDES, assets])
-            moves = self.ranges.reindex(self.frame.index, columns=columns).to_numpy(dtype=float)
-            own = self.frame[assets].to_numpy(dtype=float)
+            kept = [places[side, asset] for side in SIDES for asset in assets]
+            columns = self.ranges.columns[kept]
+            moves = self.ranges.reindex(self.frame.index).to_numpy(dtype=float)[:, kept]
+            own = self.values[:, [("down", asset) in places for asset in self.assets]]
             outside = (np.stack(np.split(moves, 2, axis=1)) < np.maximum([-own, own], 0) - 1e-9).any(axis=0)
             ranges = pd.DataFrame(np.where(np.tile(outside, 2), np.nan, moves), self.frame.index, columns)
             if outside.any():
@@ -92,8 +94,10 @@ class Returns:
         """``down`` and ``up`` as a 2 × rows × assets array, NaN where there is none."""
         moves = np.full((2, *self.frame.shape), np.nan)
         if self.ranges is not None:
-            places = self.frame.columns.get_indexer(self.ranges["down"].columns)
-            moves[:, :, places] = np.split(self.ranges.to_numpy(), 2, axis=1)
+            known = set(self.ranges.columns)
+            moves[:, :, [("down", a) in known for a in self.assets]] = np.split(
+                self.ranges.to_numpy(), 2, axis=1
+            )
         return moves
 
     def select(self, assets: list[str] | None = None, rows: slice = slice(None)) -> Returns:

@@ -12,7 +12,7 @@ CLOSES = (Field.CLOSE, Field.PRICE, Field.VALUE, Field.ADJUSTED)
 
 # QQQ's flash crash of 2015-08-24 reached 14 usual ranges beyond its closes.
 _MOST_RANGES, _MOST_MOVES, _MOST_RATIO = 20, 3, 4
-_USUAL_ROWS, _FEWEST_ROWS = 60, 20
+_USUAL_ROWS, _FEWEST_ROWS, _RECENT_ROWS = 60, 20, 10
 _NEAR, _FEWEST_STRAYS = 20, 8
 
 
@@ -35,9 +35,8 @@ def judge_bars(prices: pd.Series, field: Field, beside: Mapping[Field, list[np.n
     """
     opening, high, low, close = _on_one_basis(prices.to_numpy(), field, beside)
     slack = max(map(_last_digit, (high, low, close))) / 2 + 1e-6 * close  # or the noise of single precision
-    with np.errstate(all="ignore"):
-        bars = pd.DataFrame({"low": np.log(low / close), "high": np.log(high / close)}, prices.index)
-        moves = np.log(prices.dropna()).diff().reindex(prices.index).to_numpy()
+    bars = pd.DataFrame({"low": np.log(low / close), "high": np.log(high / close)}, prices.index)
+    moves = np.log(prices.dropna()).diff().reindex(prices.index).to_numpy()
     ordered = (low > 0) & (high >= low)
     side = ordered * ((close > high + slack).astype(int) - (close < low - slack))
     open_outside = (opening != 0) & ((opening > high + slack) | (opening < low - slack))
@@ -119,5 +118,6 @@ def _too_wide(bars: pd.DataFrame, moves: np.ndarray) -> np.ndarray:
         return np.ones(len(bars), dtype=bool)  # the highs and lows of a longer period, such as 52 weeks
     # Looking back only, so that a backtest's bars do not depend on later prices.
     usual = width.rolling(_USUAL_ROWS, min(_FEWEST_ROWS, len(bars))).median().bfill()
-    limit = np.minimum(np.maximum(_MOST_RANGES * usual, _MOST_MOVES * np.abs(moves)), np.log(_MOST_RATIO))
+    lately = pd.Series(np.abs(moves), bars.index).rolling(_RECENT_ROWS, 1).max()  # as when a peg has broken
+    limit = np.minimum(np.maximum(_MOST_RANGES * usual, _MOST_MOVES * lately), np.log(_MOST_RATIO))
     return (reach > limit).to_numpy()

@@ -172,6 +172,7 @@ class _Reader:
         label = fold(" ".join(self.table.labels(pick.heading.column)))
         return Evidence(pick.name, series, label, pick.heading.field, numbers.percent_sign)
 
+    @np.errstate(all="ignore")
     def bars(self, pick: Pick, prices: pd.Series) -> pd.DataFrame:
         """The highs and lows that go with a pick's prices. No fault in them stops the reading."""
         own, *others = pick.bar

@@ -243,8 +243,9 @@ def test_width_is_judged_by_the_series_own_scale():
     table = bars_of(bills)
     table.loc[BAR.name, "Low"] *= 0.98
     assert_ranges(read_returns(table), without(truth(bills, WEEKDAYS), [70]))
-    wild = simulate(5, size=0.05)
-    assert_ranges(read_returns(bars_of(wild)), truth(wild, WEEKDAYS))
+    freed = bills * (simulate(6) / 80).where(bills.index > BAR.name, 1)
+    for path in (freed, simulate(5, size=0.05)):
+        assert_ranges(read_returns(bars_of(path)), truth(path, WEEKDAYS))
 
 
 @pytest.mark.parametrize(
