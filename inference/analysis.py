@@ -100,7 +100,9 @@ def complete_analysis(
         if stack:
             share = sum(share for share, posterior in members if posterior is fit._posterior)
             notes += [_STACKED.format(share)] * (share < 1)
-    checks = Checks(fit._posterior, request, DEFAULT_REPLICATIONS, True, risk._pooled if risk else None)
+    checks = Checks(
+        fit._posterior, request, DEFAULT_REPLICATIONS, True, risk._pooled if risk else None, of_book=True
+    )
     parts = [part for part in (comparison, risk, contributions, checks) if part is not None]
     later = checks.diagnostics.problems[len(fit.diagnostics.problems) :]
     return Analysis(

@@ -76,6 +76,7 @@ class ComparisonDocument(Caveats):
     models: list[Row]
     marginals: list[Row]
     failed: list[Row]
+    unsampled: list[Row]
     method: str
     rows: int
     seed: int
@@ -84,6 +85,7 @@ class ComparisonDocument(Caveats):
 class ChecksDocument(Caveats):
     verdict: str
     fits_badly: bool
+    matters_for_book: bool | None
     findings: list[str]
     marginals: list[Row]
     autocorrelation: list[Row]

@@ -112,11 +112,12 @@ class Fit(Predictive):
     ) -> Checks:
         """Test the marginals, the copula and the joint tails, and see how far the prior moves VaR.
 
-        ``weights`` and ``level`` say which VaR. ``replications`` is the size of each bootstrap.
+        ``weights`` and ``level`` say which VaR. With ``weights``, the verdict also says whether a misfit lies
+        where it matters for that book's loss. ``replications`` is the size of each bootstrap.
         """
         request = RiskRequest.of(self.returns.assets, weights, level)
         posterior = self._posterior if seed is None else replace(self._posterior, seed=check_seed(seed))
-        return Checks(posterior, request, replications, leave_future_out)
+        return Checks(posterior, request, replications, leave_future_out, of_book=weights is not None)
 
     def laws(self, draws: int = 1000) -> list[tuple[Any, ...]]:
         """For up to ``draws`` posterior draws, each column's law in the next period and then their copula."""

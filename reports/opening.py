@@ -36,7 +36,8 @@ def caveats(subject: Subject) -> list[Notice]:
     if checks := subject.find(Checks):
         comparison, label = subject.find(Comparison), checks.internals.posterior.model.label
         is_best = comparison and comparison.best.internals.posterior.model.label == label
-        notices.append(verdict(checks, len(comparison.fits) if comparison and is_best else 1))
+        tried = len(comparison.fits) + comparison.unsampled["asset"].isna().sum() if comparison else 1
+        notices.append(verdict(checks, tried if is_best else 1))
     if len(subject.sources) > 1:
         notices.append(
             Notice("caution", "This page is of more than one fit.", list(map(_source, subject.sources)))

@@ -102,6 +102,13 @@ def test_a_checkpoint_still_refuses_another_model(release, name, change, tmp_pat
 
 
 @each_release
+def test_an_old_run_keeps_its_candidates_and_is_not_screened(release, tmp_path):
+    resume(release, "compare", tmp_path / "run", without=["models"], copulas=None, screen=True)
+    models = json.loads((tmp_path / "run" / "models" / "run.json").read_text("utf-8"))["identity"]["models"]
+    assert " ".join(model["copula"] for model in models) == "t gaussian frank gumbel-180 gumbel clayton"
+
+
+@each_release
 def test_an_old_run_leaves_other_commands_in_its_folder_their_defaults(release, tmp_path):
     shutil.copytree(release / "checkpoints" / "backtest", tmp_path / "run")
     returns = recorder.read(release, "AB")

@@ -32,11 +32,13 @@ def analyze(
     """Describe the data, compare models, and forecast risk from the best and check it: all that a report shows.
 
     The risk arguments are those of `Fit.risk`, and ``choices`` those of `compare`. With ``stack``, risk
-    comes from all the models, mixed by their stacking weights.
+    comes from all the models, mixed by their stacking weights. Otherwise only the best is needed, so
+    ``screen`` is on by default.
     """
     data = read_returns(returns)
     request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
     check_stacking(stack, choices.get("method"))
+    choices.setdefault("screen", not stack)
     with using_cores(Execution(choices.get("jobs")).local_cores):
         settings = Sampling(
             **{name: choices[name] for name in ("draws", "chains", "seed") if name in choices}

@@ -32,15 +32,17 @@ def compare(
     chains: int = DEFAULT_CHAINS,
     seed: int = 0,
     leave_future_out: bool = False,
+    screen: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Comparison:
     """Rank every combination of the marginals and the copulas.
 
-    Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t and skew-t. Without
-    ``copulas``, the usual ones are tried.
+    Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t, skew-t and
+    two-tail-t. Without ``copulas``, the usual ones are tried.
 
+    screen: where a list is left out, do not sample the candidates that maximum likelihood puts far behind.
     jobs: how many models are fitted at once; by default, one for each core.
     scheduler: the address of a Dask scheduler, to fit them on a cluster.
     checkpoint: a folder that keeps finished fits, so that the same call resumes where it stopped.
@@ -54,4 +56,6 @@ def compare(
         Execution(jobs, scheduler, checkpoint),
     )
     with using_cores(execution.local_cores):
-        return compare_models(base, data, marginals, copulas, method, settings, leave_future_out, execution)
+        return compare_models(
+            base, data, marginals, copulas, method, settings, leave_future_out, execution, screen
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.checking.autocorrelation import autocorrelation_tests
+from cotail.inference.checking.exposure import MOVES, Bearing, Exposure
 from cotail.inference.checking.goodness import copula_test, marginal_test
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.checking.tail_counts import tail_counts
@@ -28,6 +30,10 @@ from cotail.inference.settings import derived_seed, progress, whole_number
 DEFAULT_REPLICATIONS = 199
 SIGNIFICANCE = 0.01
 _LARGE_CHANGE = 0.05
+# A side of a rejected marginal is cleared only by a p-value well above the level that rejects.
+_CLEARED = 0.1
+
+type Misfit = tuple[str, Bearing | None]
 
 
 def check_replications(count: int) -> int:
@@ -43,6 +49,8 @@ class ChecksInternals(Internals):
 class Checks(Result):
     """``marginals``, ``autocorrelation``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one
     that does not apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
+
+    ``matters_for_book`` says whether any misfit lies where the book's loss rests on it. It is None with no book.
     """
 
     def __init__(
@@ -52,8 +60,12 @@ class Checks(Result):
         replications: int,
         future: bool,
         scenarios: PooledLosses | None = None,
+        of_book: bool = False,
     ) -> None:
-        """``scenarios`` are those of a forecast of the request, where one has been made."""
+        """``scenarios`` are those of a forecast of the request, where one has been made.
+
+        ``of_book`` has the verdict judge each misfit by the request's portfolio.
+        """
         self._model, self._posteriors, self._request = posterior.model, (posterior,), request
         self.notes, self.warnings = posterior.notes, posterior.warnings
         self.diagnostics = posterior.diagnostics
@@ -79,7 +91,13 @@ class Checks(Result):
                     forecaster = Forecaster(((1.0, posterior),), request.horizons)
                     scenarios = predictive_losses(forecaster, request, posterior.seed)
                 self.priors = prior_sensitivity(scenarios, request.levels[-1])
-        self.findings = (*self._misfits(), *self._cautions())
+        book = None
+        if of_book and not posterior.model.ranked:
+            book = Exposure.of(request.portfolio, posterior.central.innovations())
+        misfits = sorted(self._misfits(book), key=lambda own: not (own[1] and own[1].matters))
+        self.fits_badly = bool(misfits)
+        self.matters_for_book = any(own and own.matters for _, own in misfits) if book else None
+        self.findings = (*(text + _in_words(own) for text, own in misfits), *self._cautions(book))
         if len(self.priors) and (self.priors["pareto_k"] > LARGEST_K).any():
             self.notes += (
                 f"Where Pareto k is above {LARGEST_K}, another prior's effect is only a rough guide.",
@@ -106,32 +124,40 @@ class Checks(Result):
             [row | {"se": total_error(gap) if np.isfinite(gap).all() else np.nan, "fits": ahead.fits}]
         )
 
-    def _misfits(self) -> list[str]:
-        found = [
-            f"The {row.marginal} marginal fits {row.asset} badly (Anderson-Darling p = {row.p_value:.3f})."
-            for row in _rejected(self.marginals)
-        ]
-        found += self._autocorrelated()
-        found += [
-            f"The {row.copula} copula does not match how the assets move together (Cramér-von Mises "
-            f"p = {row.p_value:.3f})."
-            for row in _rejected(self.copula)
-        ]
+    def _misfits(self, book: Exposure | None) -> Iterator[Misfit]:
+        for row in _rejected(self.marginals):
+            side = _side(row)
+            where = f" The misfit is in its {MOVES[side]}." if side else ""
+            yield (
+                f"The {row.marginal} marginal fits {row.asset} badly (Anderson-Darling p = {row.p_value:.3f})."
+                + where,
+                book and book.to_marginal(row.asset, side),
+            )
+        yield from self._autocorrelated(book)
+        for row in _rejected(self.copula):
+            yield (
+                f"The {row.copula} copula does not match how the assets move together (Cramér-von Mises "
+                f"p = {row.p_value:.3f}).",
+                book and book.to_dependence(),
+            )
         for row in _rejected(self.tail_counts):
             moved, view = (
                 "fell" if row.tail == "lower" else "rose",
                 "under" if row.observed > row.expected else "over",
             )
-            found.append(
+            yield (
                 f"The model {view}states joint {'losses' if row.tail == 'lower' else 'gains'}: pairs of assets "
                 f"{moved} into their {'worst' if row.tail == 'lower' else 'best'} {row.share:.0%} together "
-                f"{row.observed:.3g} times, where it expects {row.expected_lower:.3g} to {row.expected_upper:.3g}."
+                f"{row.observed:.3g} times, where it expects {row.expected_lower:.3g} to {row.expected_upper:.3g}.",
+                book and book.to_dependence(row.tail),
             )
         if len(self.future) and self.future["elpd_lfo"].item() == -np.inf:
-            found.append("Fitted to earlier rows only, the model called a later return impossible.")
-        return found
+            yield (
+                "Fitted to earlier rows only, the model called a later return impossible.",
+                book and Bearing(True, "the model may rule out losses that can happen"),
+            )
 
-    def _autocorrelated(self) -> list[str]:
+    def _autocorrelated(self, book: Exposure | None) -> Iterator[Misfit]:
         steady = self._posteriors[0].model.specification.volatility == "constant"
         advice = {
             "residuals": "so risk over several periods is wrong: too low if the correlation is positive. Follow it "
@@ -143,15 +169,27 @@ class Checks(Result):
                 else "Try another --volatility, or a shorter history (--last)."
             ),
         }
-        found = []
         for of, subject in (("residuals", "residuals"), ("squares", "squared residuals")):
             if rows := [row for row in _rejected(self.autocorrelation) if row.of == of]:
                 listed = "; ".join(f"{r.asset} {r.correlation:+.2f} at lag {r.lags}" for r in rows)
-                found.append(f"The {subject} are autocorrelated ({listed}), {advice[of]}")
-        return found
+                text = f"The {subject} are autocorrelated ({listed}), {advice[of]}"
+                yield text, book and book.to_assets([row.asset for row in rows])
 
-    def _cautions(self) -> list[str]:
+    def _cautions(self, book: Exposure | None) -> list[str]:
         found = []
+        halves = [
+            f"the {moves} of {row.asset} (p = {p:.3f})"
+            for row in self.marginals.itertuples()
+            for side, moves in MOVES.items()
+            if book
+            and (p := getattr(row, f"p_{moves}")) <= SIGNIFICANCE < row.p_value
+            and book.to_marginal(row.asset, side).matters
+        ]
+        if halves:
+            found.append(
+                "A marginal passes as a whole, but fits less well on a side that the book's loss rests on: "
+                f"{', '.join(halves)}."
+            )
         for row in self.future.itertuples():
             if row.difference < -max(3 * row.se, 4):
                 found.append(
@@ -172,11 +210,14 @@ class Checks(Result):
         return found
 
     @property
-    def fits_badly(self) -> bool:
-        return bool(self._misfits())
-
-    @property
     def verdict(self) -> str:
+        if self.matters_for_book:
+            return (
+                "This model fits the data badly where it matters for this book's loss, and its intervals do not "
+                "allow for that."
+            )
+        if self.fits_badly and self.matters_for_book is not None:
+            return "This model fits the data badly in some respects, but not where it matters for this book's loss."
         if self.fits_badly:
             return "This model fits the data badly in some respects, and its intervals do not allow for that."
         return (
@@ -216,6 +257,20 @@ class Checks(Result):
 
 def _rejected(table: pd.DataFrame) -> list[Any]:
     return [row for row in table.itertuples() if row.p_value <= SIGNIFICANCE]
+
+
+def _side(row: Any) -> str | None:
+    """The half of a rejected marginal that holds the misfit, if the other half is in the clear."""
+    for side, own, other in (("lower", row.p_falls, row.p_rises), ("upper", row.p_rises, row.p_falls)):
+        if own <= _CLEARED < other:
+            return side
+    return None
+
+
+def _in_words(bearing: Bearing | None) -> str:
+    if bearing is None:
+        return ""
+    return f" This {'matters' if bearing.matters else 'does not matter'} here: {bearing.reason}."
 
 
 def _marginal_tests(posterior: Posterior, replications: int) -> pd.DataFrame:

@@ -27,6 +27,14 @@ def anderson_darling(logits: Array) -> float:
     )
 
 
+def lower_part(logits: Array) -> float:
+    """The part of A²'s integral below the law's median. The negated logits give the rest."""
+    below, n = np.sort(logits[logits < 0]), logits.size
+    odd = np.arange(1, 2 * below.size, 2)
+    sums = odd @ special.log_expit(below) + (2 * n - odd) @ special.log_expit(-below)
+    return float((n - 2 * below.size) * np.log(2) - n / 2 - sums / n)
+
+
 @entry_point
 def _overlap(rests: Array) -> float:
     """Σᵢ Σⱼ Πₖ min(rests[k, i], rests[k, j])."""
@@ -56,12 +64,16 @@ def cramer_von_mises(uniforms: Array) -> float:
 
 def _bootstrap(
     problem: Problem,
-    statistic: Callable[[Array, Array], float],
+    statistic: Callable[[Array, Array], list[float]],
     simulate: Callable[[Array, np.random.Generator], Array],
     replications: int,
     seed: int,
+    names: tuple[str, ...] = ("p_value",),
 ) -> dict[str, float]:
-    """``statistic`` takes the slots and the data; ``simulate`` makes data from the slots."""
+    """``statistic`` takes the slots and the data, and gives a number for each of the p-values' ``names``.
+
+    ``simulate`` makes data from the slots.
+    """
     target = whiten(problem).likelihood() if problem.coordinates else None
     best = maximise(target) if target else None
 
@@ -78,15 +90,15 @@ def _bootstrap(
     slots, converged = fitted_slots(problem.data)
     observed = statistic(slots, problem.data)
 
-    def replicate(k: int) -> float:
+    def replicate(k: int) -> list[float]:
         data = as_buffer(simulate(slots, generator(seed, k)))
         refitted, found = fitted_slots(data)
-        return statistic(refitted, data) if found else np.nan
+        return statistic(refitted, data) if found else [np.nan] * len(names)
 
-    values = np.array(thread_map(replicate, range(replications if converged else 0)))
-    values = values[np.isfinite(values)]
-    p_value = (1 + (values >= observed).sum()) / (1 + values.size) if values.size else np.nan
-    return {"statistic": observed, "p_value": p_value, "replications": values.size}
+    values = np.array(thread_map(replicate, range(replications if converged else 0))).reshape(-1, len(names))
+    values = values[np.isfinite(values[:, 0])]
+    p_values = (1 + (values >= observed).sum(axis=0)) / (1 + len(values) if len(values) else np.nan)
+    return {"statistic": observed[0], **dict(zip(names, p_values, strict=True)), "replications": len(values)}
 
 
 def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> dict[str, float]:
@@ -95,15 +107,17 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
         model = replace(model, specification=replace(model.specification, copula="t"))
     family, observed = model.families[i], model.seen_by(i)
 
-    def statistic(slots: Array, data: Array) -> float:
+    def statistic(slots: Array, data: Array) -> list[float]:
         state, paths = AssetState.of(family, slots, data)
-        return anderson_darling(state.logits(paths[2]))
+        logits = state.logits(paths[2])
+        return [anderson_darling(logits), lower_part(logits), lower_part(-logits)]
 
     def simulate(slots: Array, rng: np.random.Generator) -> Array:
         state = AssetState.of(family, slots, observed)[0]
         return state.replicate(rng.logistic(size=observed.shape[1:]), observed[1:])
 
-    return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed)
+    names = ("p_value", "p_falls", "p_rises")
+    return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed, names)
 
 
 def mid_ranks(values: Array) -> Array:
@@ -124,8 +138,8 @@ def copula_test(model: JointModel, logits: Array, replications: int, seed: int) 
     """Cramér-von Mises on the Rosenblatt transform of the ranks of ``logits``, so that marginals play no part."""
     ranked = special.logit(mid_ranks(logits))
 
-    def statistic(slots: Array, data: Array) -> float:
-        return cramer_von_mises(model.copula.rosenblatt(model.copula_parameters(slots), data))
+    def statistic(slots: Array, data: Array) -> list[float]:
+        return [cramer_von_mises(model.copula.rosenblatt(model.copula_parameters(slots), data))]
 
     def simulate(slots: Array, rng: np.random.Generator) -> Array:
         noise = random_noise(rng, *ranked.shape)

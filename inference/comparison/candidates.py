@@ -139,9 +139,7 @@ def fit_candidates(
     return [outcomes[k] for k in range(len(jobs))]
 
 
-def rank(
-    outcomes: Sequence[Candidate | Failure], settings: Sampling
-) -> tuple[list[Candidate], list[Failure]]:
+def rank(outcomes: Sequence[object], settings: Sampling) -> tuple[list[Candidate], list[Failure]]:
     """The candidates that could be fitted, best first, and why the others could not."""
     fitted = sorted((o for o in outcomes if isinstance(o, Candidate)), key=lambda c: -c.merit)
     for k, candidate in enumerate(fitted if len(fitted) > 1 else []):

@@ -11,6 +11,7 @@ import pandas as pd
 from cotail.inference.comparison.candidates import Candidate, Failure, table_rows
 from cotail.inference.comparison.future import rows_ahead
 from cotail.inference.comparison.importance import LARGEST_K
+from cotail.inference.comparison.screening import Unsampled
 from cotail.inference.documents import ComparisonDocument
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
@@ -27,8 +28,8 @@ class Comparison(Predictive):
     """``to_frame()`` ranks the models, best first, and ``fits`` holds them in that order.
 
     ``marginals`` ranks each asset's marginals when those were chosen first. ``failed`` lists the candidates
-    that could not be fitted, with the reason. `risk` and the decisions mix all the models by their stacking
-    weights; for the best alone, ask ``best``.
+    that could not be fitted, with the reason, and ``unsampled`` those that a screen found too far behind.
+    `risk` and the decisions mix all the models by their stacking weights; for the best alone, ask ``best``.
     """
 
     def __init__(
@@ -36,12 +37,16 @@ class Comparison(Predictive):
         candidates: Sequence[Candidate],
         failures: Sequence[Failure],
         by_asset: dict[str, list[Candidate]],
+        unsampled: Sequence[Unsampled] = (),
     ) -> None:
         self._candidates = tuple(candidates)
         self._table = pd.DataFrame(table_rows(candidates))
         self._posteriors = tuple(candidate.posterior for candidate in candidates)
         self.fits = tuple(map(Fit, self._posteriors))
         self.failed = pd.DataFrame(map(asdict, failures), columns=["marginal", "copula", "reason"])
+        self.unsampled = pd.DataFrame(
+            map(asdict, unsampled), columns=["asset", "marginal", "copula", "behind", "se"]
+        )
         self.marginals = pd.DataFrame(
             [{"asset": asset} | row for asset, ranked in by_asset.items() for row in table_rows(ranked)]
         ).drop(columns="copula", errors="ignore")
@@ -50,7 +55,7 @@ class Comparison(Predictive):
             f"{asset} alone, {c.posterior.model.label}": c for asset, cs in by_asset.items() for c in cs
         }
         self.diagnostics = combine({label: _diagnostics(c) for label, c in judged.items()})
-        self.notes = tuple(dict.fromkeys([*self.best.notes, *self._method_notes()]))
+        self.notes = tuple(dict.fromkeys([*self.best.notes, *self._method_notes(), *self._screen_notes()]))
         self.warnings = tuple(
             dict.fromkeys(
                 [
@@ -95,6 +100,18 @@ class Comparison(Predictive):
         if best.future:
             notes.append(f"Leave-future-out scores the last {rows_ahead(len(models[0].returns))} rows.")
         return notes
+
+    def _screen_notes(self) -> list[str]:
+        alone = self.unsampled["asset"].notna()
+        part = "copula" if len(self.best.returns.assets) > 1 else "marginal"
+        names = ", ".join(self.unsampled.loc[~alone, part].unique())
+        counts = [f"{(~alone).sum()} model(s) (by {part}: {names})"] * bool(names)
+        counts += [f"{alone.sum()} marginal(s) of single assets"] * bool(alone.any())
+        note = (
+            f"Not sampled, since maximum likelihood already puts them far behind: {' and '.join(counts)}. "
+            "cotail compare samples every candidate."
+        )
+        return [note] if counts else []
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

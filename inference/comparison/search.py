@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from cotail.inference.comparison.candidates import Candidate, Failure, fit_candidates, rank
+from cotail.inference.comparison.candidates import Candidate, Failure, Job, fit_candidates, rank
 from cotail.inference.comparison.comparison import Comparison
-from cotail.inference.execution.checkpoints import resumed
+from cotail.inference.comparison.screening import Unsampled, screen
+from cotail.inference.execution.checkpoints import of_first_release, resumed
+from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
 from cotail.inference.execution.tasks import LOCAL, Execution
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.errors import FitError, InputError
@@ -21,7 +23,9 @@ from cotail.models.returns import Returns
 from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification, takes_factors
 from cotail.models.suitability import check_returns, rank_dependence
 
-DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t")
+DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t", "two-tail-t")
+# These take correlations of either sign, so they are candidates whichever way the data face.
+_CORRELATED = ("t", "gaussian", "skew-t")
 
 
 def default_copulas(returns: Returns) -> tuple[str, ...]:
@@ -30,11 +34,11 @@ def default_copulas(returns: Returns) -> tuple[str, ...]:
     if size == 1:
         return ("independence",)
     if rank_dependence(returns)[np.triu_indices(size, 1)].mean() >= 0:
-        return ("t", "gaussian", "frank", "gumbel-180", "gumbel", "clayton")
+        return (*_CORRELATED, "frank", "gumbel-180", "gumbel", "clayton")
     turned = (
         ("frank", "gumbel-90", "gumbel-270", "clayton-90", "clayton-270") if size == 2 else ("independence",)
     )
-    return ("t", "gaussian", *turned)
+    return (*_CORRELATED, *turned)
 
 
 def _listed(what: str, choices: Any) -> list[Any]:
@@ -92,37 +96,56 @@ def compare_models(
     settings: Sampling,
     future: bool = False,
     execution: Execution = LOCAL,
+    screening: bool = False,
 ) -> Comparison:
     """``base`` gives what all candidates share: volatility, mean, priors, threshold and factors."""
     check_returns(returns)
     base = resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models")
-    named_copulas = default_copulas(returns) if copulas is None else _listed("copulas", copulas)
+    former = of_first_release(execution.checkpoint, "Marginals", "Models")
+    usual = [name for name in default_copulas(returns) if not former or name.split("-")[0] in FIRST_COPULAS]
+    named_copulas = usual if copulas is None else _listed("copulas", copulas)
     for copula in named_copulas:
         replace(base, copula=copula, factors=None)
     if base.factors and not any(map(takes_factors, named_copulas)):
         raise InputError("None of these copulas has a correlation matrix. Add t or leave out --factors.")
     if marginals is None and returns.kind == "uniforms":
         marginals = RANKS
-    choices = DEFAULT_MARGINALS if marginals is None else _listed("marginals", marginals)
+    offered = FIRST_MARGINALS if former else DEFAULT_MARGINALS
+    choices = offered if marginals is None else _listed("marginals", marginals)
     grid = _grid(base, returns, choices, named_copulas)
     _check_priors(grid, returns)
     by_asset: dict[str, list[Candidate]] = {}
     failures: list[Failure] = []
+    # Maximum likelihood knows nothing of a user's priors, which may turn the ranking round.
+    screening = screening and method in (None, "joint", "two-stage") and not (former or base.priors)
+    unsampled: list[Unsampled] = []
+
+    def fit(
+        jobs: list[Job], rivals: int, label: str, method: str | None, future: bool
+    ) -> list[Candidate | Failure | Unsampled]:
+        """With no ``rivals``, every job is fitted."""
+        aside = screen(jobs, rivals, execution, f"Screening {label.lower()}") if screening and rivals else {}
+        kept = [job for k, job in enumerate(jobs) if k not in aside]
+        outcomes = iter(fit_candidates(kept, method, settings, execution, label, future))
+        return [aside.get(k) or next(outcomes) for k in range(len(jobs))]
+
     if marginals is None and len(returns.assets) > 1 and not set(named_copulas) <= set(DIRECT_LAWS):
         singles = [returns.select([asset]) for asset in returns.assets]
         jobs = [
             (specification, alone) for alone in singles for specification in _grid(base, alone, choices, [])
         ]
-        outcomes = fit_candidates(
-            jobs, None if method == "two-stage" else method, settings, execution, "Marginals"
-        )
+        outcomes = fit(jobs, len(choices), "Marginals", None if method == "two-stage" else method, False)
         for asset, own in zip(returns.assets, batched(outcomes, len(choices)), strict=True):
             by_asset[asset], failed = rank(own, settings)
             _require_some(by_asset[asset], failed)
             failures += [replace(failure, marginal=f"{asset}={failure.marginal}") for failure in failed]
+            unsampled += [replace(o, asset=asset) for o in own if isinstance(o, Unsampled)]
         chosen = {asset: ranked[0].posterior.model.families[0].name for asset, ranked in by_asset.items()}
         grid = _grid(base, returns, [chosen], named_copulas)
     jobs = [(specification, returns) for specification in grid]
-    candidates, failed = rank(fit_candidates(jobs, method, settings, execution, "Models", future), settings)
+    named = (copulas if len(returns.assets) > 1 else marginals) is not None
+    outcomes = fit(jobs, 0 if named else len(jobs), "Models", method, future)
+    candidates, failed = rank(outcomes, settings)
+    unsampled = sorted((o for o in outcomes if isinstance(o, Unsampled)), key=lambda o: o.behind) + unsampled
     _require_some(candidates, failed)
-    return Comparison(candidates, failures + failed, by_asset)
+    return Comparison(candidates, failures + failed, by_asset, unsampled)

@@ -89,6 +89,15 @@ def resumed(
     return asked
 
 
+def of_first_release(directory: str | os.PathLike[str] | None, *labels: str) -> bool:
+    """Whether release 0.1.0 began any of these stages."""
+    for record in (_folder(directory, label) / "run.json" for label in labels if directory is not None):
+        with suppress(OSError, ValueError, TypeError):
+            if "defaults" not in json.loads(record.read_text("utf-8")):
+                return True
+    return False
+
+
 class Checkpoint:
     """One run's folder. Opening it refuses a folder that holds a run of anything else."""
 

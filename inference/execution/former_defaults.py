@@ -17,6 +17,8 @@ _VOLATILITIES = ("gjr", "pooled-tarch")
 # Those of release 0.1.0, whose records name no edition.
 _RELEASE, _MEAN = "0.1.0", "constant"
 _PRIORS = {"stable": {"alpha": "uniform(1.05, 2)", "beta": "beta(2, 2, -1, 1)"}}
+FIRST_MARGINALS = ("normal", "logistic", "t", "skew-t")
+FIRST_COPULAS = ("t", "gaussian", "frank", "gumbel", "clayton", "independence")
 
 
 def kept_choices(asked: Specification, record: Mapping[str, Any], assets: Sequence[str]) -> dict[str, Any]:

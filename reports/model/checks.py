@@ -25,7 +25,7 @@ def _summary(checks: Checks) -> None:
 
 
 def verdict(checks: Checks, best_of: int = 1) -> Notice:
-    if not checks.fits_badly:
+    if not checks.fits_badly or checks.matters_for_book is False:
         return Notice("caution" if checks.findings else "passed", checks.verdict, checks.findings)
     opening = f"Even the best of the {best_of} models falls short. " if best_of > 1 else ""
     return Notice("failed", opening + checks.verdict, checks.findings)
@@ -33,7 +33,13 @@ def verdict(checks: Checks, best_of: int = 1) -> Notice:
 
 def _lead(checks: Checks) -> Lead:
     outcome = "fits the data badly in some respects" if checks.fits_badly else "is rejected by no test"
-    return Lead("Model checks", [f"The model ({checks.internals.posterior.model.label}) ", outcome, "."])
+    where = {
+        True: ", and that matters for this book",
+        False: ", but not where it matters for this book",
+        None: "",
+    }
+    ending = where[checks.matters_for_book] * checks.fits_badly + "."
+    return Lead("Model checks", [f"The model ({checks.internals.posterior.model.label}) ", outcome, ending])
 
 
 def _sections(checks: Checks, subject: Subject) -> list[Section]:
@@ -48,6 +54,7 @@ def _sections(checks: Checks, subject: Subject) -> list[Section]:
     ]
     blocks += [_tests(checks)] if len(checks.marginals) or len(checks.copula) else []
     for table, make in (
+        (checks.marginals, _sides),
         (checks.autocorrelation, _autocorrelation),
         (checks.tail_counts, _tail_counts),
         (checks.future, _future),
@@ -78,6 +85,14 @@ def _tests(checks: Checks) -> Table:
         "for fitted parameters; it cannot fall below 1 / (samples + 1)."
     )
     return Table("Goodness of fit", columns, caption)
+
+
+def _sides(table: pd.DataFrame) -> Table:
+    columns = [column(f"p of its {moves}", table[f"p_{moves}"], _p) for moves in ("falls", "rises")]
+    caption = (
+        "The same test on each side of the median alone. It shows where a misfit lies, and rejects no model."
+    )
+    return Table("Each side of the marginals", [labels("Asset", table["asset"]), *columns], caption)
 
 
 def _autocorrelation(table: pd.DataFrame) -> Table:

@@ -66,6 +66,7 @@ def _sections(comparison: Comparison, subject: Subject) -> list[Section]:
     blocks += [_predictive(table, names)] if bayesian else []
     blocks += [_criteria(table, names)]
     blocks += [_marginals(comparison.marginals, bayesian)] if len(comparison.marginals) else []
+    blocks += [_unsampled(comparison.unsampled, subject)] if len(comparison.unsampled) else []
     if len(comparison.failed):
         columns = [
             labels(name.capitalize(), map(subject.brief, comparison.failed[name]))
@@ -149,6 +150,21 @@ def _marginals(table: pd.DataFrame, bayesian: bool) -> Table:
         "Each asset was first fitted alone. Its best marginal, listed first, went into the models above."
     )
     return Table("Each asset's marginal", columns, caption)
+
+
+def _unsampled(table: pd.DataFrame, subject: Subject) -> Table:
+    alone = table["asset"].notna()
+    columns = [
+        labels("Fitted to", table["asset"].where(alone, "all the data")),
+        labels("Marginal", map(subject.brief, table["marginal"])),
+        labels("Copula", table["copula"].mask(alone, "")),
+        _with_error("Against the best", -table["behind"], table["se"]),
+    ]
+    caption = (
+        "Each is scored by its greatest log likelihood less its number of parameters, which is close to LOO. "
+        "These were too far behind for sampling to make them the best."
+    )
+    return Table("Candidates that were not sampled", columns, caption)
 
 
 KIND = Kind(Comparison, print_ranking, _lead, _sections, about_model=True)

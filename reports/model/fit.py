@@ -130,9 +130,7 @@ def _estimates(table: pd.DataFrame, fit: Fit) -> Table:
     ]
     caption = f"Each interval is a {fmt.interval_name(interval, fit.method)}."
     if not fit.internals.posterior.model.ranked:
-        caption += (
-            f" Returns are decimal fractions, so 0.01 is 1%. {_volatility_in_words(fit.model.volatility)}"
-        )
+        caption += f" Returns are decimal fractions, so 0.01 is 1%. {_volatility_in_words(str(fit.model.volatility))}"
     if meanings:
         caption += f" Here {'; '.join(meanings)}."
     return Table("Posterior" if bayesian else "Estimates", columns, caption)

@@ -2,12 +2,20 @@ import re
 
 import numpy as np
 import pytest
-from scipy import signal, special, stats
+from scipy import integrate, signal, special, stats
 
 import cotail
 from cotail.inference.checking.autocorrelation import autocorrelation_tests, rank_autocorrelation
-from cotail.inference.checking.goodness import anderson_darling, copula_test, cramer_von_mises, marginal_test
+from cotail.inference.checking.exposure import Exposure
+from cotail.inference.checking.goodness import (
+    anderson_darling,
+    copula_test,
+    cramer_von_mises,
+    lower_part,
+    marginal_test,
+)
 from cotail.inference.checking.tail_counts import joint_counts
+from cotail.inference.risk.portfolio import make_portfolio
 from cotail.models.joint import bind
 
 
@@ -20,6 +28,14 @@ def test_anderson_darling_and_its_p_value_match_scipy(as_returns):
     ours = marginal_test(bind(cotail.Model("normal"), as_returns(x)), 0, 1000, 1)
     assert 0.03 < peer.pvalue < 0.9
     assert ours["p_value"] == pytest.approx(peer.pvalue, abs=0.05)
+
+
+def test_the_two_sides_of_anderson_darling_are_the_halves_of_its_integral():
+    u = np.random.default_rng(2).beta(2, 3, 15)
+    gap = integrate.quad(lambda x: ((u <= x).mean() - x) ** 2 / (x * (1 - x)), 0, 0.5, points=u[u < 0.5])[0]
+    logits = special.logit(u)
+    assert lower_part(logits) == pytest.approx(15 * gap)
+    assert lower_part(logits) + lower_part(-logits) == pytest.approx(anderson_darling(logits))
 
 
 def test_cramer_von_mises_is_the_integral_it_claims_to_be():
@@ -55,6 +71,46 @@ def test_a_wrong_model_is_called_bad_and_the_right_one_is_not(as_returns):
     right = cotail.Model("t", "clayton", "constant").fit(returns).check()
     assert right.verdict == "No check rejects this model."
     assert right.future["rows"].item() == 150
+
+
+@pytest.mark.parametrize(
+    ("weights", "marginal_sides", "joint_tails"),
+    [
+        ([0.5, 0.5, 0, 0], ["lower"], ["lower"]),
+        ([-0.5, -0.5, 0, 0], ["upper"], ["upper"]),
+        ([1, -1, 0, 0], ["lower", "upper"], ["lower", "upper"]),
+        ([0.6, 0, 0.4, 0], ["lower", "upper"], ["lower", "upper"]),
+        ([0.6, 0, 0, 0.4], ["lower"], ["lower"]),
+        ([1, 0, 0, -1], ["lower"], ["lower", "upper"]),
+        ([1, 0, 0, 0], ["lower"], []),
+        ([0, 0.5, 0, 0.5], [], ["lower"]),
+    ],
+)
+def test_what_a_books_loss_rests_on(weights, marginal_sides, joint_tails):
+    market, *own = np.random.default_rng(0).standard_normal((5, 1000))
+    residuals = np.outer([2, 2, -0.5, 0], market) + own
+    book = Exposure.of(make_portfolio(("stock", "other", "bond", "bills"), weights), residuals)
+    sides = ("lower", "upper")
+    assert [side for side in sides if book.to_marginal("stock", side).matters] == marginal_sides
+    assert [side for side in sides if book.to_dependence(side).matters] == joint_tails
+    assert book.to_marginal("stock", None).matters == bool(marginal_sides)
+    assert book.to_dependence().matters == bool(joint_tails)
+
+
+def test_the_verdict_says_whether_a_misfit_matters_for_the_book(as_returns):
+    u = (np.arange(400) + 0.5) / 400
+    values = np.random.default_rng(3).permuted(np.tile(stats.norm.ppf(u), (2, 1)), axis=1)
+    # The largest rises of A are bunched, which leaves its mean and variance almost as they were.
+    values[0, values[0] > 0.5] = values[0, values[0] > 0.5].mean() + 0.1
+    fit = cotail.Model("normal", "gaussian", "constant").fit(as_returns(values.T / 100), method="ifm")
+    plain, long, short, none = (fit.check(w, replications=99) for w in (None, [0.5, 0.5], [-1, 0], [0, 1]))
+    assert all(checks.fits_badly for checks in (plain, long, short, none))
+    assert [c.to_dict()["matters_for_book"] for c in (plain, long, short, none)] == [None, False, True, False]
+    assert "book" not in plain.verdict + plain.findings[0]
+    assert "but not where it matters" in long.verdict and "badly where it matters" in short.verdict
+    assert long.findings[0].endswith("in its rises. This does not matter here: the book is long A.")
+    assert short.findings[0].endswith("This matters here: the book is short A.")
+    assert none.findings[0].endswith("the book holds no A.")
 
 
 def test_prior_sensitivity_matches_a_refit_under_the_other_prior(as_returns):

@@ -6,6 +6,8 @@ from scipy import stats
 import cotail
 from cotail.inference.comparison.future import leave_future_out
 from cotail.inference.comparison.scores import information_criteria, repair, row_scores
+from cotail.inference.comparison.screening import hopeless
+from cotail.inference.comparison.search import default_copulas
 from cotail.inference.posterior.sampling import Sampling
 
 REFERENCE_PRIORS = {"drift": "normal(0, 100)", "level": "lognormal(0, 20)"}
@@ -93,10 +95,39 @@ def test_a_bounded_law_cannot_stretch_to_cover_the_future(as_returns):
 def test_by_default_marginals_are_chosen_first_and_then_the_copula(as_returns):
     u = cotail.copula("clayton", theta=2).rvs(600, 1)
     x = np.c_[cotail.marginal("skew-t", nu=4, skew=-0.4).ppf(u[:, 0]), stats.norm.ppf(u[:, 1])] / 100
-    result = cotail.compare(as_returns(x), volatility="constant", draws=150, chains=2)
+    result = cotail.compare(as_returns(x), volatility="constant", draws=150, chains=2, screen=True)
     assert result.best.model == cotail.Model({"A": "skew-t", "B": "normal"}, "clayton", "constant")
-    assert len(result.marginals) == 8
+    alone = result.unsampled.dropna()
+    assert len(result.marginals) + len(alone) == 10
+    assert ("A", "normal") in zip(alone["asset"], alone["marginal"], strict=True)
+    tried = [*result.to_frame()["copula"], *result.unsampled.drop(alone.index)["copula"]]
+    assert sorted(tried) == sorted(default_copulas(result.best.returns)) and "skew-t" in tried
     assert result.to_dict()["models"][0]["marginal"] == "A=skew-t,B=normal"
+
+
+def test_a_screen_drops_only_what_loo_puts_far_behind_and_says_so(as_returns):
+    returns = as_returns(
+        stats.t.ppf(np.random.default_rng(2).permutation(np.arange(1, 600)) / 600, 2.2) / 100
+    )
+    asked = {"volatility": "constant", "draws": 150, "chains": 2}
+    whole, screened = (cotail.compare(returns, screen=screen, **asked) for screen in (False, True))
+    table, gaps = whole.to_frame().set_index("marginal"), screened.unsampled.set_index("marginal")["behind"]
+    assert whole.unsampled.empty and gaps.index.tolist() == ["logistic", "normal"]
+    assert screened.to_frame()["elpd_loo"].tolist() == table["elpd_loo"].drop(gaps.index).tolist()
+    assert gaps.tolist() == pytest.approx(-table["elpd_diff"][gaps.index], rel=0.15)
+    assert any("Not sampled" in note and "logistic, normal" in note for note in screened.notes)
+    for named in ({"marginals": ["normal", "t"]}, {"priors": {"drift": "normal(0, 1)"}}):
+        assert cotail.compare(returns, screen=True, **asked | named).unsampled.empty
+
+
+@pytest.mark.parametrize(
+    ("gap", "noise", "more_parameters", "dropped"),
+    [(12, 0, 0, True), (8, 0, 0, False), (12, 0, 3, False), (30, 1, 0, True), (30, 2, 0, False)],
+)
+def test_hopeless_means_beyond_both_the_margin_and_chance(gap, noise, more_parameters, dropped):
+    terms = (more_parameters - gap) / 100 + noise * np.resize([1, -1], 100)
+    maxima = [{"terms": np.zeros(100), "parameters": 2}, {"terms": terms, "parameters": 2 + more_parameters}]
+    assert hopeless(dict(enumerate(maxima))) == ({1: pytest.approx((gap, 10 * noise))} if dropped else {})
 
 
 def test_stacked_risk_is_the_quantile_of_the_mixture(as_returns):

@@ -149,6 +149,7 @@ def test_ranking_parameters_and_checks_match_the_result(full, analysis):
     tests = pd.concat([analysis.checks.marginals, analysis.checks.copula])
     for cells, row in zip(full.table("Goodness of fit"), tests.itertuples(), strict=True):
         assert_shown(" ".join(cells[2:]), [row.statistic, row.replications, row.p_value])
+    assert_shown(" ".join(full.table("Each side")[0][1:]), tests[["p_falls", "p_rises"]].iloc[0])
     counts = analysis.checks.tail_counts.drop(columns="tail")
     for cells, values in zip(full.table("Joint extremes"), counts.values, strict=True):
         assert_shown(" ".join(cells), values)
@@ -179,7 +180,7 @@ def test_a_bad_fit_is_said_at_the_top(tmp_path):
     result = cotail.analyze(returns, marginals=["normal", "logistic"], method="mle", simulations=2**12)
     page = Page(result, tmp_path)
     assert "Even the best of the 2 models falls short" in page.top
-    assert "marginal fits A badly" in page.top
+    assert "marginal fits A badly" in page.top and "where it matters for this book's loss" in page.top
     assert "dependence" not in page.sections
 
 
