@@ -26,9 +26,9 @@ from cotail.models.copulas import COPULAS
 from cotail.models.joint import JointModel
 from cotail.models.marginals import MARGINALS
 from cotail.models.returns import Returns
+from cotail.models.slots import DRIFT
 from cotail.models.specification import Specification
 from cotail.models.state import State
-from cotail.models.volatility.recursion import DRIFT
 
 # The chance that a whole run of right posteriors fails, shared out over its cases and their quantities.
 FALSE_ALARM = 0.01

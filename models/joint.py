@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
+from cotail.models.asset import AssetModel, Slot, joint_kernel
 from cotail.models.copulas.factors import choose_anchors, with_factors
 from cotail.models.copulas.rotated import RotatedCopula, parse_copula
 from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.kernels.kernel import Array, Kernel, as_buffer
-from cotail.models.likelihood import ASSET_SLOTS, copula_rows, joint_rows
+from cotail.models.likelihood import copula_rows
 from cotail.models.marginals import marginal_family
-from cotail.models.marginals.family import SHAPES, MarginalFamily
-from cotail.models.priors import Coordinate, Prior, lognormal, normal
+from cotail.models.marginals.family import MarginalFamily
+from cotail.models.means import ACCRUAL, CONSTANT, MEANS
+from cotail.models.means.choice import choose_means, noise_scale
+from cotail.models.priors import Coordinate
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
-from cotail.models.specification import DIRECT_LAWS, RANKS, Specification
+from cotail.models.slots import ASSET_SLOTS, DRIFT, LEVEL, REACTION
+from cotail.models.specification import (
+    AUTO,
+    DEFAULT_MARGINAL,
+    DEFAULT_VOLATILITY,
+    DIRECT_LAWS,
+    RANKS,
+    Specification,
+    one_or_each,
+)
 from cotail.models.suitability import (
     bounded_warnings,
     check_returns,
@@ -27,33 +39,31 @@ from cotail.models.suitability import (
     rank_dependence,
     tie_notes,
 )
-from cotail.models.volatility import MEANS, POOLED, VOLATILITIES
-from cotail.models.volatility.recursion import ABSOLUTE, DRIFT, LEVEL, REACTION, SLOT_NAMES
+from cotail.models.volatility import VOLATILITIES
+from cotail.models.volatility.family import VolatilityFamily
 
-DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", POOLED
 FEWEST_ROWS_TO_FILTER = 250
-_DRIFT = Coordinate("drift", normal(0, 2))
-_LEVEL = Coordinate("level", lognormal(0, 1.5))
-# A daily mean of this many standard deviations is a yearly Sharpe ratio of 0.3.
-_USUAL_DRIFT, _CLEAR_DRIFT = 0.02, 3
-
-# A slot is a coordinate, a fixed number, or the name of a coordinate that it shares.
-type Slot = Coordinate | float | str
 
 
 def settle(
     specification: Specification, returns: Returns, usual_volatility: str = DEFAULT_VOLATILITY
 ) -> tuple[Specification, list[str]]:
-    """Make the choices that were left to the data, with a note of any that a user may not expect."""
+    """Make the choices that were left to the data, with a note of any that a user may not expect.
+
+    A mean that is to be chosen becomes ``auto``, which `JointModel.of` settles.
+    """
     marginal, volatility, notes = specification.marginal, specification.volatility, []
     if specification.copula in DIRECT_LAWS:
         marginal = DIRECT_LAWS[specification.copula][0]
     elif marginal is None:
         marginal = RANKS if returns.kind == "uniforms" else DEFAULT_MARGINAL
-    names = replace(specification, marginal=marginal).marginals_of(returns.assets)
-    marginal = names[0] if len(set(names)) == 1 else dict(zip(returns.assets, names, strict=True))
+    marginal = one_or_each(
+        returns.assets, replace(specification, marginal=marginal).marginals_of(returns.assets)
+    )
     if returns.kind == "uniforms" and marginal != RANKS:
         raise InputError("These data are uniforms, which have no marginals to fit. Use --marginal ranks.")
+    chosen = marginal != RANKS and (volatility or usual_volatility) == DEFAULT_VOLATILITY
+    mean = specification.mean or (AUTO if chosen else CONSTANT.name)
     if volatility is None:
         slow = returns.period in ("month", "quarter", "year")
         filtered = marginal != RANKS and not slow and len(returns) >= FEWEST_ROWS_TO_FILTER
@@ -63,7 +73,7 @@ def settle(
                 f"each return spans a {returns.period}" if slow else f"there are only {len(returns)} returns"
             )
             notes.append(f"Volatility is held constant because {reason}. --volatility overrides this.")
-    return replace(specification, marginal=marginal, volatility=volatility), notes
+    return replace(specification, marginal=marginal, volatility=volatility, mean=mean), notes
 
 
 def bind(specification: Specification, returns: Returns) -> JointModel:
@@ -77,12 +87,32 @@ def bind(specification: Specification, returns: Returns) -> JointModel:
         if settled.factors
         else ()
     )
-    model = JointModel(settled, returns, returns.values.std(axis=0), anchors=anchors)
+    notes += tie_notes(returns, settled.marginal == RANKS)
+    model = JointModel.of(settled, returns, anchors)
+    notes += _mean_notes(model, settled.means_of(returns.assets))
     warnings = dependence_warnings(returns, model.copula)
-    notes += tie_notes(returns, model.ranked)
     model = replace(model, notes=tuple(notes), warnings=(*bounded_warnings(model.families), *warnings))
-    check_prior_names(specification.priors, model.coordinates)
+    check_prior_names(specification.priors, model.prior_owners)
     return model
+
+
+def _mean_notes(model: JointModel, asked: tuple[str, ...]) -> list[str]:
+    """Name the moving means that the data chose."""
+    means = {
+        a: part.mean for a, part, own in zip(model.assets, model.parts, asked, strict=False) if own == AUTO
+    }
+    following = ", ".join(
+        f"{a}: {mean.label}" for a, mean in means.items() if mean not in (CONSTANT, ACCRUAL)
+    )
+    accruing = ", ".join(a for a, mean in means.items() if mean is ACCRUAL)
+    found = [
+        f"Some returns are clearly autocorrelated, so their mean follows their own past ({following})."
+    ] * bool(following)
+    if accruing:
+        found.append(
+            f"The returns of {accruing} accrue as interest does, so their mean follows the rate of the day."
+        )
+    return [f"{text} --mean constant overrides this." for text in found]
 
 
 def _prior_keys(name: str) -> list[str]:
@@ -117,6 +147,24 @@ class JointModel:
     """The asset that pins each factor. They give the coordinates their meaning, so they outlast the data."""
     weights: Array | None = None
     """The power to which each row's likelihood is raised; by default 1."""
+    pool: Array | None = None
+    """The weight of each asset (column) in the news of each (row). It outlasts the data too."""
+    known: Array | None = None
+    """The mask, rows × assets. Where it is False the return has no term, and moves no mean or volatility."""
+
+    @staticmethod
+    def of(specification: Specification, returns: Returns, anchors: tuple[int, ...] = ()) -> JointModel:
+        """A settled specification, with the means, units and pool that these returns call for."""
+        values, means = returns.values, specification.means_of(returns.assets)
+        if AUTO in means:
+            found = choose_means(returns)
+            means = tuple(new.name if old == AUTO else old for old, new in zip(means, found, strict=True))
+        units = values.std(axis=0)
+        for i in np.flatnonzero(np.equal(means, ACCRUAL.name)):
+            units[i] = noise_scale(values[:, i])
+        specification = replace(specification, mean=one_or_each(returns.assets, means))
+        model = JointModel(specification, returns, units, anchors=anchors)
+        return replace(model, pool=model.news_weights)
 
     @cached_property
     def assets(self) -> tuple[str, ...]:
@@ -130,6 +178,20 @@ class JointModel:
     def families(self) -> tuple[MarginalFamily, ...]:
         names = () if self.ranked else self.specification.marginals_of(self.assets)
         return tuple(marginal_family(name, self.specification.threshold) for name in names)
+
+    @property
+    def volatility(self) -> VolatilityFamily:
+        return VOLATILITIES[str(self.specification.volatility)]
+
+    @cached_property
+    def parts(self) -> tuple[AssetModel, ...]:
+        means = self.specification.means_of(self.assets)
+        return tuple(AssetModel(f, MEANS[means[i]], self.volatility) for i, f in enumerate(self.families))
+
+    @property
+    def filtered(self) -> bool:
+        """Whether any mean or volatility moves."""
+        return any(part.filtered for part in self.parts)
 
     @cached_property
     def copula(self) -> RotatedCopula:
@@ -148,7 +210,9 @@ class JointModel:
             parts.append(f"{len(self.anchors)} factor{'s' * (len(self.anchors) > 1)}")
         if not self.ranked:
             parts.append(f"{self.specification.volatility} volatility")
-        return ", ".join(parts + ["ARMA(1,1) mean"] * (self.specification.mean == "arma"))
+        moving = dict.fromkeys(part.mean.label for part in self.parts if part.mean is not CONSTANT)
+        some = " for some" * isinstance(self.specification.mean, Mapping)
+        return ", ".join(parts + [f"{' or '.join(moving)} mean{some}"] * bool(moving))
 
     @property
     def shares_coordinates(self) -> bool:
@@ -157,21 +221,30 @@ class JointModel:
 
     @property
     def pooled(self) -> bool:
-        """Whether each asset's volatility also reacts to the others' returns."""
-        return self.specification.volatility == POOLED and len(self.families) > 1
+        """Whether an asset's volatility may also react to the others' returns."""
+        return self.volatility.pooling is not None and len(self.families) > 1
 
     @cached_property
-    def _rises_and_falls(self) -> Array:
-        """Summed over the assets."""
-        return np.array([np.maximum(self.data, 0).sum(axis=0), np.minimum(self.data, 0).sum(axis=0)])
+    def news_weights(self) -> Array:
+        """The ``pool`` if given, or else the one that the data call for. Empty if not pooled."""
+        if self.volatility.pooling is None or not self.pooled:
+            return np.empty((0, 0))
+        if self.pool is not None:
+            return as_buffer(self.pool)
+        sharing = np.array([part.is_steady(own) for part, own in zip(self.parts, self.data, strict=True)])
+        return as_buffer(self.volatility.pooling(self.data.T, sharing))
 
-    def seen_by(self, i: int) -> Array:
-        """An asset's row of the data. If pooled, two rows follow that bring the same news as all the others."""
-        own = self.data[i : i + 1]
-        if not self.pooled:
-            return own
-        others = self._rises_and_falls - np.vstack([np.maximum(own, 0), np.minimum(own, 0)])
-        return np.vstack([own, others * (2 / (len(self.assets) - 1))])
+    @cached_property
+    def inputs(self) -> Array:
+        """Assets × inputs × rows. `slots` names the inputs; the last are left out where they are not needed."""
+        if self.known is None and not self.pooled:
+            return self.data[:, None]
+        known = np.ones_like(self.data) if self.known is None else self.known.T
+        pool = self.news_weights if self.pooled else np.zeros((len(self.data),) * 2)
+        # The share of an unknown return goes to the asset's own.
+        seen, own = known * self.data, np.abs(pool) @ (1 - known) * self.data
+        rows = [seen, np.abs(pool) @ np.abs(seen) + np.abs(own), pool @ seen + own]
+        return np.stack(rows if self.known is None else [*rows, known], axis=1)
 
     def _named(self, owner: str, coordinate: Coordinate) -> Coordinate:
         named, priors = replace(coordinate, name=f"{owner}.{coordinate.name}"), self.specification.priors
@@ -179,17 +252,9 @@ class JointModel:
         return named if key is None else replace(named, prior=named.parse_prior(priors[key]))
 
     def _asset_slots(self, i: int) -> list[Slot]:
-        family = self.families[i]
-        slots: dict[str, Slot] = {"drift": _DRIFT, "level": _LEVEL, "cover": float(family.bounded)}
-        for recursion in (MEANS[self.specification.mean], VOLATILITIES[str(self.specification.volatility)]):
-            slots |= recursion.fixed | {c.name: c for c in recursion.coordinates}
-        if self.specification.volatility == POOLED:
-            slots["drift"] = replace(_DRIFT, prior=_sceptical_drift(self.data[i]))
-        if not self.pooled:
-            slots["spillover"] = 0.0
-        shapes: list[Slot] = ["copula.tail_index"] if self.shares_coordinates else list(family.coordinates)
-        ordered = [slots[name] for name in SLOT_NAMES] + shapes + [0.0] * (SHAPES - len(shapes))
-        return [self._named(self.assets[i], s) if isinstance(s, Coordinate) else s for s in ordered]
+        shapes: list[Slot] | None = ["copula.tail_index"] if self.shares_coordinates else None
+        slots = self.parts[i].slots(self.data[i], self.pooled and self.news_weights[i].any(), shapes)
+        return [self._named(self.assets[i], s) if isinstance(s, Coordinate) else s for s in slots]
 
     def _copula_slots(self) -> list[Slot]:
         if self.specification.copula == "multivariate-logistic" and len(self.assets) > 1:
@@ -226,9 +291,15 @@ class JointModel:
     def problem(self) -> Problem:
         if self.ranked:
             return self.copula_problem(self.data)
-        kernel = joint_kernel(self.families, self._copula_kernel if self.copula.family.parameters else 0)
         slots = [slot for i in range(len(self.assets)) for slot in self._asset_slots(i)]
-        return self._problem(kernel, self.data, slots + self._copula_slots())
+        return self._problem(self.kernel(), np.concatenate(self.inputs), slots + self._copula_slots())
+
+    def kernel(self, *, covering: bool = True) -> Kernel:
+        if self.ranked:
+            return self._copula_kernel
+        return joint_kernel(
+            self.parts, self._copula_kernel if self.copula.family.parameters else None, covering
+        )
 
     def marginal_problem(self, i: int) -> Problem:
         """One asset by itself. The joint coordinates are those of each asset in turn, then the copula's."""
@@ -236,7 +307,7 @@ class JointModel:
             raise FitError(
                 "multivariate-t has one ν for marginals and copula. Fit it by --method joint or mle."
             )
-        return self._problem(joint_kernel(self.families[i : i + 1], 0), self.seen_by(i), self._asset_slots(i))
+        return self._problem(joint_kernel(self.parts[i : i + 1]), self.inputs[i], self._asset_slots(i))
 
     def copula_problem(self, logits: Array) -> Problem:
         return self._problem(self._copula_kernel, logits, self._copula_slots())
@@ -265,6 +336,18 @@ class JointModel:
     def coordinates(self) -> tuple[Coordinate, ...]:
         return self.problem.coordinates
 
+    @property
+    def prior_owners(self) -> tuple[Coordinate, ...]:
+        """The coordinates, and those that an asset would have if it took news from others."""
+        idle = [c for c in self.volatility.coordinates if self.pooled and c.name in self.volatility.alone]
+        return (*self.coordinates, *(self._named(asset, c) for asset in self.assets for c in idle))
+
+    def samples_as(self, other: JointModel) -> bool:
+        """Whether the coordinates of the two mean the same."""
+        return self.parts == other.parts and [c.name for c in self.coordinates] == [
+            c.name for c in other.coordinates
+        ]
+
     def split(self, point: Array) -> tuple[Array, Array]:
         """A point's slots: one row for each asset, and the copula's."""
         slots, count = self.problem.slots(point), len(self.families)
@@ -281,9 +364,9 @@ class JointModel:
     def in_own_units(self, points: Array, units: Array) -> Array:
         """The laws that ``points`` (one per row) describe in other ``units``; for pooled volatility, nearly."""
         slots, source, result = self.problem.slots(points), self.problem.source, points.copy()
+        power = self.volatility.recursion.power if self.volatility.recursion else 2
         for i, ratio in enumerate(units / self.units):
             drift, level, reaction = (i * ASSET_SLOTS + slot for slot in (DRIFT, LEVEL, REACTION))
-            power = 1 if self.problem.fixed[i * ASSET_SLOTS + ABSOLUTE] else 2
             # Of the recursion, the constant part has units and the part that reacts to news has none.
             growth = slots[:, reaction] + (1 - slots[:, reaction]) * ratio**power
             for slot, factor in ((drift, ratio), (level, growth ** (1 / power)), (reaction, 1 / growth)):
@@ -292,21 +375,7 @@ class JointModel:
         return result
 
     @cached_property
-    def log_units(self) -> float:
+    def log_units(self) -> Array | float:
+        if self.known is not None:
+            return self.known @ np.log(self.units)
         return 0.0 if self.ranked else float(np.log(self.units).sum())
-
-
-def _sceptical_drift(returns: Array) -> Prior:
-    """A sample mean is mostly noise, which costs forecasts dearly. The prior widens for one that is clearly not."""
-    excess = max(returns.mean() ** 2 - _CLEAR_DRIFT**2 / returns.size, 0)
-    return normal(0, float(f"{np.sqrt(_USUAL_DRIFT**2 + excess):.2g}"))
-
-
-def joint_kernel(families: tuple[MarginalFamily, ...], copula: Kernel | int) -> Kernel:
-    return joint_rows.bind(
-        copula=copula,
-        forms=tuple(f.form for f in families),
-        log_densities=tuple(f.log_density for f in families),
-        # A CDF that no copula asks for is not worth compiling.
-        logit_cdfs=tuple(f.logit_cdf for f in families if copula),
-    )

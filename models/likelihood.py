@@ -2,15 +2,16 @@
 
 An asset's standard innovation is Z = centre + gain · ε/√v, where gain = spread / level.
 
-A law with bounded support needs some least level to cover the data. Where an asset's ``cover`` slot is set, a
-level near or below that floor is bent up to lie above it, so that a sampler never meets zero density.
+A law with bounded support needs some least level to cover the data. Where an asset ``covers``, a level near or
+below that floor is bent up to lie above it, so that a sampler never meets zero density.
 """
 
 import math
 
 import numpy as np
 
-from cotail.models.kernels.dual import Dual, argument, constant, load
+from cotail.models.dynamics import mean_absolute, run_forwards
+from cotail.models.kernels.dual import Dual, argument, constant, load, store
 from cotail.models.kernels.kernel import (
     TABLE_ROWS,
     Array,
@@ -23,37 +24,35 @@ from cotail.models.kernels.kernel import (
     vector,
 )
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, LOWER, SHAPES, SPREAD, UPPER
+from cotail.models.means import recursion as mean
+from cotail.models.slots import (
+    ASSET_ROWS,
+    ASSET_SLOTS,
+    D_RESIDUAL,
+    D_VARIANCE,
+    FIRST_SHAPE,
+    KNOWN,
+    LEVEL,
+    MEAN_ABSOLUTE,
+    SHOCK,
+    VARIANCE,
+)
 from cotail.models.special.elementary import log_value
 from cotail.models.special.functions import softplus
 from cotail.models.special.reductions import dot, total_of
-from cotail.models.volatility.recursion import (
-    COVER,
-    FIRST_SHAPE,
-    LEVEL,
-    REACTION,
-    others_of,
-    run_backwards,
-    run_forwards,
-)
 
-ASSET_SLOTS = FIRST_SHAPE + SHAPES
 # The width of the bend, as a share of the floor. Five widths above the floor it is gone.
 _BEND = 0.02
+# A form has one more column here, for the law's mean absolute shock.
+_SIZE, _FORM_COLUMNS = FORM_SIZE, FORM_SIZE + 1
 
 
 @compiled
-def _form(kernel: int, slots: Array) -> Array:
-    form = np.empty((TABLE_ROWS, FORM_SIZE))
-    call_curve(kernel, slots, slots[FIRST_SHAPE:], form)
-    return form
-
-
-@compiled
-def _level(slots: Array, form: Array, shock: Array) -> tuple[Dual, float, int]:
+def _level(slots: Array, form: Array, shock: Array, covers: int) -> tuple[Dual, float, int]:
     """The level in force, its slope in its slot, and the row whose shock (lane 0) sets the floor."""
     least, row = constant(0.0), 0
     for end in (LOWER, UPPER):
-        if slots[COVER] > 0.5 and abs(form[0, end]) < math.inf:
+        if covers and abs(form[0, end]) < math.inf:
             reach = load(form, SPREAD) / (load(form, end) - load(form, CENTRE))
             for t in range(shock.size):
                 if shock[t] * reach.value > least.value:
@@ -68,23 +67,28 @@ def _level(slots: Array, form: Array, shock: Array) -> tuple[Dual, float, int]:
 
 
 @compiled
-def _standardise(slots: Array, returns: Array, others: Array, work: Array) -> tuple[float, float]:
-    """Fill the first three rows of ``work`` with ε, v and the shock ε/√v."""
-    residual, variance, shock = work[0], work[1], work[2]
-    state = run_forwards(slots, returns, others, residual, variance)
-    for t in range(returns.size):
-        shock[t] = residual[t] / math.sqrt(variance[t])
-    return state
+def _form(form_kernel: int, log_density: int, slots: Array, form: Array) -> None:
+    """Fill in the form, and given a ``log_density``, the slot of the mean absolute shock."""
+    call_curve(form_kernel, slots, slots[FIRST_SHAPE:], form)
+    store(form, _SIZE, mean_absolute(log_density, form) if log_density else constant(0.0))
+    slots[MEAN_ABSOLUTE] = form[0, _SIZE]
 
 
 @entry_point
-def filter_asset(form_kernel: int, slots: Array, returns: Array, work: Array, form_values: Array) -> tuple:
-    """The first row's paths and form; gives the level that covers its returns, and the next mean and variance."""
-    mean, variance = _standardise(slots, returns[0], others_of(returns, 0, slots), work)
-    form = _form(form_kernel, slots)
-    for k in range(FORM_SIZE):
-        form_values[k] = form[0, k]
-    return _level(slots, form, work[2])[0].value, mean, variance
+def filter_asset(
+    form_kernel: int,
+    log_density: int,
+    volatility: int,
+    moving: int,
+    slots: Array,
+    inputs: Array,
+    table: Array,
+) -> tuple[Array, float, float]:
+    """Fill in an asset's table. Gives its form, the level that covers its returns, and the weight of its news."""
+    form = np.empty((TABLE_ROWS, _FORM_COLUMNS))
+    _form(form_kernel, log_density, slots, form)
+    weight = run_forwards(volatility, moving, slots, inputs, table)
+    return form[0], _level(slots, form, table[SHOCK][: inputs.shape[1]], 1)[0].value, weight
 
 
 @rows
@@ -100,83 +104,93 @@ def copula_rows(
 
 @rows
 def joint_rows(
-    self: int, parameters: Array, returns: Array, weights: Array, out: Array, gradient: Array, unused: Array
+    self: int, parameters: Array, inputs: Array, weights: Array, out: Array, gradient: Array, unused: Array
 ) -> None:
     """The marginals and the copula together. A copula of 0 is independence.
 
-    Rows of ``returns`` that have no slots only bring news to the others' volatility.
+    ``inputs`` has the same number of rows for each asset. A date on which any is masked has no copula term.
     """
-    copula, count = link(self, "copula"), returns.shape[1]
-    size = returns.shape[0] if copula else parameters.size // ASSET_SLOTS
-    work, forms = np.empty((size, 4, count)), np.empty((size, TABLE_ROWS, FORM_SIZE))
+    copula, size, count = link(self, "copula"), link(self, "size"), inputs.shape[1]
+    height, all_slots = inputs.shape[0] // size, parameters[: size * ASSET_SLOTS].copy()
+    tables, forms = np.empty((size, ASSET_ROWS, count + 1)), np.empty((size, TABLE_ROWS, _FORM_COLUMNS))
     densities, logits = np.empty((size, TABLE_ROWS, count)), np.empty((size, TABLE_ROWS, count))
-    s, d_s = np.empty((size, count)), np.empty((size, count))
+    s, d_s, z, complete = np.empty((size, count)), np.empty((size, count)), np.empty(count), np.ones(count)
     for i in range(size):
-        slots = parameters[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS]
-        form, z, shock = forms[i], work[i, 3], work[i, 2]
-        _standardise(slots, returns[i], others_of(returns, i, slots), work[i])
-        call_curve(link(self, "forms", i), slots, slots[FIRST_SHAPE:], form)
-        centre, gain = form[0, CENTRE], form[0, SPREAD] / _level(slots, form, shock)[0].value
+        slots, form, table = all_slots[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS], forms[i], tables[i]
+        log_density, own = link(self, "log_densities", i), inputs[i * height : (i + 1) * height]
+        _form(link(self, "forms", i), log_density * link(self, "damped"), slots, form)
+        run_forwards(link(self, "forwards"), link(self, "moving", i), slots, own, table)
+        shock = table[SHOCK][:count]
+        level = _level(slots, form, shock, link(self, "covers", i))[0]
+        centre, gain = form[0, CENTRE], form[0, SPREAD] / level.value
         for t in range(count):
-            z[t] = centre + gain * shock[t]
+            z[t], complete[t] = centre + gain * shock[t], complete[t] * table[KNOWN, t]
         shape = vector(form[0, 0], form[0, 1], form[0, 2])
-        call_curve(link(self, "log_densities", i), z, shape, densities[i])
+        call_curve(log_density, z, shape, densities[i])
         if copula:
             call_curve(link(self, "logit_cdfs", i), z, shape, logits[i])
             for t in range(count):
                 s[i, t] = logits[i, 0, t]
+    out.fill(0.0)
     if copula:
-        first = size * ASSET_SLOTS
-        call_rows(copula, parameters[first:], s, weights, out, gradient[first:], d_s)
-    else:
-        out.fill(0.0)
+        for t in range(count):
+            z[t] = weights[t] * complete[t]
+        call_rows(copula, parameters[all_slots.size :], s, z, out, gradient[all_slots.size :], d_s)
+        for t in range(count):
+            out[t] *= complete[t]
     for i in range(size):
-        block = slice(i * ASSET_SLOTS, (i + 1) * ASSET_SLOTS)
-        table = densities[i]
+        block, density, table = slice(i * ASSET_SLOTS, (i + 1) * ASSET_SLOTS), densities[i], tables[i]
+        for t in range(count):
+            z[t] = weights[t] * table[KNOWN, t]
         for row in range(1, TABLE_ROWS):
             for t in range(count):
-                table[row, t] *= weights[t]
+                density[row, t] *= z[t]
             if copula:
                 for t in range(count):
-                    table[row, t] += d_s[i, t] * logits[i, row, t]
-        slots = parameters[block]
-        others = others_of(returns, i, slots)
-        _finish_asset(slots, returns[i], others, weights, work[i], forms[i], table, out, gradient[block])
+                    density[row, t] += d_s[i, t] * logits[i, row, t]
+        slots, slopes, backwards = all_slots[block], gradient[block], link(self, "backwards")
+        _add_marginal(slots, forms[i], link(self, "covers", i), backwards, z, density, table, out, slopes)
+        mean.backwards(slots, table, link(self, "moving", i), slopes)
 
 
 @compiled
-def _finish_asset(
+def _add_marginal(
     slots: Array,
-    returns: Array,
-    others: Array,
-    weights: Array,
-    work: Array,
     form: Array,
+    covers: int,
+    backwards: int,
+    weights: Array,
+    density: Array,
     table: Array,
     out: Array,
     gradient: Array,
 ) -> None:
-    """Add one asset's marginal terms to ``out``, and carry the gradients in ``table`` back to its slots."""
-    residual, variance, shock = work[0], work[1], work[2]
-    level, level_slope, binding = _level(slots, form, shock)
+    """Add one asset's terms to ``out``, and carry the gradients in ``density`` back through its volatility."""
+    count = out.size
+    variance, shock, known = table[VARIANCE], table[SHOCK][:count], table[KNOWN]
+    level, level_slope, binding = _level(slots, form, shock, covers)
     spread = load(form, SPREAD)
     gain = spread.value / level.value
     log_gain = math.log(gain)
-    if slots[REACTION] != 0 or variance[0] != 1:
-        for t in range(returns.size):
-            out[t] -= 0.5 * log_value(variance[t])
-    for t in range(returns.size):
-        out[t] += table[0, t] + log_gain
-    d_centre, d_log_gain = total_of(table[1]), gain * dot(table[1], shock) + total_of(weights)
+    if backwards:
+        for t in range(count):
+            out[t] -= 0.5 * known[t] * log_value(variance[t])
+    for t in range(count):
+        out[t] += known[t] * (density[0, t] + log_gain)
+    d_centre, d_log_gain = total_of(density[1]), gain * dot(density[1], shock) + total_of(weights)
     d_level = -d_log_gain / level.value
     total = d_centre * load(form, CENTRE) + d_log_gain / spread.value * spread + d_level * level
     for k in range(SHAPES):
-        total += total_of(table[2 + k]) * load(form, k)
-    gradient[LEVEL], gradient[COVER] = d_level * level_slope, 0.0
-    gradient[FIRST_SHAPE], gradient[FIRST_SHAPE + 1], gradient[FIRST_SHAPE + 2] = total.d1, total.d2, total.d3
-    d_shock, d_variance = table[1], table[2]
+        total += total_of(density[2 + k]) * load(form, k)
+    gradient.fill(0.0)
+    gradient[LEVEL] = d_level * level_slope
+    d_shock, d_residual, d_variance = density[1], table[D_RESIDUAL], table[D_VARIANCE]
     d_shock[binding] += total.d0 / gain
-    for t in range(returns.size):
+    for t in range(count):
         d_variance[t] = -0.5 * (d_shock[t] * gain * shock[t] + weights[t]) / variance[t]
-        d_shock[t] *= gain / math.sqrt(variance[t])
-    run_backwards(slots, returns, others, residual, variance, d_shock, d_variance, gradient)
+        d_residual[t] = d_shock[t] * gain / math.sqrt(variance[t])
+    if backwards:
+        call_curve(backwards, slots, gradient, table)
+    total += gradient[MEAN_ABSOLUTE] * load(form, _SIZE)
+    gradient[MEAN_ABSOLUTE] = 0.0
+    gradient[FIRST_SHAPE], gradient[FIRST_SHAPE + 1], gradient[FIRST_SHAPE + 2] = total.d1, total.d2, total.d3

@@ -53,16 +53,22 @@ def named_model(
     units: Array | None,
     coords: dict[str, Any],
     replicate: Callable[[Array, np.random.Generator, int], Array],
+    pool: Array | None = None,
 ) -> pm.Model:
-    """``observed`` holds returns to be divided by ``units``, or with no units, uniforms."""
+    """``observed`` holds returns to be divided by ``units``, or with no units, uniforms.
+
+    With a ``pool``, each asset's inputs include the others' news.
+    """
     first_slot = [int(np.argmax(problem.source == k)) for k in range(len(names))]
 
     def logp(rows: Callable[[Any], Any], value: Any, scale: Any) -> Any:
-        return (
-            rows(pt.log(value) - pt.log1p(-value))
-            if units is None
-            else rows(value / scale) - pt.log(scale).sum()
-        )
+        if units is None:
+            return rows(pt.log(value) - pt.log1p(-value))
+        inputs = value / scale
+        if pool is not None:
+            named = [inputs, pt.abs(inputs) @ np.abs(pool.T), inputs @ pool.T]
+            inputs = pt.stack(named, axis=-1).reshape((value.shape[0], -1))
+        return rows(inputs) - pt.log(scale).sum()
 
     def random(slots: Array, scale: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
         return replicate(slots.ravel()[first_slot], rng, size[0] if size else len(observed))

@@ -5,18 +5,9 @@ import numpy as np
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.family import CENTRE
+from cotail.models.slots import BASE, MEAN_ABSOLUTE
 from cotail.models.state import AssetState, State
-from cotail.models.volatility.recursion import (
-    ABSOLUTE,
-    ABSOLUTE_GAIN,
-    AR,
-    ASYMMETRY,
-    DRIFT,
-    MA,
-    MEMORY,
-    REACTION,
-    SPILLOVER,
-)
+from cotail.models.volatility.family import Draws
 
 
 def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
@@ -25,7 +16,7 @@ def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
     states = [State(model, point) for point in flat]
     named: dict[str, Array] = {}
     for i, asset in enumerate(model.assets if model.families else ()):
-        values = _asset_parameters(model, [state.assets[i] for state in states], model.units[i])
+        values = asset_parameters(model, i, [state.assets[i] for state in states])
         named |= {f"{asset}.{name}": value for name, value in values.items()}
     theta = np.array([state.theta for state in states])
     named |= {f"copula.{n}": theta[:, k] for k, n in enumerate(model.copula.family.labels(model.assets))}
@@ -35,41 +26,25 @@ def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
     return {name: value.reshape(points.shape[:-1]) for name, value in named.items()}
 
 
-def _asset_parameters(model: JointModel, states: list[AssetState], unit: float) -> dict[str, Array]:
-    family, specification = states[0].family, model.specification
+def asset_parameters(model: JointModel, i: int, states: list[AssetState]) -> dict[str, Array]:
+    part, family, unit = model.parts[i], model.families[i], model.units[i]
     slots, form = np.array([s.slots for s in states]).T, np.array([s.form for s in states]).T
-    scale = unit * np.array([s.scale for s in states])
-    named = {"mu": unit * slots[DRIFT]}
-    if specification.mean == "arma":
-        named |= {"ar": slots[AR], "ma": slots[MA]}
-    if specification.volatility == "constant":
+    scale, levels = unit * np.array([s.scale for s in states]), np.array([s.level for s in states])
+    values = {name: slots[slot] for name, slot in part.places.items()}
+    # An accruing mean is given as it stands today.
+    named = {"mu": unit * np.array([s.last[BASE] for s in states])}
+    named |= {c.name: values[c.name] for c in part.mean.coordinates}
+    if part.volatility.recursion is None:
         if form[CENTRE].any():
             named["loc"] = named["mu"] - scale * form[CENTRE]
         named["scale"] = scale
     else:
-        # The squared volatility at relative variance 1: a variance, or a squared scale where there is none.
-        levels = unit * np.array([s.level for s in states])
-        square = levels**2 * family.second_moment(form) if family.second_moment else scale**2
-        named |= _volatility_parameters(str(specification.volatility), slots, square, unit)
-        if model.pooled:
-            named["volatility.spillover"] = slots[SPILLOVER]
-        named["volatility.next"] = np.sqrt(square * np.array([s.next_variance for s in states]))
+        sigma = unit * levels * np.sqrt(family.second_moment(form)) if family.second_moment else scale
+        others = float(np.abs(np.delete(model.news_weights[i], i)).sum()) if model.pooled else None
+        weight = np.array([s.weight for s in states])
+        own = part.volatility.report(
+            Draws(values, unit, sigma, weight, levels * slots[MEAN_ABSOLUTE], others)
+        )
+        own["next"] = sigma * np.sqrt([s.next_variance for s in states])
+        named |= {f"volatility.{name}": value for name, value in own.items()}
     return named | {parameter.name: form[k] for k, parameter in enumerate(family.parameters)}
-
-
-def _volatility_parameters(name: str, slots: Array, square: Array, unit: float) -> dict[str, Array]:
-    """σᵖ′ = ω + (α + γ·1[ε < 0]) |ε|ᵖ + β σᵖ, with p = 2, or for threshold ARCH 1."""
-    if name == "ewma":
-        return {"volatility.decay": slots[MEMORY], "volatility.multiplier": np.sqrt(square) / unit}
-    if slots[ABSOLUTE].any():
-        size, gain = np.sqrt(square), ABSOLUTE_GAIN / unit
-    else:
-        size, gain = square, unit**-2
-    news = 2 * gain * size * (1 - slots[MEMORY]) * slots[REACTION]
-    named = {
-        "volatility.omega": size * (1 - slots[MEMORY]) * (1 - slots[REACTION]),
-        "volatility.alpha": news * (1 - slots[ASYMMETRY]),
-    }
-    if name != "garch":
-        named["volatility.gamma"] = news * (2 * slots[ASYMMETRY] - 1)
-    return named | {"volatility.beta": slots[MEMORY]}

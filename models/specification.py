@@ -13,10 +13,12 @@ from cotail.models.copulas.rotated import parse_copula
 from cotail.models.errors import InputError, unknown
 from cotail.models.marginals import MARGINALS
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
+from cotail.models.means import MEANS
 from cotail.models.parameters import Parameter
-from cotail.models.volatility import MEANS, VOLATILITIES
+from cotail.models.volatility import VOLATILITIES
 
-RANKS = "ranks"
+RANKS, AUTO = "ranks", "auto"
+DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", "linked-tarch"
 # Each direct multivariate law is a marginal and a copula, with some coordinates shared or fixed.
 DIRECT_LAWS = {
     "multivariate-normal": ("normal", "gaussian"),
@@ -25,6 +27,7 @@ DIRECT_LAWS = {
 }
 
 type MarginalChoice = str | Sequence[str] | Mapping[str, str]
+type MeanChoice = str | Mapping[str, str] | None
 
 
 @dataclass(frozen=True, eq=True, repr=False)
@@ -34,7 +37,7 @@ class Specification:
     marginal: MarginalChoice | None = None
     copula: str = "t"
     volatility: str | None = None
-    mean: str = field(default="constant", kw_only=True)
+    mean: MeanChoice = field(default=None, kw_only=True)
     priors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     threshold: float = field(default=DEFAULT_THRESHOLD, kw_only=True)
     factors: int | None = field(default=None, kw_only=True)
@@ -58,13 +61,20 @@ class Specification:
             self._check_factors()
         if self.volatility is not None and self.volatility not in VOLATILITIES:
             raise unknown("volatility", self.volatility, VOLATILITIES)
-        if self.mean not in MEANS:
-            raise unknown("mean", self.mean, MEANS)
-        if RANKS in names and (self.volatility not in (None, "constant") or self.mean != "constant"):
+        if isinstance(self.mean, Mapping):
+            object.__setattr__(self, "mean", MappingProxyType(dict(self.mean)))
+        for mean in self.mean.values() if isinstance(self.mean, Mapping) else [self.mean]:
+            if mean not in (*MEANS, AUTO) and self.mean is not None:
+                raise unknown("mean", str(mean), (*MEANS, AUTO))
+        if RANKS in names and any(
+            choice not in (None, "constant") for choice in (self.volatility, self.mean)
+        ):
             raise InputError(
                 "ranks are taken of the returns as they are, with no volatility or mean model. "
                 "Leave those out, or choose a marginal such as skew-t."
             )
+        if self.mean is None and self.volatility not in (None, DEFAULT_VOLATILITY):
+            object.__setattr__(self, "mean", "constant")
         Parameter("threshold, the probability in each Pareto tail,", 0, 0.5).check_scalar(self.threshold)
 
     def _marginal_names(self) -> list[str]:
@@ -99,12 +109,7 @@ class Specification:
         if isinstance(self.marginal, str):
             return (self.marginal,) * len(assets)
         if isinstance(self.marginal, Mapping):
-            for name in self.marginal:
-                if name not in assets:
-                    raise unknown("asset", name, assets)
-            if missing := [asset for asset in assets if asset not in self.marginal]:
-                raise InputError(f"No marginal is given for {', '.join(missing)}. Name one for every asset.")
-            return tuple(self.marginal[asset] for asset in assets)
+            return _for_each("marginal", self.marginal, assets)
         names = self._marginal_names()
         if len(names) != len(assets):
             raise InputError(
@@ -112,6 +117,12 @@ class Specification:
                 "each; to choose among families, use compare."
             )
         return tuple(names)
+
+    def means_of(self, assets: Sequence[str]) -> tuple[str, ...]:
+        """One name per asset."""
+        if isinstance(self.mean, Mapping):
+            return _for_each("mean", self.mean, assets)
+        return (self.mean or "constant",) * len(assets)
 
     @property
     def marginal_label(self) -> str:
@@ -127,19 +138,32 @@ class Specification:
         return {name: dict(value) if isinstance(value, Mapping) else value for name, value in values.items()}
 
     def __hash__(self) -> int:
-        return hash((self.copula, self.volatility, self.mean))
+        return hash((self.copula, self.volatility))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self.to_dict())
 
     def __repr__(self) -> str:
-        defaults = Specification().to_dict()
+        defaults = Specification(volatility=self.volatility).to_dict()
         shown = {
             n: v
             for n, v in self.to_dict().items()
             if n in ("marginal", "copula", "volatility") or v != defaults[n]
         }
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
+
+
+def _for_each(what: str, named: Mapping[str, str], assets: Sequence[str]) -> tuple[str, ...]:
+    for name in named:
+        if name not in assets:
+            raise unknown("asset", name, assets)
+    if missing := [asset for asset in assets if asset not in named]:
+        raise InputError(f"No {what} is given for {', '.join(missing)}. Name one for every asset.")
+    return tuple(named[asset] for asset in assets)
+
+
+def one_or_each(assets: Sequence[str], names: Sequence[str]) -> str | dict[str, str]:
+    return names[0] if len(set(names)) == 1 else dict(zip(assets, names, strict=True))
 
 
 def takes_factors(copula: str) -> bool:

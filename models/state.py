@@ -3,44 +3,65 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from cotail.models.asset import AssetModel
 from cotail.models.copulas.family import Noise
+from cotail.models.dynamics import advance, replay
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.likelihood import filter_asset
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD, MarginalFamily
-from cotail.models.volatility.recursion import COVER, DRIFT, LEVEL, SPILLOVER, advance
+from cotail.models.slots import ASSET_ROWS, BASE, ECHO, LEVEL, RESIDUAL, RETURN, SHOCK, VARIANCE
+
+
+class Paths(NamedTuple):
+    """At each date: the return less its mean, its relative variance, and the one over the root of the other."""
+
+    residual: Array
+    variance: Array
+    shock: Array
 
 
 @dataclass(frozen=True, eq=False)
 class AssetState:
-    """One asset in standard units. ``level`` is the one in force, after any bend for a bounded law."""
+    """One asset in standard units. ``first`` and ``last`` are its table's columns before and after the data.
 
-    family: MarginalFamily
+    ``level`` is the one in force, after any bend for a bounded law. ``weight`` multiplies its volatility's news.
+    """
+
+    part: AssetModel
     slots: Array
     form: Array
-    first_variance: float
     level: float
-    next_mean: float
-    next_variance: float
+    weight: float
+    first: Array
+    last: Array
 
     @classmethod
-    def of(cls, family: MarginalFamily, slots: Array, returns: Array) -> tuple[AssetState, Array]:
-        """The state after ``returns``, and their paths: residual, relative variance and shock.
+    def of(cls, part: AssetModel, slots: Array, inputs: Array) -> tuple[AssetState, Paths]:
+        """The state after ``inputs``, which are a series of returns or one asset's `JointModel.inputs`."""
+        inputs, slots = as_buffer(np.atleast_2d(inputs)), np.array(slots)
+        table = np.zeros((ASSET_ROWS, inputs.shape[1] + 1))
+        form, level, weight = filter_asset(*part.filter_links, slots, inputs, table)
+        state = cls(part, slots, form[:FORM_SIZE], level, weight, table[:, 0].copy(), table[:, -1].copy())
+        return state, Paths(table[RESIDUAL, :-1], table[VARIANCE, :-1], table[SHOCK, :-1])
 
-        ``returns`` is a series, or the rows that `JointModel.seen_by` gives.
-        """
-        rows = as_buffer(np.atleast_2d(returns))
-        if slots[SPILLOVER] and len(rows) == 1:
-            raise ValueError("A pooled volatility needs the other assets' returns.")
-        paths, form, slots = np.empty((3, rows.shape[1])), np.empty(FORM_SIZE), as_buffer(slots)
-        ending = filter_asset(family.form.address, slots, rows, paths, form)
-        return cls(family, slots, form, paths[1, 0], *ending), paths
+    @property
+    def family(self) -> MarginalFamily:
+        return self.part.family
+
+    @property
+    def next_mean(self) -> float:
+        return self.last[BASE] + self.last[ECHO]
+
+    @property
+    def next_variance(self) -> float:
+        return self.last[VARIANCE]
 
     @property
     def shape(self) -> Array:
@@ -65,26 +86,12 @@ class AssetState:
         """The next period's return at each logit."""
         return self.next_mean + math.sqrt(self.next_variance) * self.shocks(logits)
 
-    def replicate(self, logits: Array, others: Array) -> Array:
-        """A new series that starts as the data did, in a row above the other assets' given returns."""
-        return _advanced([self], np.vstack([self.shocks(logits), others]).T[:, :, None], afresh=True)[
-            :, :, 0
-        ].T
-
-
-def _advanced(assets: Sequence[AssetState], shocks: Array, *, afresh: bool) -> Array:
-    """Returns (periods × assets × paths) that follow the data; or ``afresh``, that start as the data did."""
-    starts = [
-        (a.slots[DRIFT], a.first_variance) if afresh else (a.next_mean, a.next_variance) for a in assets
-    ]
-    mean, variance = np.repeat(np.transpose(starts)[:, :, None], shocks.shape[2], axis=2)
-    advance(
-        np.array([[a.slots] for a in assets]),
-        as_buffer(mean),
-        as_buffer(variance),
-        values := as_buffer(shocks),
-    )
-    return values
+    def replicate(self, logits: Array, inputs: Array) -> Array:
+        """The inputs with new returns, which start as the data did."""
+        inputs = inputs.copy()
+        inputs[RETURN] = self.shocks(logits)
+        replay(self.part.volatility.step, self.slots, self.first[:, None].copy(), inputs)
+        return inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +99,18 @@ class State:
     model: JointModel
     point: Array
 
-    def _filter(self) -> list[tuple[AssetState, Array]]:
+    def _filter(self) -> list[tuple[AssetState, Paths]]:
         slots = self.model.split(self.point)[0]
-        return [AssetState.of(f, slots[i], self.model.seen_by(i)) for i, f in enumerate(self.model.families)]
+        return [
+            AssetState.of(part, slots[i], self.model.inputs[i]) for i, part in enumerate(self.model.parts)
+        ]
 
     @cached_property
     def assets(self) -> list[AssetState]:
         return [asset for asset, _ in self._filter()]
+
+    def paths(self, i: int) -> Paths:
+        return AssetState.of(self.model.parts[i], self.assets[i].slots, self.model.inputs[i])[1]
 
     @cached_property
     def theta(self) -> Array:
@@ -107,20 +119,22 @@ class State:
 
     def innovations(self) -> Array:
         """The data on the scale of each asset's standard law; one row per asset."""
-        return np.array([asset.innovations(paths[2]) for asset, paths in self._filter()])
+        return np.array([asset.innovations(paths.shock) for asset, paths in self._filter()])
 
     def logits(self) -> Array:
         """What the copula sees: the logit of each return's conditional CDF."""
         if self.model.ranked:
             return self.model.data
-        return np.array([asset.logits(paths[2]) for asset, paths in self._filter()])
+        return np.array([asset.logits(paths.shock) for asset, paths in self._filter()])
 
     def log_likelihood_of(self, model: JointModel) -> Array:
         """Each row's log density under a model of other rows in the same units. No support stretches for them."""
         asset_slots, copula_slots = model.split(self.point)
         for slots, asset in zip(asset_slots, self.assets, strict=True):
-            slots[LEVEL], slots[COVER] = asset.level, 0
-        terms = model.problem.kernel.rows(np.r_[asset_slots.ravel(), copula_slots], model.data)[0]
+            slots[LEVEL] = asset.level
+        terms = model.kernel(covering=False).rows(
+            np.r_[asset_slots.ravel(), copula_slots], model.problem.data
+        )[0]
         if any(family.bounded for family in model.families):
             # Outside a support the copula's term is undefined, and the density is zero.
             terms[np.isnan(terms)] = -np.inf
@@ -130,7 +144,10 @@ class State:
         """Log returns, assets × periods × paths. The noise has a column for every period of every path."""
         logits = self.model.copula.simulate(self.theta, noise).reshape(len(self.model.assets), periods, -1)
         shocks = np.stack([asset.shocks(own) for asset, own in zip(self.assets, logits, strict=True)], axis=1)
-        return _advanced(self.assets, shocks, afresh=afresh).swapaxes(0, 1) * self.model.units[:, None, None]
+        slots = np.array([asset.slots for asset in self.assets])
+        starts = np.array([asset.first if afresh else asset.last for asset in self.assets])
+        advance(self.model.volatility.step, slots, self.model.news_weights, starts, shocks)
+        return shocks.swapaxes(0, 1) * self.model.units[:, None, None]
 
     def replicate(self, rng: np.random.Generator, rows: int) -> Array:
         """A new data set, rows × assets: log returns, or uniforms for a model of ranks."""

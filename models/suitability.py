@@ -20,6 +20,8 @@ _MANY_TIES = 0.03
 _MOSTLY_TIED = 0.5
 _TIED, _MOST_NAMED = "Many returns are tied", 6
 _TICK, _OFTEN_STILL = 5e-4, 0.03
+# A correlation of 0.95.
+_TWIN_TAU = 0.8
 
 
 def check_returns(returns: Returns) -> None:
@@ -107,6 +109,14 @@ def rank_dependence(returns: Returns) -> np.ndarray:
     """Each pair's Kendall tau as a Gaussian copula would imply it from Spearman's rho: enough to see signs."""
     spearman = np.atleast_2d(np.corrcoef(returns.frame.rank().to_numpy(), rowvar=False))
     return 2 / np.pi * np.arcsin(np.clip(2 * np.sin(np.pi / 6 * spearman), -1, 1))
+
+
+def twins(returns: Returns) -> list[np.ndarray]:
+    """The columns, in groups that move almost as one: with or against each other."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(np.abs(rank_dependence(returns)) > _TWIN_TAU)
+    return [np.flatnonzero(labels == k) for k in range(count)]
 
 
 def dependence_warnings(returns: Returns, copula: RotatedCopula) -> list[str]:

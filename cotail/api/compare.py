@@ -13,7 +13,7 @@ from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
-from cotail.models.specification import MarginalChoice
+from cotail.models.specification import MarginalChoice, MeanChoice
 from cotail.reading import read_returns
 
 
@@ -23,7 +23,7 @@ def compare(
     copulas: Sequence[str] | None = None,
     *,
     volatility: str | None = None,
-    mean: str = "constant",
+    mean: MeanChoice = None,
     priors: Mapping[str, str] | None = None,
     threshold: float = DEFAULT_THRESHOLD,
     factors: int | None = None,

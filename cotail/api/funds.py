@@ -19,7 +19,7 @@ from cotail.models.errors import InputError, unknown
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.returns import Returns
 from cotail.models.specification import MarginalChoice
-from cotail.models.volatility import POOLED
+from cotail.models.volatility import VOLATILITIES
 from cotail.reading.markets.reader import Reading, position_among
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.options import Options
@@ -60,8 +60,10 @@ def fund(
     The other arguments are those of `compare` and `Fit.risk`.
     """
     base = Model(marginal, copula, volatility, priors=priors or {}, threshold=threshold)
-    if volatility == POOLED:
-        raise InputError(f"{POOLED} shrinks means towards zero, which would hide alpha. Use gjr or tarch.")
+    if volatility in VOLATILITIES and VOLATILITIES[volatility].sceptical:
+        raise InputError(
+            f"{volatility} shrinks means towards zero, which would hide alpha. Use gjr or tarch."
+        )
     weight, settings = check_exposure(exposure), Sampling(draws, chains, seed)
     execution = Execution(jobs, scheduler, checkpoint)
     name, pairs = _read_pairs(data, fund, benchmark, Options.checked(**reading))

@@ -30,9 +30,11 @@ class Model(Specification):
     marginal: one family for every asset, or one each as a list or by name. By default skew-t, or for
         uniforms, ranks.
     copula: a family, with any rotation as in ``"gumbel-180"``, or a direct law such as ``"multivariate-t"``.
-    volatility: constant, ewma, garch, gjr, tarch or pooled-tarch. By default pooled-tarch, but constant for
-        short or monthly series.
-    mean: constant or arma.
+    volatility: constant, ewma, garch, gjr, tarch, pooled-tarch or linked-tarch. By default linked-tarch, but
+        constant for short or monthly series.
+    mean: constant, ar1 to ar5, ma1, arma or accrual, for every asset or one each by name; or auto, which keeps
+        a mean constant unless the asset's past clearly predicts it. By default auto, but constant when a
+        volatility other than linked-tarch is named.
     priors: replacements, such as ``{"tail_index": "uniform(0, 0.25)"}``. `Fit.priors` shows the names.
     threshold: the probability in each tail of a gpd marginal.
     factors: for a gaussian, t or skew-t copula of many assets, how many common factors make up the
@@ -52,8 +54,8 @@ class Model(Specification):
     ) -> Fit:
         """Fit the model to anything that `read_returns` takes.
 
-        method: joint, two-stage, ifm, mle or tau. By default two-stage for pooled-tarch volatility or beyond
-            eight assets, and otherwise joint.
+        method: joint, two-stage, ifm, mle or tau. By default two-stage where assets share their
+            volatility news or beyond eight assets, and otherwise joint.
         draws: per chain. By default 2,000 over all chains, and more if the chains mix poorly.
         interval: the probability of the parameters' intervals.
         """

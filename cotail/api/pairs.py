@@ -14,7 +14,7 @@ from cotail.inference.pairs.study import study_pairs
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, check_interval
 from cotail.inference.settings import check_seed
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
-from cotail.models.specification import RANKS, MarginalChoice
+from cotail.models.specification import RANKS, MarginalChoice, MeanChoice
 from cotail.reading import read_returns
 
 
@@ -24,7 +24,7 @@ def pairs(
     *,
     marginal: MarginalChoice = RANKS,
     volatility: str | None = None,
-    mean: str = "constant",
+    mean: MeanChoice = None,
     priors: Mapping[str, str] | None = None,
     threshold: float = DEFAULT_THRESHOLD,
     interval: float = DEFAULT_INTERVAL,

@@ -38,7 +38,7 @@ def fund(
     output.check(files)
     refuse_saved_fits(files)
     choices = model.one().to_dict()
-    if (choices.pop("mean"), choices.pop("factors")) != ("constant", None):
+    if (choices.pop("mean") or "constant", choices.pop("factors")) != ("constant", None):
         raise InputError(
             "A fund's models have a constant alpha and one benchmark. Leave out --mean and --factors."
         )

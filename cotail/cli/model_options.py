@@ -21,12 +21,10 @@ def split(text: str) -> list[str]:
     return [part.strip() for part in text.split(",") if part.strip()]
 
 
-def _by_asset(text: str) -> dict[str, str]:
+def _by_asset(text: str, flag: str = "--marginal", example: str = "A=t,B=normal") -> dict[str, str]:
     pairs = [part.rpartition("=") for part in split(text)]
     if not all(name for name, _, _ in pairs):
-        raise InputError(
-            f"Cannot read --marginal {text}. Name every asset, as in A=t,B=normal, or name none."
-        )
+        raise InputError(f"Cannot read {flag} {text}. Name every asset, as in {example}, or name none.")
     return {name.strip(): family.strip().lower() for name, _, family in pairs}
 
 
@@ -47,10 +45,13 @@ class ModelOptions:
         str | None,
         _option(
             "NAME",
-            "constant, ewma, garch, gjr, tarch or pooled-tarch (the default from 250 daily rows).",
+            "constant, ewma, garch, gjr, tarch, pooled-tarch or linked-tarch (the default from 250 daily rows).",
         ),
     ] = None
-    mean: Annotated[str | None, _option("NAME", "constant (the default) or arma.")] = None
+    mean: Annotated[
+        str | None,
+        _option("NAME", "auto (the default), constant, ar1, arma or accrual. By asset: A=ar1,B=constant."),
+    ] = None
     prior: Annotated[
         list[str] | None, _option("NAME=LAW", "Replace a prior: 'tail_index=uniform(0, 0.25)'. Repeatable.")
     ] = None
@@ -68,7 +69,9 @@ class ModelOptions:
         priors = {name.strip(): law for name, _, law in pairs}
         return given(
             volatility=self.volatility,
-            mean=self.mean,
+            mean=_by_asset(self.mean, "--mean", "A=ar1,B=constant")
+            if self.mean and "=" in self.mean
+            else self.mean,
             priors=priors or None,
             threshold=self.threshold,
             factors=self.factors,

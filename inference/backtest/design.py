@@ -114,7 +114,7 @@ class Design:
         check_returns(seen)
         tie_notes(seen, ranked=False)
         weights = self.weights(day, range(self.first_row(day), day))
-        return replace(model, returns=seen, units=seen.values.std(axis=0), weights=weights)
+        return replace(JointModel.of(model.specification, seen, model.anchors), weights=weights)
 
     def refits_on(self, day: int) -> bool:
         return (day - self.window) % self.refit_every == 0

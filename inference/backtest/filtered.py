@@ -50,5 +50,5 @@ class FilteredHistorical(Method):
 
 def _rescaled(state: State, gains: Array) -> Array:
     unit, fitted = state.model.units[0], state.assets[0]
-    today, (_, _, shocks) = AssetState.of(fitted.family, fitted.slots, gains / unit)
+    today, (_, _, shocks) = AssetState.of(fitted.part, fitted.slots, gains / unit)
     return unit * (today.next_mean + np.sqrt(today.next_variance) * shocks)

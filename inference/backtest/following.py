@@ -115,11 +115,13 @@ class Follower:
 
     def _within_reach(self, model: JointModel, day: int) -> bool:
         """Whether the last draws are worth weighing for this day."""
+        if self.posterior is None or not model.samples_as(self.posterior.model):
+            return False
         # A bounded law's draws all cover a row that has left the window, and no weights could make them stand
         # for the laws that need not.
         if any(family.bounded for family in model.families):
             return False
-        if self.posterior is None or len(self.posterior.flat) <= 4 * len(model.coordinates):
+        if len(self.posterior.flat) <= 4 * len(model.coordinates):
             return False
         # About the variance of the log weights, if the model is right.
         spread = len(model.coordinates) * np.sum(self._change(day) ** 2) / model.problem.weights.sum()

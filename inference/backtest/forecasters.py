@@ -132,18 +132,19 @@ class Estimated:
 
     def __init__(self, model: JointModel, returns: Returns, design: Design, method: str) -> None:
         self.model, self.returns, self.design, self.method = model, returns, design, method
-        self.last: Estimate | None = None
+        self.last: tuple[JointModel, Estimate] | None = None
 
     def at(self, day: int) -> tuple[State, bool]:
         """The estimate, and whether it converged."""
         model = self.design.model_on(self.model, self.returns, day)
-        earlier, self.last = self.last, None
+        earlier = self.last[1] if self.last and model.samples_as(self.last[0]) else None
+        self.last = None
         found = estimate(model, self.method, earlier=earlier)
         if earlier is not None and not found.converged:
             found = estimate(model, self.method)
         if not np.isfinite(model.row_log_likelihood(found.point).sum()):
             raise FitError(f"The {self.method} estimate gives the window zero probability.")
-        self.last = found
+        self.last = model, found
         return State(model, found.point), found.converged
 
 

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cotail.models.copulas.family import Noise
+from cotail.models.dynamics import observe
 from cotail.models.kernels.kernel import Array
+from cotail.models.slots import BASE, ECHO, VARIANCE
 from cotail.models.state import State
-from cotail.models.volatility.recursion import observe
 
 TAIL_SHARE = 0.05
 
@@ -22,12 +23,11 @@ class RunningScenarios:
     """
 
     def __init__(self, states: Sequence[State], noises: Sequence[Noise], bounds: Array) -> None:
-        model, assets = states[0].model, list(zip(*(state.assets for state in states), strict=True))
-        self.units, self.bounds = model.units, bounds
-        self.slots = np.array([[own.slots for own in asset] for asset in assets])
-        self.mean = np.array([[own.next_mean for own in asset] for asset in assets])
-        self.variance = np.array([[own.next_variance for own in asset] for asset in assets])
-        self.shocks = np.empty((*self.mean.shape, noises[0].uniforms.shape[1]))
+        self.model = model = states[0].model
+        self.bounds = bounds
+        self.slots = np.array([[asset.slots for asset in state.assets] for state in states])
+        self.tables = np.array([[asset.last[:, None] for asset in state.assets] for state in states])
+        self.shocks = np.empty((len(model.assets), len(states), noises[0].uniforms.shape[1]))
         self.together = np.empty((len(states), 2))
         for k, (state, noise) in enumerate(zip(states, noises, strict=True)):
             logits = model.copula.simulate(state.theta, noise)
@@ -41,17 +41,17 @@ class RunningScenarios:
         return self._returns is None
 
     def observe(self, log_returns: Array) -> None:
-        before = np.array([self.mean, self.variance])
-        row = np.repeat((log_returns / self.units)[:, None], self.mean.shape[1], axis=1)
-        observe(self.slots, self.mean, self.variance, row)
-        if not np.array_equal(before, [self.mean, self.variance]):
+        if self.model.filtered:
+            row = (log_returns / self.model.units)[:, None]
+            observe(self.model.volatility.step, self.slots, self.model.news_weights, self.tables, row)
             self._returns = None
 
     def simple_returns(self) -> Array:
         """Assets × states × paths."""
         if self._returns is None:
-            values = self.shocks * (self.units[:, None] * np.sqrt(self.variance))[..., None]
-            values += (self.units[:, None] * self.mean)[..., None]
+            table, units = self.tables.transpose(2, 1, 0, 3), self.model.units[:, None, None]
+            values = self.shocks * (units * np.sqrt(table[VARIANCE]))
+            values += units * (table[BASE] + table[ECHO])
             self._returns = np.expm1(np.minimum(values, self.bounds[:, None, None], out=values), out=values)
         return self._returns
 

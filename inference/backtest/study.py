@@ -28,7 +28,7 @@ from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.risk.scenarios import check_has_marginals
 from cotail.inference.settings import progress
 from cotail.models.errors import FitError, unknown
-from cotail.models.joint import bind
+from cotail.models.joint import bind, settle
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
@@ -45,14 +45,15 @@ def run_backtest(
     execution: Execution,
 ) -> Backtest:
     specification = resumed(specification, returns.assets, execution.checkpoint, "Backtest")
-    # Every open choice is settled on the first window, which all the forecasts may see.
-    model = bind(specification, design.seen(returns, design.window))
+    # Open choices are settled on the first window, which all the forecasts may see. Each window chooses its means.
+    first = design.seen(returns, design.window)
+    model, settled = bind(specification, first), settle(specification, first)[0]
     check_has_marginals(model)
     method, notes = choose_method(model, method)
     methods = (MODEL, *_baseline_names(baselines, method))
     stretches = [
         Stretch(
-            model.specification,
+            settled,
             model.anchors,
             returns.select(rows=slice(days.stop)),
             design,
@@ -65,7 +66,7 @@ def run_backtest(
     ]
     identity = {
         "data": returns.sha256,
-        "model": model.specification.to_dict(),
+        "model": settled.to_dict(),
         "method": method,
         "sampling": asdict(settings),
         "baselines": methods,

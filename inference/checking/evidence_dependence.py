@@ -17,7 +17,7 @@ from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
 from cotail.models.copulas.rotated import RotatedCopula
 from cotail.models.kernels.kernel import Array
-from cotail.models.state import AssetState, State, random_noise
+from cotail.models.state import State, random_noise
 
 CONTOUR_MASSES = (0.5, 0.8, 0.95, 0.99)
 CORNERS = {"lower": (-1, -1), "upper": (1, 1), "lower-upper": (-1, 1), "upper-lower": (1, -1)}
@@ -89,7 +89,7 @@ class DependenceEvidence:
             return special.expit(logits)
         rows = []
         for i, (asset, own, unit) in enumerate(zip(state.assets, logits, model.units, strict=True)):
-            residual, variance, _ = AssetState.of(asset.family, asset.slots, model.seen_by(i))[1]
+            residual, variance, _ = state.paths(i)
             rows.append(unit * (model.data[i] - residual + np.sqrt(variance) * asset.shocks(own)))
         return np.array(rows)
 

@@ -14,8 +14,8 @@ from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
 from cotail.models.kernels.kernel import Array
 from cotail.models.marginals.family import CENTRE, SPREAD
+from cotail.models.slots import DRIFT
 from cotail.models.state import AssetState
-from cotail.models.volatility.recursion import DRIFT
 
 FEWEST_EXCEEDANCES = 5
 _TAIL_SHARE = 0.25
@@ -43,8 +43,7 @@ class MarginalEvidence:
 
     @property
     def filtered(self) -> bool:
-        specification = self.posterior.model.specification
-        return specification.volatility != "constant" or specification.mean != "constant"
+        return self.posterior.model.parts[self.i].filtered
 
     @property
     def _state(self) -> AssetState:
@@ -67,10 +66,9 @@ class MarginalEvidence:
     @cached_property
     def observed(self) -> Array:
         """In the order of the rows."""
-        state, paths = AssetState.of(
-            self._state.family, self._state.slots, self.posterior.model.seen_by(self.i)
+        return self._line[0] + self._line[1] * self._state.innovations(
+            self.posterior.central.paths(self.i).shock
         )
-        return self._line[0] + self._line[1] * state.innovations(paths[2])
 
     def quantile(self, probabilities: Array) -> Array:
         standard = self._state.family.quantile(special.logit(probabilities), self._state.shape)

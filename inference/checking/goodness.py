@@ -105,16 +105,16 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
     """Anderson-Darling for one asset's marginal, together with its mean and volatility."""
     if model.shares_coordinates:
         model = replace(model, specification=replace(model.specification, copula="t"))
-    family, observed = model.families[i], model.seen_by(i)
+    part, observed = model.parts[i], model.inputs[i]
 
     def statistic(slots: Array, data: Array) -> list[float]:
-        state, paths = AssetState.of(family, slots, data)
-        logits = state.logits(paths[2])
+        state, paths = AssetState.of(part, slots, data)
+        logits = state.logits(paths.shock)
         return [anderson_darling(logits), lower_part(logits), lower_part(-logits)]
 
     def simulate(slots: Array, rng: np.random.Generator) -> Array:
-        state = AssetState.of(family, slots, observed)[0]
-        return state.replicate(rng.logistic(size=observed.shape[1:]), observed[1:])
+        state = AssetState.of(part, slots, observed)[0]
+        return state.replicate(rng.logistic(size=observed.shape[1:]), observed)
 
     names = ("p_value", "p_falls", "p_rises")
     return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed, names)

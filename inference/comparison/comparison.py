@@ -86,9 +86,7 @@ class Comparison(Predictive):
             notes.append(
                 "These scores are of the copula alone, and cannot be compared with full models' scores."
             )
-        if any(
-            m.specification.volatility != "constant" or m.specification.mean != "constant" for m in models
-        ):
+        if any(m.filtered for m in models):
             notes.append(
                 "Under a volatility or mean filter LOO is approximate, because a row that is left out still "
                 "drives the later rows' filter. Leave-future-out (--leave-future-out) has no such leak."

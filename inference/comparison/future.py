@@ -35,7 +35,7 @@ def rows_ahead(rows: int) -> int:
 
 def later_log_likelihood(earlier: Posterior, whole: JointModel) -> Array:
     """Draws × rows: the rows of ``whole`` that come after those the posterior has seen."""
-    extended, seen = replace(whole, units=earlier.model.units), len(earlier.model.returns)
+    extended, seen = replace(earlier.model, returns=whole.returns), len(earlier.model.returns)
     return np.array(
         [State(earlier.model, point).log_likelihood_of(extended)[seen:] for point in earlier.flat]
     )
@@ -51,7 +51,7 @@ def leave_future_out(model: JointModel, method: str, settings: Sampling) -> Futu
         progress.info("Leave-future-out: %s, from row %d of %d", model.label, seen + 1, rows)
         past = model.returns.select(rows=slice(seen))
         earlier = fit_posterior(
-            replace(model, returns=past, units=past.values.std(axis=0)),
+            JointModel.of(model.specification, past, model.anchors),
             method,
             settings.branch("future", seen),
         )

@@ -17,7 +17,7 @@ from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARG
 from cotail.inference.execution.tasks import LOCAL, Execution
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.errors import FitError, InputError
-from cotail.models.joint import bind, check_prior_names, settle
+from cotail.models.joint import JointModel, bind, check_prior_names, settle
 from cotail.models.priors import Coordinate
 from cotail.models.returns import Returns
 from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification, takes_factors
@@ -74,7 +74,7 @@ def _check_priors(grid: Sequence[Specification], returns: Returns) -> None:
     coordinates: list[Coordinate] = []
     for specification in grid if grid[0].priors else ():
         try:
-            coordinates += bind(replace(specification, priors={}), returns).coordinates
+            coordinates += bind(replace(specification, priors={}), returns).prior_owners
         except FitError:
             continue  # reported when the candidate is fitted
     check_prior_names(grid[0].priors, coordinates)
@@ -130,9 +130,11 @@ def compare_models(
         return [aside.get(k) or next(outcomes) for k in range(len(jobs))]
 
     if marginals is None and len(returns.assets) > 1 and not set(named_copulas) <= set(DIRECT_LAWS):
-        singles = [returns.select([asset]) for asset in returns.assets]
+        means = JointModel.of(settle(grid[0], returns)[0], returns).specification.means_of(returns.assets)
         jobs = [
-            (specification, alone) for alone in singles for specification in _grid(base, alone, choices, [])
+            (specification, alone)
+            for alone, mean in zip((returns.select([asset]) for asset in returns.assets), means, strict=True)
+            for specification in _grid(replace(base, mean=mean), alone, choices, [])
         ]
         outcomes = fit(jobs, len(choices), "Marginals", None if method == "two-stage" else method, False)
         for asset, own in zip(returns.assets, batched(outcomes, len(choices)), strict=True):

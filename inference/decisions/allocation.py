@@ -20,7 +20,6 @@ from cotail.inference.settings import progress, whole_number
 from cotail.models.errors import InputError
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
-from cotail.models.volatility import POOLED
 
 DEFAULT_FRONTIER = 10
 # Scenarios in the tail: to fit the weights to by default, and at each single draw, at least and per asset.
@@ -240,10 +239,10 @@ def find_allocation(
     frontier = mean[2:].columns("expected_return") | aim[2:].columns("es")
     frontier |= dict(zip(map(weight_column, held.assets), portfolios[2:].T, strict=True))
     notes, warnings = _caveats(goal, mean.value[0], aim.value[0], reached, outlook.forecaster.leader.bayesian)
-    specification = outlook.forecaster.leader.model.specification
-    if specification.volatility == POOLED and outlook.forecaster.leader.bayesian:
+    volatility = outlook.forecaster.leader.model.volatility
+    if volatility.sceptical and outlook.forecaster.leader.bayesian:
         notes.append(
-            f"Unless --prior replaces that of drift, {POOLED} shrinks every expected return far towards zero. "
+            f"Unless --prior replaces that of drift, {volatility.name} shrinks every expected return far towards zero. "
             "To follow the sample's means, use --volatility gjr."
         )
     if outlook.bounded and portfolios.min() >= 0:

@@ -29,10 +29,10 @@ from cotail.models.funds.convolution import convolution
 from cotail.models.funds.laws import next_laws
 from cotail.models.funds.record import PAYOFFS, Record
 from cotail.models.funds.timing import MODELS, NOISE_LAWS, GivenBenchmark, TimingModel
-from cotail.models.joint import DEFAULT_MARGINAL, JointModel, bind, known_priors, settle
+from cotail.models.joint import JointModel, bind, known_priors, settle
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
-from cotail.models.specification import Specification
+from cotail.models.specification import DEFAULT_MARGINAL, Specification
 from cotail.models.state import State
 from cotail.models.suitability import tie_notes
 
@@ -87,7 +87,7 @@ class FundTask:
 
     def timing_models(self) -> dict[str, TimingModel]:
         noise = replace(self.specification, marginal=self.noise_law, copula="independence")
-        return {name: TimingModel.of(name, self.record, noise) for name in MODELS}
+        return {name: TimingModel.named(name, self.record, noise) for name in MODELS}
 
     def unchecked_copula_model(self) -> JointModel:
         return JointModel(self.specification, self.parts, self.parts.values.std(axis=0))
@@ -152,7 +152,7 @@ def _with_noise(task: FundTask, found: Assessment) -> list[Draw]:
     if copula := _fit_copula(task, found):
         posteriors[COPULA] = copula
         if copula.bayesian:
-            scores[COPULA] = row_scores(replace(copula, model=GivenBenchmark.of(copula.model)))
+            scores[COPULA] = row_scores(replace(copula, model=GivenBenchmark.like(copula.model)))
     found["models"] = [
         {"model": name} | table.get(name, {}) | row for name, row in _loo(scores, found).items()
     ]

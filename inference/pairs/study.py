@@ -45,10 +45,11 @@ def study_pairs(
     names = _copula_names(copulas)
     base = resumed(base, returns.assets, execution.checkpoint, "Pair marginals")
     specification, notes = settle(replace(base, copula="independence"), returns)
-    whole = JointModel(specification, returns, returns.values.std(axis=0))
+    whole = JointModel.of(specification, returns)
+    specification = whole.specification
     priors = dict(base.priors)
     check_prior_names(
-        priors, [*whole.coordinates, *(c for n in names for c in pair_model(n, priors).coordinates)]
+        priors, [*whole.prior_owners, *(c for n in names for c in pair_model(n, priors).coordinates)]
     )
     notes += tie_notes(returns, whole.ranked)
     identity = {"data": returns.sha256, "model": specification.to_dict()}
@@ -120,8 +121,11 @@ def _filtered(
     """The logit of each return's conditional CDF, under its asset's maximum-likelihood marginal."""
     progress.info("Fitting the marginals of %d assets", len(whole.assets))
     tasks = [
-        (replace(whole.specification, marginal=family.name), whole.returns.select([asset]))
-        for asset, family in zip(whole.assets, whole.families, strict=True)
+        (
+            replace(whole.specification, marginal=part.family.name, mean=part.mean.name),
+            whole.returns.select([asset]),
+        )
+        for asset, part in zip(whole.assets, whole.parts, strict=True)
     ]
     results = run_tasks(
         _fit_marginal, tasks, execution, label="Pair marginals", identity=identity, threads=True

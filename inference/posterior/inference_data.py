@@ -62,4 +62,5 @@ def pymc_model(model: JointModel) -> pm.Model:
         None if model.ranked else model.units,
         _labels(model),
         lambda point, rng, rows: State(model, point).replicate(rng, rows),
+        model.news_weights if model.pooled else None,
     )

@@ -9,6 +9,7 @@ from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
 from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
+from cotail.models.slots import RETURN
 
 _MOST_RESTARTS = 8
 _SETTLED = 1e-3
@@ -57,11 +58,11 @@ def maximise(target: Target, start: Array | None = None, tolerance: float = 1e-5
 
 def _wide_start(problem: Problem) -> Array:
     """The priors' centre, but with levels at which every law reaches the largest return with ease."""
-    start, reach = problem.prior_centre, np.abs(problem.data).max(axis=1)
+    start = problem.prior_centre
     levels = [k for k, c in enumerate(problem.coordinates) if c.name.endswith(".level")]
-    for k, largest in zip(levels, reach, strict=False):
+    for k, inputs in zip(levels, np.array_split(problem.data, max(len(levels), 1)), strict=False):
         if problem.coordinates[k].prior.upper == np.inf:
-            start[k] = max(start[k], largest / 2)
+            start[k] = max(start[k], np.abs(inputs[RETURN]).max() / 2)
     return start
 
 

@@ -14,6 +14,7 @@ from cotail.inference.execution.threads import thread_map, using_cores
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.optimum import whiten
+from cotail.inference.posterior.others_news import others_news
 from cotail.inference.posterior.point_estimates import POINT_METHODS, estimate, jackknife
 from cotail.inference.posterior.sampling import DEFAULT_DRAWS, Sampling, sample
 from cotail.inference.posterior.two_stage import sample_two_stage
@@ -55,13 +56,18 @@ class Posterior:
     def flat(self) -> Array:
         return np.concatenate(self.points)
 
+    @cached_property
+    def _others_news(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Worked out and not stored, so that fits from earlier releases gain them."""
+        return others_news(self.central) if self.model.pooled else ((), ())
+
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.model.returns.notes, *self.model.notes, *self.own_notes)
+        return (*self.model.returns.notes, *self.model.notes, *self.own_notes, *self._others_news[0])
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.model.returns.warnings, *self.model.warnings)
+        return (*self.model.returns.warnings, *self.model.warnings, *self._others_news[1])
 
     def to_plain(self) -> PlainPosterior:
         """All but the model, in the form that a task may return."""

@@ -60,6 +60,8 @@ def save_posterior(
     model, index = posterior.model, posterior.model.returns.frame.index
     arrays = {"points": posterior.points, "returns": model.returns.values, "units": model.units}
     arrays |= {_STATISTIC + name: values for name, values in posterior.statistics.items()}
+    if model.pooled:
+        arrays["pool"] = model.news_weights
     if posterior.replicates is not None:
         arrays["replicates"] = posterior.replicates
     if (ranges := model.returns.ranges) is not None:
@@ -139,13 +141,13 @@ def load_posterior(
         ranges = pd.DataFrame(arrays["ranges"], index, pd.MultiIndex.from_tuples(map(tuple, bars["columns"])))
         returns = replace(returns, ranges=ranges, range_notes=tuple(bars["notes"]))
     rest = tuple(saved["model_notes"]), tuple(saved["model_warnings"]), tuple(saved.get("anchors", ()))
-    model = JointModel(kind(**saved["model"]), returns, arrays["units"], *rest)
+    model = JointModel(kind(**saved["model"]), returns, arrays["units"], *rest, pool=arrays.get("pool"))
     # The priors of the time stay with the fit, whatever the defaults have since become.
     if changed := {
         c.name: saved["priors"][c.name] for c in model.coordinates if str(c.prior) != saved["priors"][c.name]
     }:
         arguments = saved["model"] | {"priors": saved["model"]["priors"] | changed}
-        model = JointModel(kind(**arguments), returns, arrays["units"], *rest)
+        model = JointModel(kind(**arguments), returns, arrays["units"], *rest, pool=arrays.get("pool"))
     statistics = {n.removeprefix(_STATISTIC): v for n, v in arrays.items() if n.startswith(_STATISTIC)}
     for name in statistics.keys() & {"diverging", "maxdepth_reached"}:
         statistics[name] = statistics[name].astype(bool)

@@ -45,7 +45,8 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
     points = judged = np.concatenate(kept, axis=2)
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
-        points, pilot, problems = _add_copula(model, couple(modes, kept, settings.seed), settings)
+        coupled = couple(modes, kept, model.returns.values, settings.seed)
+        points, pilot, problems = _add_copula(model, coupled, settings)
         # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
         judged = np.concatenate([judged, points[..., judged.shape[2] :]], axis=2)
         problems += tuple(

@@ -1,13 +1,16 @@
-"""What a figure takes on trust, the last rows and the expected return, and what each does to it."""
+"""What a figure takes on trust: the last rows, the expected return and a stable volatility."""
 
 import numpy as np
 
 from cotail.inference.risk.figure import Figure, percent
 from cotail.inference.risk.recent import suspect_rows
 from cotail.models.kernels.kernel import Array
+from cotail.models.reported import asset_parameters
+from cotail.models.specification import DEFAULT_VOLATILITY
 
 _MATTERS = 0.05
 _MOST_SUSPECTS = 5
+_LONG_HORIZON, _DRAWS, _OFTEN = 20, 64, 0.2
 
 
 def _changes(figure: Figure, other: Array) -> Array:
@@ -59,6 +62,25 @@ def mean_notes(figure: Figure) -> list[str]:
         f"{100 * figure.level:g}% VaR{figure.whose}, {percent(figure.var[h])}, would be about "
         f"{percent(as_sample[h])} with the sample's mean, and {percent(as_none[h])} with a mean of zero. "
         f"{_how_to_change(figure)}"
+    ]
+
+
+def explosion_warnings(figure: Figure) -> list[str]:
+    """Volatility with a persistence above 1 has no level to return to, and over long horizons it runs away."""
+    leader = figure.forecaster.leader
+    if figure.forecaster.horizons[-1] < _LONG_HORIZON or leader.model.volatility.recursion is None:
+        return []
+    states, shares = leader.states(_DRAWS), {}
+    for i in map(int, np.flatnonzero(figure.book.held)):
+        values = asset_parameters(leader.model, i, [state.assets[i] for state in states])
+        shares[leader.model.assets[i]] = np.mean(values.get("volatility.persistence", 0) > 1)
+    worst = max(shares, key=lambda asset: shares[asset])
+    if shares[worst] < _OFTEN:
+        return []
+    where = f"in {shares[worst]:.0%} of the draws" if leader.bayesian else "at the estimate"
+    return [
+        f"The volatility of {worst} is explosive {where} (persistence above 1), which inflates risk over "
+        f"{figure.span(-1)}. The default, --volatility {DEFAULT_VOLATILITY}, cannot explode."
     ]
 
 

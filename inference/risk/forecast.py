@@ -14,7 +14,7 @@ from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
-from cotail.inference.risk.assumptions import mean_notes, recent_remarks
+from cotail.inference.risk.assumptions import explosion_warnings, mean_notes, recent_remarks
 from cotail.inference.risk.baselines import historical, variance_covariance
 from cotail.inference.risk.figure import Figure
 from cotail.inference.risk.guard import history_warnings
@@ -200,7 +200,7 @@ def bound_notes(forecaster: Forecaster, short: Array, bounded: int, scenarios: i
 def scrutiny(figure: Figure) -> tuple[list[str], list[str]]:
     """The notes and warnings that a book's figures call for."""
     notes, warnings = recent_remarks(figure)
-    return [*notes, *mean_notes(figure)], [*warnings, *history_warnings(figure)]
+    return [*notes, *mean_notes(figure)], [*warnings, *explosion_warnings(figure), *history_warnings(figure)]
 
 
 def provenance(

@@ -55,7 +55,7 @@ def history_warnings(figure: Figure) -> list[str]:
         elif by_echo[h, k]:
             cause = (
                 f"the book's returns follow their own past (autocorrelation {echo:+.2f}), and the model misses "
-                "that. Try --mean arma, or longer periods (--resample)."
+                "that. Try --mean auto, or longer periods (--resample)."
             )
         else:
             cause = news if by_news[h, k] else _other_cause(figure, h, above, gaps)
@@ -120,7 +120,7 @@ def _other_cause(figure: Figure, h: int, above: bool, gaps: Array) -> str:
             "decide the result. Compare with --method joint, or with a shorter history (--last)."
         )
     if above and later and not steady and gaps[h, 1] > gaps[h, 0] + _MORE_FOR_ES:
-        return "simulated volatility grows without limit on some paths. Compare with --volatility constant."
+        return "simulated volatility feeds on itself on some paths. Compare with --volatility constant."
     if abs(gaps[h, 1]) > abs(gaps[h, 0]) + _MORE_FOR_ES:
         return f"the model's tail is {'heavier' if above else 'lighter'} than the data's. Try another --marginal."
     if len(history.book.assets) > 1:

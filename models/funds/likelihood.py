@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
+from cotail.models.dynamics import run_forwards
 from cotail.models.kernels.dual import load
 from cotail.models.kernels.kernel import TABLE_ROWS, Array, call_curve, evaluate, link, rows, vector
-from cotail.models.likelihood import ASSET_SLOTS
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD
+from cotail.models.slots import ASSET_ROWS, ASSET_SLOTS, D_VARIANCE, DRIFT, FIRST_SHAPE, LEVEL, VARIANCE
 from cotail.models.special.elementary import log_value
 from cotail.models.special.reductions import dot, total_of
-from cotail.models.volatility.recursion import DRIFT, FIRST_SHAPE, LEVEL, run_backwards, run_forwards
 
 BETA, GAMMA, SHARE = range(ASSET_SLOTS, ASSET_SLOTS + 3)
 
@@ -24,17 +24,14 @@ BETA, GAMMA, SHARE = range(ASSET_SLOTS, ASSET_SLOTS + 3)
 def timing_rows(
     self: int, slots: Array, data: Array, weights: Array, out: Array, gradient: Array, unused: Array
 ) -> None:
-    """The data's rows are fund, x, payoff and the recursion's residuals. Links: the form and the log density."""
-    fund, x, payoff, news = data[0], data[1], data[2], data[3]
+    """The data's rows are fund, x, payoff and the recursion's residuals."""
+    fund, x, payoff, news = data[0], data[1], data[2], data[3:]
     count, share = x.size, slots[SHARE]
-    recursion, work, form = np.empty(FIRST_SHAPE), np.empty((7, count)), np.empty((TABLE_ROWS, FORM_SIZE))
-    for k in range(FIRST_SHAPE):
-        recursion[k] = slots[k]
+    recursion, work, form = slots.copy(), np.empty((3, count)), np.empty((TABLE_ROWS, FORM_SIZE))
     recursion[DRIFT], recursion[LEVEL] = 0.0, 1.0
-    residual, v, variance, gain = work[0], work[1], work[2], work[3]
-    z, d_residual, d_v = work[4], work[5], work[6]
-    alone = np.zeros((2, count))
-    run_forwards(recursion, news, alone, residual, v)
+    paths = np.zeros((ASSET_ROWS, count + 1))
+    v, d_v, variance, gain, z = paths[VARIANCE], paths[D_VARIANCE], work[0], work[1], work[2]
+    run_forwards(link(self, "forwards"), 0, recursion, news, paths)
     call_curve(link(self, "form"), slots, slots[FIRST_SHAPE:], form)
     centre, spread = load(form, CENTRE), load(form, SPREAD)
     for t in range(count):
@@ -50,9 +47,10 @@ def timing_rows(
         stretch = weights[t] * (table[1, t] * (z[t] - centre.value) + 1)
         d_variance = -0.5 * stretch / variance[t]
         d_log_gain, d_share = d_log_gain + stretch, d_share + d_variance * (x[t] * x[t] - v[t])
-        d_mean[t], d_residual[t], d_v[t] = -weights[t] * table[1, t] * gain[t], 0.0, d_variance * (1 - share)
+        d_mean[t], d_v[t] = -weights[t] * table[1, t] * gain[t], d_variance * (1 - share)
     gradient.fill(0.0)
-    run_backwards(recursion, news, alone, residual, v, d_residual, d_v, gradient)
+    if link(self, "backwards"):
+        call_curve(link(self, "backwards"), recursion, gradient, paths)
     total = dot(weights, table[1]) * centre + d_log_gain / spread.value * spread
     for k in range(SHAPES):
         total += dot(weights, table[2 + k]) * load(form, k)

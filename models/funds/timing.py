@@ -13,19 +13,19 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cotail.models.asset import Slot, joint_kernel
 from cotail.models.funds.likelihood import BETA, GAMMA, SHARE, timing_rows
 from cotail.models.funds.record import PAYOFFS, Record, regress
-from cotail.models.joint import JointModel, Slot, joint_kernel
+from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array, Kernel
-from cotail.models.likelihood import ASSET_SLOTS
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import CENTRE, MarginalFamily
 from cotail.models.priors import Coordinate, beta, normal
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
+from cotail.models.slots import ASSET_SLOTS, DRIFT, LEVEL
 from cotail.models.specification import Specification
 from cotail.models.state import AssetState
-from cotail.models.volatility.recursion import DRIFT, LEVEL
 
 # Each model's hypothesis and prior probability. Half goes to no skill.
 MODELS = {"passive": ("passive", 1 / 2), "picking": ("picking", 1 / 4)}
@@ -50,7 +50,7 @@ class TimingModel(JointModel):
     record: Record = field(kw_only=True)
 
     @classmethod
-    def of(cls, name: str, record: Record, specification: Specification) -> TimingModel:
+    def named(cls, name: str, record: Record, specification: Specification) -> TimingModel:
         """``specification`` gives the law and the volatility of the noise."""
         payoff = regress(PAYOFFS[name](record.x), record.x)[1] if name in PAYOFFS else None
         columns = {
@@ -84,10 +84,9 @@ class TimingModel(JointModel):
             self._named("excess", _GAMMA) if self.name in PAYOFFS else 0.0,
             self._named("excess", _SHARE),
         ]
+        law, links = self.families[0], self.parts[0].recursion_links
         return self._problem(
-            timing_rows.bind(form=self.families[0].form, log_density=self.families[0].log_density),
-            self.data,
-            slots,
+            timing_rows.bind(form=law.form, log_density=law.log_density, **links), self.data, slots
         )
 
     @property
@@ -130,8 +129,8 @@ class TimingModel(JointModel):
         slots = self.problem.slots(point)
         recursion = slots[:ASSET_SLOTS].copy()
         recursion[DRIFT], recursion[LEVEL] = 0.0, 1.0
-        state, paths = AssetState.of(self.families[0], recursion, self.data[3])
-        variance = (1 - slots[SHARE]) * paths[1] + slots[SHARE] * self.data[1] ** 2
+        state, paths = AssetState.of(self.parts[0], recursion, self.data[3])
+        variance = (1 - slots[SHARE]) * paths.variance + slots[SHARE] * self.data[1] ** 2
         shocks = (state.family.quantile(logits, state.shape) - state.form[CENTRE]) * state.scale
         return self.units[0] * slots[LEVEL] * np.sqrt(variance[rows]) * shocks
 
@@ -148,12 +147,12 @@ class GivenBenchmark(JointModel):
     """A copula model of benchmark and strategy, scored as the timing models are: on the fund given the benchmark."""
 
     @classmethod
-    def of(cls, model: JointModel) -> GivenBenchmark:
+    def like(cls, model: JointModel) -> GivenBenchmark:
         return cls(model.specification, model.returns, model.units)
 
     @cached_property
     def _benchmark(self) -> Kernel:
-        return joint_kernel(self.families[:1], 0)
+        return joint_kernel(self.parts[:1])
 
     def row_log_likelihood(self, point: Array) -> Array:
         alone = self._benchmark.rows(self.split(point)[0][0], self.data[:1])[0]

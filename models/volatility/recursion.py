@@ -1,154 +1,156 @@
-"""The mean and variance recursions: forwards through data, backwards for gradients, and into the future.
+"""From a family's formula for the news, its compiled filter, the filter's gradient, and its step into the future.
 
-The recursion's state h is the relative variance v, or where the ``absolute`` slot is set, √v.
+    h′ = memory · h + (1 - memory) · [1 - reaction + reaction · news]
+
+The state h gives the relative variance v, and a return's scale is level · √v. These are the usual models with ω,
+α and γ multiplied out, in coordinates that the data pin down almost independently. They need no variance of the
+innovations, so they serve stable laws too.
 """
 
-import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from cotail.models.kernels.kernel import Array, compiled, entry_point, inlined
-
-# Each asset's slots in the parameter vector. Its marginal's coordinates follow them.
-SLOT_NAMES = (
-    "drift",
-    "level",
-    "ar",
-    "ma",
-    "memory",
-    "reaction",
-    "asymmetry",
-    "cover",
-    "absolute",
-    "spillover",
+from cotail.models.kernels.dual import Dual, argument, constant, dual, parameter
+from cotail.models.kernels.kernel import Array, Kernel, curve, inlined
+from cotail.models.slots import (
+    D_RESIDUAL,
+    D_VARIANCE,
+    FIRST_NEWS_SHAPE,
+    KNOWN,
+    LEVEL,
+    MEAN_ABSOLUTE,
+    MEMORY,
+    OTHERS_DIRECTION,
+    OTHERS_SIZE,
+    REACTION,
+    RESIDUAL,
+    STATE,
+    VARIANCE,
 )
-DRIFT, LEVEL, AR, MA, MEMORY, REACTION, ASYMMETRY, COVER, ABSOLUTE, SPILLOVER, FIRST_SHAPE = range(11)
-# One over the mean absolute value of a typical return of unit variance, so that news averages about 1.
-ABSOLUTE_GAIN = 1.35
-# |ε| is √(ε² + this²). A kink at the mean would stop searches, above all where many returns are zero.
-ROUNDING = 0.05
+from cotail.models.special.functions import sqrt
 
 
-@inlined
-def _news(slots: Array, residual: float, size: float, direction: float) -> float:
-    """``size`` and ``direction`` are the other assets' mean absolute return and mean return."""
-    tilt = 2 * slots[ASYMMETRY] - 1
-    if slots[ABSOLUTE] < 0.5:
-        return residual * (residual - tilt * abs(residual))
-    own = math.sqrt(residual * residual + ROUNDING * ROUNDING) - tilt * residual
-    return ABSOLUTE_GAIN * (own + slots[SPILLOVER] * (size - tilt * direction - own))
+class Others(NamedTuple):
+    """The other assets' mean absolute return and mean return, by the family's pooling weights."""
+
+    size: float
+    direction: float
 
 
-@inlined
-def _next_state(slots: Array, mean: float, state: float, residual: float, news: float) -> tuple[float, float]:
-    next_mean = slots[DRIFT] + slots[AR] * (mean + residual - slots[DRIFT]) + slots[MA] * residual
-    return next_mean, slots[MEMORY] * state + (1 - slots[MEMORY]) * (1 + slots[REACTION] * (news - 1))
+@dataclass(frozen=True)
+class Scale:
+    """The relative variance of a state and the reverse, for a state that is the volatility to this ``power``."""
+
+    power: int
+    variance: Callable[[Dual], Dual]
+    state: Callable[[Dual], Dual]
 
 
-@compiled
-def others_of(returns: Array, own: int, slots: Array) -> Array:
-    """For each column, the mean absolute value and the mean of every row but ``own``; zeros if not needed."""
-    others = np.zeros((2, returns.shape[1]))
-    for i in range(returns.shape[0] if slots[ABSOLUTE] > 0.5 else 0):
-        if i != own:
-            share = 1 / (returns.shape[0] - 1)
-            for t in range(returns.shape[1]):
-                others[0, t] += share * abs(returns[i, t])
-                others[1, t] += share * returns[i, t]
-    return others
+_same = inlined(lambda x: x)
+SQUARED, ABSOLUTE = Scale(2, _same, _same), Scale(1, inlined(lambda h: h * h), sqrt)
+_undamped = inlined(lambda reaction, mean_absolute: reaction)
 
 
-@compiled
-def run_forwards(
-    slots: Array, returns: Array, others: Array, residual: Array, variance: Array
-) -> tuple[float, float]:
-    """Fill in each row's residual and relative variance, and give the mean and variance that come next."""
-    absolute = slots[ABSOLUTE] > 0.5
-    # The period before the data has the sample's variance, as is the convention.
-    mean, state = (
-        slots[DRIFT],
-        1 + slots[MEMORY] * (1 / (slots[LEVEL] if absolute else slots[LEVEL] ** 2) - 1),
-    )
-    if state == 1 and slots[REACTION] == 0 and slots[AR] == 0 and slots[MA] == 0:
-        for t in range(returns.size):
-            residual[t], variance[t] = returns[t] - mean, 1.0
-        return mean, state
-    for t in range(returns.size):
-        e = returns[t] - mean
-        residual[t], variance[t] = e, state * state if absolute else state
-        mean, state = _next_state(slots, mean, state, e, _news(slots, e, others[0, t], others[1, t]))
-    return mean, state * state if absolute else state
+@dataclass(frozen=True)
+class Recursion:
+    """Kernels of (slots, result, an asset's table), and the names of the news' own parameters.
 
-
-@compiled
-def run_backwards(
-    slots: Array,
-    returns: Array,
-    others: Array,
-    residual: Array,
-    variance: Array,
-    d_residual: Array,
-    d_variance: Array,
-    out: Array,
-) -> None:
-    """Write the gradient in each slot, or for the level add to it, given each row's direct gradients."""
-    memory, reaction, ar, ma = slots[MEMORY], slots[REACTION], slots[AR], slots[MA]
-    absolute, tilt, spillover = slots[ABSOLUTE] > 0.5, 2 * slots[ASYMMETRY] - 1, slots[SPILLOVER]
-    d_drift, d_ar, d_ma, d_memory, d_reaction, d_tilt, d_spillover = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-    next_mean, next_state = 0.0, 0.0
-    for t in range(returns.size - 1, -1, -1):
-        e, d_news = residual[t], (1 - memory) * reaction * next_state
-        if absolute:
-            state, size = math.sqrt(variance[t]), math.sqrt(e * e + ROUNDING * ROUNDING)
-            direct, slope = 2 * state * d_variance[t], ABSOLUTE_GAIN * (1 - spillover) * (e / size - tilt)
-            d_tilt -= d_news * ABSOLUTE_GAIN * (e + spillover * (others[1, t] - e))
-            d_spillover += d_news * ABSOLUTE_GAIN * (others[0, t] - size - tilt * (others[1, t] - e))
-        else:
-            state, direct, slope = variance[t], d_variance[t], 2 * (e - tilt * abs(e))
-            d_tilt -= d_news * e * abs(e)
-        surprise = _news(slots, e, others[0, t], others[1, t]) - 1
-        d_memory += next_state * (state - 1 - reaction * surprise)
-        d_reaction += (1 - memory) * next_state * surprise
-        d_drift += next_mean * (1 - ar)
-        d_ar += next_mean * (returns[t] - slots[DRIFT])
-        d_ma += next_mean * e
-        next_mean = -(d_residual[t] + d_news * slope + next_mean * ma)
-        next_state = direct + memory * next_state
-    presample = 1 / (slots[LEVEL] if absolute else slots[LEVEL] ** 2)
-    d_memory += next_state * (presample - 1)
-    out[LEVEL] -= next_state * memory * (1 if absolute else 2) * presample / slots[LEVEL]
-    out[DRIFT], out[AR], out[MA] = d_drift + next_mean, d_ar, d_ma
-    out[MEMORY], out[REACTION], out[ASYMMETRY] = d_memory, d_reaction, 2 * d_tilt
-    out[ABSOLUTE], out[SPILLOVER] = 0.0, d_spillover
-
-
-@entry_point
-def observe(slots: Array, mean: Array, variance: Array, returns: Array) -> None:
-    """Move states on by one period's returns, which have a row for each asset and a column for each state.
-
-    The states (assets × states) are those of the first rows. An asset has one set of slots, or one per state.
+    ``forwards`` fills in the states from the residuals, and gives the weight of the news. ``backwards`` adds to
+    the gradient in the slots and the residuals, given that in the variances. ``step`` moves every column on.
     """
-    sizes, totals = np.zeros(returns.shape[1]), np.zeros(returns.shape[1])
-    share = 1 / max(returns.shape[0] - 1, 1)
-    for i in range(returns.shape[0]):
-        for k in range(returns.shape[1]):
-            sizes[k], totals[k] = sizes[k] + abs(returns[i, k]), totals[k] + returns[i, k]
-    for i in range(mean.shape[0]):
-        for k in range(mean.shape[1]):
-            own, value = slots[i, min(k, slots.shape[1] - 1)], returns[i, k]
-            absolute, e = own[ABSOLUTE] > 0.5, value - mean[i, k]
-            news = _news(own, e, share * (sizes[k] - abs(value)), share * (totals[k] - value))
-            state = math.sqrt(variance[i, k]) if absolute else variance[i, k]
-            mean[i, k], state = _next_state(own, mean[i, k], state, e, news)
-            variance[i, k] = state * state if absolute else state
+
+    forwards: Kernel
+    backwards: Kernel
+    step: Kernel
+    shapes: tuple[str, ...]
+    power: int
+    damped: bool
 
 
-@entry_point
-def advance(slots: Array, mean: Array, variance: Array, values: Array) -> None:
-    """Turn shocks (periods × assets × paths) into returns in place. Assets that have no state hold returns."""
-    for t in range(values.shape[0]):
-        for i in range(mean.shape[0]):
-            for k in range(mean.shape[1]):
-                values[t, i, k] = mean[i, k] + math.sqrt(variance[i, k]) * values[t, i, k]
-        if t + 1 < values.shape[0]:
-            observe(slots, mean, variance, values[t])
+def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> Recursion:
+    """``owner`` is the name of the calling module, whose source then names the compiled code.
+
+    ``news(residual, state, others, *shapes)`` takes duals, but for the `Others`, and up to three shapes. They are
+    the coordinates that its arguments are named after. ``damping(reaction, mean_absolute)`` gives what stands
+    in the place of ``reaction``, given a residual's mean absolute value at relative variance 1.
+    """
+    shapes = tuple(signature(news).parameters)[3:]
+    count, variance, state_of = len(shapes), scale.variance, scale.state
+
+    @inlined
+    def coefficients(slots: Array) -> tuple[Dual, Dual, Dual]:
+        """The first state, the constant and the weight of the news. Lanes: memory, reaction, level, mean |shock|."""
+        memory, reaction = argument(slots[MEMORY]), dual(slots[REACTION], 0.0, 1.0, 0.0, 0.0)
+        level, size = dual(slots[LEVEL], 0.0, 0.0, 1.0, 0.0), dual(slots[MEAN_ABSOLUTE], 0.0, 0.0, 0.0, 1.0)
+        # The period before the data has the sample's variance, as is the convention.
+        first = 1 + memory * (state_of(1 / (level * level)) - 1)
+        reaction = damping(reaction, level * size)
+        return first, (1 - memory) * (1 - reaction), (1 - memory) * reaction
+
+    @inlined
+    def news_at(residual: Dual, state: Dual, table: Array, t: int, own: Any) -> Dual:
+        return news(residual, state, Others(table[OTHERS_SIZE, t], table[OTHERS_DIRECTION, t]), *own[:count])
+
+    @inlined
+    def shapes_in(slots: Array) -> tuple[Dual, Dual, Dual]:
+        own = slots[FIRST_NEWS_SHAPE:]
+        return parameter(own, 0), parameter(own, 1), parameter(own, 2)
+
+    def forwards(self: int, slots: Array, weight_out: Array, table: Array) -> None:
+        first, base, weight = coefficients(slots)
+        state, memory, own, last = first.value, slots[MEMORY], shapes_in(slots), table.shape[1] - 1
+        for t in range(last):
+            table[STATE, t] = state
+            surprise = news_at(constant(table[RESIDUAL, t]), constant(state), table, t, own).value
+            if table[KNOWN, t]:
+                state = memory * state + (base.value + weight.value * surprise)
+        table[STATE, last], weight_out[0] = state, weight.value
+        for t in range(last + 1):
+            table[VARIANCE, t] = variance(constant(table[STATE, t])).value
+
+    def backwards(self: int, slots: Array, gradient: Array, table: Array) -> None:
+        first, base, weight = coefficients(slots)
+        memory, own = slots[MEMORY], shapes_in(slots)
+        later, d_memory, d_base, d_weight, d_first, d_second, d_third = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        for t in range(table.shape[1] - 2, -1, -1):
+            residual, state = table[RESIDUAL, t], table[STATE, t]
+            if table[KNOWN, t]:
+                surprise, pull = (
+                    news_at(argument(residual), constant(state), table, t, own),
+                    later * weight.value,
+                )
+                table[D_RESIDUAL, t] += pull * surprise.d0
+                d_first, d_second = d_first + pull * surprise.d1, d_second + pull * surprise.d2
+                d_third, d_weight = d_third + pull * surprise.d3, d_weight + later * surprise.value
+                d_memory, d_base = d_memory + later * state, d_base + later
+                later *= (
+                    memory + weight.value * news_at(constant(residual), argument(state), table, t, own).d0
+                )
+            later += table[D_VARIANCE, t] * variance(argument(state)).d0
+        total = later * first + d_base * base + d_weight * weight
+        gradient[MEMORY], gradient[REACTION], gradient[MEAN_ABSOLUTE] = (
+            d_memory + total.d0,
+            total.d1,
+            total.d3,
+        )
+        gradient[LEVEL] += total.d2
+        for k, slope in enumerate((d_first, d_second, d_third)):
+            gradient[FIRST_NEWS_SHAPE + k] = slope
+
+    def step(self: int, slots: Array, unused: Array, table: Array) -> None:
+        _, base, weight = coefficients(slots)
+        memory, own = slots[MEMORY], shapes_in(slots)
+        for k in range(table.shape[1]):
+            surprise = news_at(constant(table[RESIDUAL, k]), constant(table[STATE, k]), table, k, own).value
+            table[STATE, k] = memory * table[STATE, k] + (base.value + weight.value * surprise)
+            table[VARIANCE, k] = variance(constant(table[STATE, k])).value
+
+    def kernel(function: Callable[[int, Array, Array, Array], None]) -> Kernel:
+        function.__module__ = owner
+        function.__name__ = function.__qualname__ = f"{news.__name__}_{function.__name__}"
+        return curve(function)
+
+    kernels = kernel(forwards), kernel(backwards), kernel(step)
+    return Recursion(*kernels, shapes, scale.power, damping is not _undamped)

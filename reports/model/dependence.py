@@ -24,7 +24,7 @@ def dependence_section(fit: Fit) -> Section:
     )
     if len(pairs) < total:
         intro += f" Only {len(pairs)} of the {total:,} pairs are drawn, {_SPREAD}."
-    filtered = model.specification.volatility != "constant" or model.specification.mean != "constant"
+    filtered = model.filtered
     ranked = "residuals" if filtered else "data"
     masses = fmt.listed([fmt.share(mass) for mass in CONTOUR_MASSES])
     blocks: list[Block] = [

@@ -31,22 +31,11 @@ _MEANINGS = {
     "mu": "mu is the mean log return",
     "scale": "scale multiplies the standard law",
     "volatility.next": "volatility.next is the forecast for the period after the data",
+    "volatility.persistence": "volatility.persistence is the share of a rise in volatility that lasts one more period",
     "nu": "nu counts degrees of freedom, and the fewer they are the heavier the tails",
     "nu_lower": "nu_lower and nu_upper count degrees of freedom for falls and rises; fewer make a heavier tail",
     "copula.tau": "copula.tau is Kendall's tau",
 }
-
-
-def _volatility_in_words(name: str) -> str:
-    if name == "constant":
-        return "Volatility is the same in every period."
-    if name == "ewma":
-        return "Volatility follows an average of squared shocks, in which each period weighs decay times the next."
-    level, shock = (
-        ("volatility", "size of the last shock") if "tarch" in name else ("variance", "last squared shock")
-    )
-    fall = " (alpha + gamma after a fall)" * (name != "garch")
-    return f"The next {level} is omega, plus alpha times the {shock}{fall}, plus beta times the last {level}."
 
 
 def _summary(fit: Fit) -> None:
@@ -130,7 +119,8 @@ def _estimates(table: pd.DataFrame, fit: Fit) -> Table:
     ]
     caption = f"Each interval is a {fmt.interval_name(interval, fit.method)}."
     if not fit.internals.posterior.model.ranked:
-        caption += f" Returns are decimal fractions, so 0.01 is 1%. {_volatility_in_words(str(fit.model.volatility))}"
+        words = fit.internals.posterior.model.volatility.description
+        caption += f" Returns are decimal fractions, so 0.01 is 1%. {words}"
     if meanings:
         caption += f" Here {'; '.join(meanings)}."
     return Table("Posterior" if bayesian else "Estimates", columns, caption)

@@ -20,7 +20,8 @@ def short_checks(monkeypatch):
 def assert_starts_from_the_headline(analysis):
     headline = analysis.to_frame().query("horizon == 1 and level == 0.99").iloc[0]
     as_fitted = analysis.checks.priors.set_index("prior").loc["as fitted"]
-    assert (as_fitted["var"], as_fitted["es"]) == (headline["var"], headline["es"])
+    assert as_fitted["var"] == headline["var"]
+    assert as_fitted["es"] == pytest.approx(headline["es"], rel=1e-14)  # summed in another order
 
 
 def test_a_refitted_winner_supplies_everything(market):

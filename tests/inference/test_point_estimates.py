@@ -22,7 +22,7 @@ def test_volatility_models_match_arch(marginal, law, volatility):
         disp="off", backcast=percent.var(), tol=1e-12
     )
     fit = cotail.Model(marginal, volatility=volatility).fit(returns, method="mle")
-    ours = estimates(fit).drop("NASDAQ.volatility.next").to_numpy()
+    ours = estimates(fit).drop(["NASDAQ.volatility.persistence", "NASDAQ.volatility.next"]).to_numpy()
     # The two start their recursions a little differently unless the law is normal.
     gaps = ours * np.r_[100, 1e4, np.ones(ours.size - 2)] - peer.params.to_numpy()
     assert (np.abs(gaps) < 0.05 * peer.std_err.to_numpy()).all()

@@ -9,48 +9,57 @@ from numpy.testing import assert_allclose
 from scipy import signal, stats
 
 import cotail
+from cotail.models.asset import AssetModel, joint_kernel
 from cotail.models.copulas.law import rotated_family
-from cotail.models.joint import bind, joint_kernel
-from cotail.models.likelihood import ASSET_SLOTS, copula_rows, filter_asset
+from cotail.models.joint import bind
+from cotail.models.likelihood import copula_rows
 from cotail.models.marginals import MARGINALS
-from cotail.models.marginals.family import FORM_SIZE, SHAPES, SPREAD
+from cotail.models.marginals.family import FORM_SIZE, SPREAD
+from cotail.models.means import MEANS
 from cotail.models.reported import reported_parameters
-from cotail.models.volatility import MEANS, VOLATILITIES
-from cotail.models.volatility.recursion import FIRST_SHAPE, LEVEL, SLOT_NAMES, advance
+from cotail.models.slots import DRIFT, FIRST_SHAPE, LEVEL
+from cotail.models.state import AssetState
+from cotail.models.volatility import VOLATILITIES
 
 RETURNS = np.array([[0.7, 0], [0.5, 0.5]]) @ np.random.default_rng(0).standard_t(5, (2, 300))
+VALUES = {
+    "drift": 0.05,
+    "level": 0.9,
+    "ar": 0.3,
+    "ma": -0.15,
+    "memory": 0.85,
+    "reaction": 0.7,
+    "asymmetry": 0.8,
+}
 
 
-def kernel(marginals, copula=None):
-    joint = 0
+def part(marginal, volatility="gjr", mean="arma"):
+    return AssetModel(MARGINALS[marginal], MEANS[mean], VOLATILITIES[volatility])
+
+
+def kernel(marginals, copula=None, **dynamics):
+    joint = None
     if copula:
         rotated = rotated_family(copula, 0, len(marginals))
         size = len(rotated.family.labels("ab"))
         joint = copula_rows.bind(log_density=rotated.log_density, link=rotated.family.link, size=size)
-    return joint_kernel(tuple(MARGINALS[name] for name in marginals), joint)
+    return joint_kernel([part(name, **dynamics) for name in marginals], joint)
 
 
-def slots(marginal, volatility="gjr", mean="arma", row=0):
-    values = {"drift": 0.05, "level": 0.9, "ar": 0.3, "ma": -0.15, "memory": 0.85, "reaction": 0.7}
-    values |= (
-        {"asymmetry": 0.8, "cover": 1.0, "spillover": 0.3}
-        | VOLATILITIES[volatility].fixed
-        | MEANS[mean].fixed
-    )
-    shapes = [c.prior.centre - 0.06 for c in MARGINALS[marginal].coordinates]
-    own = np.r_[[values[name] for name in SLOT_NAMES], shapes, np.zeros(SHAPES - len(shapes))]
+def slots(marginal, row=0, **dynamics):
+    named = part(marginal, **dynamics).slots(RETURNS[row], linked=False)
+    own = np.array([s if isinstance(s, float) else VALUES.get(s.name, s.prior.centre - 0.06) for s in named])
     if MARGINALS[marginal].bounded:
         # Near the floor, where the bend takes part in the gradient.
-        own[LEVEL] = 0.99 * level_in_force(marginal, own, RETURNS[row])
+        own[LEVEL] = 0.99 * level_in_force(marginal, own, RETURNS[row], **dynamics)
     return own
 
 
-def level_in_force(marginal, own, returns):
+def level_in_force(marginal, own, returns, **dynamics):
     """With the slot raised until the bend reaches it."""
-    work, own = np.zeros((3, returns.size)), own.copy()
-    form = MARGINALS[marginal].form.address
+    own = own.copy()
     own[LEVEL] = 0.1
-    while np.isnan(level := filter_asset(form, own, returns[None], work, np.zeros(FORM_SIZE))[0]):
+    while np.isnan(level := AssetState.of(part(marginal, **dynamics), own, returns)[0].level):
         own[LEVEL] *= 1.1
     return level
 
@@ -74,16 +83,17 @@ def test_gradient_for_every_marginal(marginal, copula):
     assert_gradient(kernel([marginal, "t"], copula), parameters)
 
 
-@pytest.mark.parametrize("mean", MEANS)
-@pytest.mark.parametrize("volatility", VOLATILITIES)
-def test_gradient_for_every_recursion(volatility, mean):
-    parameters = np.r_[slots("skew-t", volatility, mean), slots("beta", volatility, mean, row=1), 0.4]
-    assert_gradient(kernel(["skew-t", "beta"], "gumbel-180"), parameters)
+@pytest.mark.parametrize("volatility", ["constant", "gjr", "linked-tarch"])
+@pytest.mark.parametrize("marginal", ["beta", "stable", "gh"])
+def test_gradient_where_the_law_shapes_the_volatility(marginal, volatility):
+    own = [slots(name, row, volatility=volatility) for row, name in enumerate(["skew-t", marginal])]
+    assert_gradient(kernel(["skew-t", marginal], "gumbel-180", volatility=volatility), np.r_[*own, 0.4])
 
 
 def test_rows_are_archs_gjr_with_skew_t_innovations():
     own, returns = slots("skew-t"), RETURNS[0]
-    drift, level, ar, ma, memory, reaction, asymmetry, *_, tail_index, skew, _ = own
+    drift, level, ar, ma, memory, reaction, asymmetry = VALUES.values()
+    tail_index, skew, _ = own[FIRST_SHAPE:]
     scale = level / MARGINALS["skew-t"].form.table(np.zeros(FORM_SIZE), own[FIRST_SHAPE:])[0, SPREAD]
     residuals = signal.lfilter([1, -ar], [1, ma], returns - drift)
     news = 2 * (1 - memory) * reaction * scale**2
@@ -102,12 +112,15 @@ def test_rows_are_archs_gjr_with_skew_t_innovations():
 
 
 def test_t_marginals_with_the_same_t_copula_are_the_multivariate_t():
-    own = slots("t", "constant", "constant")
-    drift, level, tail_index = own[0], own[1], own[FIRST_SHAPE]
+    still = {"volatility": "constant", "mean": "constant"}
+    own = slots("t", **still)
+    drift, level, tail_index = own[DRIFT], own[LEVEL], own[FIRST_SHAPE]
     shape = (level / np.exp(tail_index)) ** 2 * np.array([[1, 0.5], [0.5, 1]])
     expected = stats.multivariate_t([drift, drift], shape, 1 / tail_index).logpdf(RETURNS.T)
     assert_allclose(
-        kernel(["t", "t"], "t").rows(np.r_[own, own, 1 / 3, tail_index], RETURNS)[0], expected, atol=1e-7
+        kernel(["t", "t"], "t", **still).rows(np.r_[own, own, 1 / 3, tail_index], RETURNS)[0],
+        expected,
+        atol=1e-7,
     )
 
 
@@ -118,20 +131,6 @@ def test_a_bounded_law_covers_a_crash_from_below_its_floor(marginal):
     values, gradient, _ = kernel([marginal]).rows(own, returns)
     assert np.isfinite(values).all()
     assert np.isfinite(gradient).all()
-
-
-@pytest.mark.parametrize("volatility", ["gjr", "pooled-tarch"])
-def test_simulation_continues_the_filter(volatility):
-    own, address, form = slots("t", volatility), MARGINALS["t"].form.address, np.zeros(FORM_SIZE)
-    assert own.size == ASSET_SLOTS
-    shocks, starts = [], []
-    for rows in (RETURNS, RETURNS[::-1].copy()):
-        filter_asset(address, own, rows, whole := np.zeros((3, rows.shape[1])), form)
-        shocks.append(whole[2, 200:])
-        starts.append(filter_asset(address, own, rows[:, :200].copy(), np.zeros((3, 200)), form)[1:])
-    mean, variance = np.transpose(starts)[:, :, None].copy()
-    advance(np.array([[own], [own]]), mean, variance, paths := np.transpose(shocks)[:, :, None].copy())
-    assert_allclose(paths[:, :, 0].T, RETURNS[:, 200:], atol=1e-12)
 
 
 def test_pooled_tarch_is_its_formula_and_a_marginal_alone_sees_the_same_news(as_returns):

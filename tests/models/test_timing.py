@@ -22,7 +22,7 @@ def near_centre(model):
 
 @pytest.mark.parametrize("name", PAYOFFS)
 def test_the_density_is_that_of_the_textbook_regression(record, name):
-    model = TimingModel.of(name, record, cotail.Model("t", volatility="garch"))
+    model = TimingModel.named(name, record, cotail.Model("t", volatility="garch"))
     point = near_centre(model)
     own = {c.name.removeprefix("excess."): value for c, value in zip(model.coordinates, point, strict=True)}
     named, x, v = model.parameters(point), record.x, [1.0]
@@ -41,7 +41,7 @@ def test_the_density_is_that_of_the_textbook_regression(record, name):
     ("marginal", "volatility"), [("skew-t", "gjr"), ("nct", "ewma"), ("normal", "constant")]
 )
 def test_the_gradient_matches_finite_differences(record, marginal, volatility):
-    model = TimingModel.of("henriksson-merton", record, cotail.Model(marginal, volatility=volatility))
+    model = TimingModel.named("henriksson-merton", record, cotail.Model(marginal, volatility=volatility))
     problem, weights = model.problem, np.random.default_rng(2).uniform(0, 2, record.x.size)
     slots = problem.slots(near_centre(model))
     gradient = problem.kernel.rows(slots, problem.data, weights)[1]

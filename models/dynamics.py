@@ -1,0 +1,135 @@
+"""An asset's mean and volatility together: run through its data, and on into the future."""
+
+import math
+
+import numpy as np
+
+from cotail.models.kernels.dual import Dual, chain, constant, load
+from cotail.models.kernels.kernel import Array, call_curve, compiled, entry_point, evaluate, inlined, vector
+from cotail.models.marginals.family import CENTRE, SHAPES, SPREAD
+from cotail.models.means import recursion as mean
+from cotail.models.slots import (
+    ASSET_ROWS,
+    BASE,
+    ECHO,
+    FIRST_AR,
+    INPUTS,
+    KNOWN,
+    OTHERS_DIRECTION,
+    OTHERS_SIZE,
+    RESIDUAL,
+    RETURN,
+    SHOCK,
+    STATE,
+    TRACKING,
+    VARIANCE,
+)
+from cotail.models.special.matrices import product
+from cotail.models.special.reductions import dot
+
+# The trapezoid rule in log |shock|, from -4 to 8. For a t law it is right to 3e-4.
+_NODES, _FIRST_NODE, _STEP = 25, -4.0, 0.5
+# Few enough to stay in the processor's cache.
+_PATHS_AT_ONCE = 256
+
+
+@compiled
+def mean_absolute(log_density: int, form: Array) -> Dual:
+    """E|Z - centre| / spread, with its slopes in the law's coordinates."""
+    centre, spread = load(form, CENTRE), load(form, SPREAD)
+    shocks, points = np.empty(2 * _NODES), np.empty(2 * _NODES)
+    for j in range(2 * _NODES):
+        shocks[j] = math.exp(_FIRST_NODE + _STEP * (j // 2)) * (1 if j % 2 else -1)
+        points[j] = centre.value + spread.value * shocks[j]
+    table, total = evaluate(log_density, points, vector(form[0, 0], form[0, 1], form[0, 2])), constant(0.0)
+    for j in range(2 * _NODES):
+        if table[0, j] > -700:
+            mass = _STEP * shocks[j] * shocks[j] * math.exp(table[0, j])
+            total += chain(centre + spread * shocks[j], mass, mass * table[1, j])
+            for k in range(SHAPES):
+                total += chain(load(form, k), 0.0, mass * table[2 + k, j])
+    return total * spread
+
+
+@compiled
+def run_forwards(volatility: int, moving: int, slots: Array, inputs: Array, table: Array) -> float:
+    """Fill an asset's table, which has one more column than the inputs. Gives the weight of the news."""
+    count, weight = inputs.shape[1], np.zeros(1)
+    for row in range(INPUTS):
+        if row < inputs.shape[0]:
+            for t in range(count):
+                table[row, t] = inputs[row, t]
+        else:
+            table[row].fill(1.0 if row == KNOWN else 0.0)
+    mean.forwards(slots, table, moving)
+    if volatility:
+        call_curve(volatility, slots, weight, table)
+    else:
+        table[VARIANCE].fill(1.0)
+    for t in range(count):
+        table[SHOCK, t] = table[RESIDUAL, t] / math.sqrt(table[VARIANCE, t])
+    return weight[0]
+
+
+@compiled
+def _move_on(step: int, slots: Array, table: Array) -> None:
+    """Each column takes in its own inputs."""
+    for k in range(table.shape[1]):
+        table[RESIDUAL, k] = table[RETURN, k] - table[BASE, k] - table[ECHO, k]
+    if dot(slots[FIRST_AR : TRACKING + 1], slots[FIRST_AR : TRACKING + 1]):
+        for k in range(table.shape[1]):
+            mean.step(slots, table, k, k)
+    if step:
+        call_curve(step, slots, slots, table)
+
+
+@compiled
+def _observe(step: int, slots: Array, pool: Array, tables: Array, returns: Array) -> None:
+    sizes = product(np.abs(pool), np.abs(returns)) if pool.size else returns
+    directions = product(pool, returns) if pool.size else returns
+    for i in range(returns.shape[0]):
+        for k in range(returns.shape[1]):
+            tables[i, RETURN, k] = returns[i, k]
+            tables[i, OTHERS_SIZE, k], tables[i, OTHERS_DIRECTION, k] = sizes[i, k], directions[i, k]
+        _move_on(step, slots[i], tables[i])
+
+
+@entry_point
+def observe(step: int, slots: Array, pool: Array, tables: Array, returns: Array) -> None:
+    """Move many parameter draws on by one row of returns (assets × 1). Slots and tables are draws × assets."""
+    for draw in range(slots.shape[0]):
+        _observe(step, slots[draw], pool, tables[draw], returns)
+
+
+@inlined
+def _return(table: Array, k: int, shock: float) -> float:
+    return table[BASE, k] + table[ECHO, k] + math.sqrt(table[VARIANCE, k]) * shock
+
+
+@entry_point
+def advance(step: int, slots: Array, pool: Array, starts: Array, values: Array) -> None:
+    """Turn shocks (periods × assets × paths) into returns, in place. Each asset starts from a column of its table."""
+    periods, assets, paths = values.shape
+    for first in range(0, paths, _PATHS_AT_ONCE):
+        count = min(_PATHS_AT_ONCE, paths - first)
+        tables, returns = np.empty((assets, ASSET_ROWS, count)), np.empty((assets, count))
+        for i in range(assets):
+            for row in range(STATE, ASSET_ROWS):
+                tables[i, row].fill(starts[i, row])
+        for t in range(periods):
+            for i in range(assets):
+                table, shocks = tables[i], values[t, i][first:]
+                for k in range(count):
+                    returns[i, k] = shocks[k] = _return(table, k, shocks[k])
+            if t + 1 < periods:
+                _observe(step, slots, pool, tables, returns)
+
+
+@entry_point
+def replay(step: int, slots: Array, table: Array, inputs: Array) -> None:
+    """Turn the shocks in one asset's row of returns into returns, in place, given its other inputs."""
+    for t in range(inputs.shape[1]):
+        inputs[RETURN, t] = _return(table, 0, inputs[RETURN, t])
+        for row in range(inputs.shape[0]):
+            table[row, 0] = inputs[row, t]
+        _move_on(step, slots, table)
