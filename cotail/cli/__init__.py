@@ -19,6 +19,7 @@ from cotail.cli import (
     report,
     risk,
 )
+from cotail.cli.model_options import FamilyCommand
 from cotail.cli.stopping import ending_on_interrupt
 from cotail.models.errors import InputError
 
@@ -50,7 +51,7 @@ for command in (
     fund.fund,
     replicate.replicate,
 ):
-    app.command()(command)
+    app.command(cls=FamilyCommand)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,7 +1,10 @@
 """The flags that choose models and say how to fit them."""
 
 from dataclasses import asdict, dataclass
+from string import Template
 from typing import TYPE_CHECKING, Annotated, Any
+
+from typer.core import TyperCommand, TyperOption
 
 from cotail.cli.groups import panel
 from cotail.models.errors import InputError
@@ -9,12 +12,34 @@ from cotail.models.errors import InputError
 if TYPE_CHECKING:
     from cotail.api.model import Model
 
-MARGINAL_NAMES = "normal t skew-t two-tail-t nct logistic lognormal triangular beta gev gpd stable gh ranks"
-COPULA_NAMES = "independence gaussian t skew-t clayton gumbel frank a12 joe bb1 bb7"
-
-
 _option = panel("Model")
 _fitting = panel("Fitting")
+
+
+class FamilyCommand(TyperCommand):
+    """Fills in the families' names only when its help is shown, since their tables load the compilers."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        for option in self.params:
+            if isinstance(option, TyperOption) and (text := Template(option.help or "")).get_identifiers():
+                option.help = text.safe_substitute(_family_names())
+        super().format_help(ctx, formatter)
+
+
+def _family_names() -> dict[str, str]:
+    from cotail.models.copulas import COPULAS
+    from cotail.models.marginals import MARGINALS
+    from cotail.models.means import MEANS
+    from cotail.models.specification import DEFAULT_VOLATILITY
+    from cotail.models.volatility import VOLATILITIES
+
+    return {
+        "marginals": ", ".join(MARGINALS),
+        "copulas": ", ".join(COPULAS),
+        "volatilities": ", ".join(VOLATILITIES),
+        "means": ", ".join(MEANS),
+        "default_volatility": DEFAULT_VOLATILITY,
+    }
 
 
 def split(text: str) -> list[str]:
@@ -31,26 +56,23 @@ def _by_asset(text: str, flag: str = "--marginal", example: str = "A=t,B=normal"
 @dataclass(frozen=True)
 class ModelOptions:
     marginal: Annotated[
-        str | None, _option("NAME", f"One of: {MARGINAL_NAMES}. By asset: A=t,B=normal. A list, to compare.")
+        str | None, _option("NAME", "One of: $marginals, ranks. By asset: A=t,B=normal. A list, to compare.")
     ] = None
     copula: Annotated[
         str | None,
         _option(
             "NAME",
-            f"One of: {COPULA_NAMES}; rotated as in gumbel-180; or multivariate-normal, -t or -logistic. "
+            "One of: $copulas; rotated as in gumbel-180; or multivariate-normal, -t or -logistic. "
             "A list, to compare.",
         ),
     ] = None
     volatility: Annotated[
         str | None,
-        _option(
-            "NAME",
-            "constant, ewma, garch, gjr, tarch, pooled-tarch or linked-tarch (the default from 250 daily rows).",
-        ),
+        _option("NAME", "One of: $volatilities. From 250 daily rows the default is $default_volatility."),
     ] = None
     mean: Annotated[
         str | None,
-        _option("NAME", "auto (the default), constant, ar1, arma or accrual. By asset: A=ar1,B=constant."),
+        _option("NAME", "One of: auto (the default), $means. By asset: A=ar1,B=constant."),
     ] = None
     prior: Annotated[
         list[str] | None, _option("NAME=LAW", "Replace a prior: 'tail_index=uniform(0, 0.25)'. Repeatable.")

@@ -12,6 +12,10 @@ import pandas as pd
 import pytest
 
 import cotail
+from cotail.models.copulas import COPULAS
+from cotail.models.marginals import MARGINALS
+from cotail.models.means import MEANS
+from cotail.models.volatility import VOLATILITIES
 
 QUICK = ["--marginal", "t", "--copula", "gaussian", "--volatility", "constant"]
 FEW = ["--simulations", "20000"]
@@ -130,11 +134,22 @@ def test_bad_input_exits_with_2_before_any_sampling(run, arguments, cause):
 
 
 def test_help_and_import_load_no_numerical_library():
-    code = "import cotail.cli, sys; print(*sorted({'numpy', 'pandas', 'numba', 'pymc'} & set(sys.modules)))"
-    assert (
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-        == "\n"
-    )
+    code = """
+import cotail.cli, sys
+for arguments in (["--help"], ["--version"], ["data", "--help"]):
+    cotail.cli.app(arguments, standalone_mode=False)
+print("loaded:", *sorted({'numpy', 'pandas', 'numba', 'pymc'} & set(sys.modules)))
+"""
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "Bayesian copula models" in shown and shown.endswith("loaded:\n")
+
+
+@pytest.mark.parametrize("table", [MARGINALS, COPULAS, VOLATILITIES, MEANS])
+def test_help_lists_whatever_the_tables_hold(table, command_line, monkeypatch):
+    monkeypatch.setitem(table, "brand-new", None)
+    status, shown, _ = command_line("fit", "--help")
+    assert status == 0 and "$" not in shown
+    assert set(table) <= set(re.findall(r"[\w-]+", shown))
 
 
 def test_every_public_name_loads():

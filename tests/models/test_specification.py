@@ -6,11 +6,8 @@ import pytest
 from scipy import integrate
 
 import cotail
-from cotail.cli.model_options import COPULA_NAMES, MARGINAL_NAMES
 from cotail.models import priors
-from cotail.models.copulas import COPULAS
 from cotail.models.joint import bind
-from cotail.models.marginals import MARGINALS
 
 NOISE = np.random.default_rng(1).normal(0, 0.01, (300, 3))
 OPPOSED = np.c_[NOISE[:, 0], NOISE[:, 1] - NOISE[:, 0]]
@@ -127,8 +124,3 @@ def test_a_model_is_immutable():
         model.copula = "gaussian"
     with pytest.raises(TypeError):
         model.priors["drift"] = "normal(0, 2)"
-
-
-def test_the_help_lists_every_family():
-    assert MARGINAL_NAMES.split() == [*MARGINALS, "ranks"]
-    assert COPULA_NAMES.split() == list(COPULAS)
