@@ -82,6 +82,10 @@ class Design:
         )
 
     @property
+    def horizon(self) -> int:
+        return self.request.horizons[0]
+
+    @property
     def label(self) -> str:
         kind = f"window expanding from {self.window:,}" if self.expanding else f"window {self.window:,}"
         return f"{kind}, refit every {self.refit_every:,}" + f", decay {self.decay:g}" * (self.decay < 1)

@@ -19,7 +19,7 @@ from cotail.inference.risk.baselines import normal_var_es
 from cotail.inference.risk.forecast import power_of_two
 from cotail.inference.risk.intervals import VAR_THEN_ES, corrected
 from cotail.inference.risk.measures import var_es
-from cotail.inference.risk.scenarios import Uniforms, gain_bounds
+from cotail.inference.risk.scenarios import Uniforms
 from cotail.inference.settings import generator
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError
@@ -101,8 +101,11 @@ class Method(ABC):
     def laws(self, day: int) -> Sequence[Law]:
         """One for each of `Design.series`."""
 
-    def observe(self, log_returns: Array) -> None:  # noqa: B027
+    def observe(self, day: int) -> None:  # noqa: B027
         pass
+
+    def _scenarios(self, states: Sequence[State], noises: Sequence[Noise]) -> RunningScenarios:
+        return RunningScenarios(states, noises, self.returns, self.design.horizon)
 
     def _samples(self, losses: Sequence[Array]) -> list[Law]:
         return [Sample(own.ravel(), self.design.request.levels.min()) for own in losses]
@@ -154,10 +157,6 @@ def _noise(assets: int, paths: int, rng: np.random.Generator, count: int = 1) ->
     return [Noise(np.hstack([block.uniforms for block in uniforms.take(length)])) for _ in range(count)]
 
 
-def _scenarios(states: Sequence[State], noises: Sequence[Noise]) -> RunningScenarios:
-    return RunningScenarios(states, noises, gain_bounds(states[0].model.returns.values, (1,))[:, 0])
-
-
 class PlugIn(Method):
     """A model at its point estimate."""
 
@@ -170,14 +169,14 @@ class PlugIn(Method):
 
     def refit(self, day: int) -> bool:
         state, converged = self.estimated.at(day)
-        self.scenarios = _scenarios([state], self.noise)
+        self.scenarios = self._scenarios([state], self.noise)
         return converged
 
     def laws(self, day: int) -> Sequence[Law]:
         return self._samples(self.design.series(self.scenarios.simple_returns()))
 
-    def observe(self, log_returns: Array) -> None:
-        self.scenarios.observe(log_returns)
+    def observe(self, day: int) -> None:
+        self.scenarios.observe(day)
 
 
 class PosteriorForecast(Method):
@@ -200,8 +199,8 @@ class PosteriorForecast(Method):
                 paths, rng = -(-self.design.request.simulations // count), generator(self.seed, "pooled")
                 self.noises = _noise(len(self.returns.assets), paths, rng, count)
             states = update.posterior.states(count)
-            self.pooled = _scenarios(states, self.noises)
-            self.apart = _scenarios([states[k] for k in few], self.common * len(few))
+            self.pooled = self._scenarios(states, self.noises)
+            self.apart = self._scenarios([states[k] for k in few], self.common * len(few))
         # Whole copies, and not weights, so that a forecast does not move with the weights' rounding errors.
         self.chosen, self.few = resample(update.weights, count), resample(update.weights[few], len(few))
         self.update = update
@@ -234,9 +233,9 @@ class PosteriorForecast(Method):
         """(Mean, lower, upper) × (lower tail, upper tail)."""
         return np.vstack([self.apart.together[self.few].mean(axis=0), self._ends(self.apart.together)])
 
-    def observe(self, log_returns: Array) -> None:
-        self.pooled.observe(log_returns)
-        self.apart.observe(log_returns)
+    def observe(self, day: int) -> None:
+        self.pooled.observe(day)
+        self.apart.observe(day)
 
 
 def plain(design: Design) -> Design:

@@ -112,7 +112,7 @@ def _forecast(stretch: Stretch, name: str) -> Forecasts:
         found["beyond"][k] = [law.beyond(loss) for law, loss in zip(laws, losses[day], strict=True)]
         places = (np.arange(TAIL_DRAWS) + generator(stretch.settings.seed, "tail", day).random()) / TAIL_DRAWS
         found["tails"][k] = [law.quantiles(levels + np.outer(places, 1 - levels)) for law in laws]
-        method.observe(values[day])
+        method.observe(day)
     return found
 
 

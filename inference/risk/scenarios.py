@@ -93,11 +93,7 @@ class Forecaster:
     def log_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
         paths = state.simulate(noise, max(self.horizons))
         log_returns = np.cumsum(paths, axis=1)[:, np.subtract(self.horizons, 1)]
-        if np.isnan(log_returns).any():
-            raise FitError(
-                f"Simulated paths of {state.model.label} overflow within {max(self.horizons)} periods. "
-                "Use a shorter horizon, a lighter-tailed marginal or constant volatility."
-            )
+        check_no_overflow(log_returns, state.model, max(self.horizons))
         bounds = self.gain_bounds[:, :, None]
         return np.minimum(log_returns, bounds), int((log_returns > bounds).any(axis=(0, 1)).sum())
 
@@ -111,6 +107,14 @@ NO_MARGINALS = (
 def check_has_marginals(model: JointModel) -> None:
     if model.ranked:
         raise InputError(NO_MARGINALS)
+
+
+def check_no_overflow(log_returns: Array, model: JointModel, periods: int) -> None:
+    if np.isnan(log_returns).any():
+        raise FitError(
+            f"Simulated paths of {model.label} overflow within {periods} periods. "
+            "Use a shorter horizon, a lighter-tailed marginal or constant volatility."
+        )
 
 
 def gain_bounds(values: Array, horizons: tuple[int, ...]) -> Array:
