@@ -1,6 +1,7 @@
 """Studies of forecast quality, each printed as a Markdown table.
 
 sizes: how often each backtest rejects right forecasts, and wrong ones.
+overlaps: the same for overlapping forecasts of ten days.
 short: how often a 99% VaR from 100 rows is really exceeded, from the posterior and from the point estimate.
 peers: the default model's out-of-sample scores on real prices, beside the baselines and arch with pyvinecopulib.
 """
@@ -9,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,14 +24,26 @@ from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import make_portfolio
-from cotail.inference.risk.scenarios import Forecaster
+from cotail.inference.risk.scenarios import Forecaster, overlapping_sums
 from cotail.inference.risk.simulation import pooled_losses
 from cotail.inference.settings import generator
 from cotail.models.joint import bind
 from cotail.models.state import State
 
 WINDOW, REFIT_EVERY = 1000, 50
+HORIZON = 10
+# Each market's daily shocks, and the weights of a gain's and a loss's square in the next variance.
+_MARKETS = {
+    "normal": (lambda rng, size: rng.standard_normal(size), 0.0, 0.0),
+    "GJR-t": (lambda rng, size: 0.6**0.5 * rng.standard_t(5, size), 0.02, 0.14),
+    "jumps": (
+        lambda rng, size: rng.standard_normal(size) * np.where(rng.random(size) < 0.01, 10, 1),
+        0.0,
+        0.0,
+    ),
+}
 
 
 def _mean(function: Callable[[Any], dict[str, float]], tasks: list[Any], jobs: int | None) -> pd.DataFrame:
@@ -52,13 +66,21 @@ def _rejections(task: tuple[int, float, float, int]) -> dict[str, float]:
         believed * 0.6**0.5 * stats.t.pdf(q, 5) * (5 + q**2) / 4 / (1 - level),
     )
     tails = believed[:, None] * law.ppf(rng.uniform(level, 1, (days, 2)))
-    found = breaches.tests(breaches.Record(level, losses, var, es, law.sf(losses / believed), tails), rng)
+    return _rejected(breaches.Record(level, losses, var, es, law.sf(losses / believed), tails), scale, rng)
+
+
+def _rejected(record: breaches.Record, scale: float, rng: np.random.Generator) -> dict[str, float]:
+    found, horizon = breaches.tests(record, rng), record.horizon
     # Two rivals with errors of one size; or if the forecasts are wrong, they and a rival that is right on average.
-    errors = np.exp(0.1 * rng.standard_normal((2, days))) * [[1], [1 / scale]]
-    rivals = scores.fz0(losses, errors * var, errors * es, level)
+    # An error lasts as long as a forecast does.
+    lasting = (
+        overlapping_sums(rng.standard_normal((2, len(record) + horizon - 1)).T, horizon).T / horizon**0.5
+    )
+    errors = np.exp(0.1 * lasting) * [[1], [1 / scale]]
+    rivals = scores.fz0(record.losses, errors * record.var, errors * record.es, record.level)
     p_values = {title: found[name] for name, (title, _) in (VAR_TESTS | ES_TESTS).items()} | {
-        "Diebold-Mariano": scores.diebold_mariano(rivals[0] - rivals[1]),
-        "model confidence set": scores.confidence_set(rivals, rng).min(),
+        "Diebold-Mariano": scores.diebold_mariano(rivals[0] - rivals[1], horizon),
+        "model confidence set": scores.confidence_set(rivals, rng, horizon).min(),
     }
     return {title: float(p < 0.05) for title, p in p_values.items()}
 
@@ -68,9 +90,60 @@ def sizes(replications: int | None, jobs: int | None) -> pd.DataFrame:
         f"{days:,} days, {level:.1%}": (days, level, 1.0) for days in (250, 1000) for level in (0.975, 0.99)
     }
     cases["1,000 days, 97.5%, forecasts 20% too low"] = (1000, 0.975, 0.8)
+    return _rates(_rejections, cases, replications, jobs)
+
+
+def _rates(function: Any, cases: dict[str, Any], replications: int | None, jobs: int | None) -> pd.DataFrame:
     numbers = range(replications or 500)
-    rates = {name: _mean(_rejections, [(*case, k) for k in numbers], jobs) for name, case in cases.items()}
+    rates = {name: _mean(function, [(*case, k) for k in numbers], jobs) for name, case in cases.items()}
     return pd.DataFrame({name: table.loc["mean"] for name, table in rates.items()}).map("{:.1%}".format)
+
+
+def _walk(market: str, sigma: Any, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's volatility and loss."""
+    _, gain, loss = _MARKETS[market]
+    sigmas = np.empty_like(shocks)
+    for t, shock in enumerate(shocks):
+        sigmas[t] = sigma
+        if loss:
+            sigma = np.sqrt(0.02 + sigma**2 * (0.9 + (gain + (loss - gain) * (shock > 0)) * shock**2))
+    return sigmas, sigmas * shocks
+
+
+@cache
+def _true_laws(market: str, level: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A grid of volatilities, and from each the sorted ten-day losses and their VaR and ES."""
+    grid, shocks = np.geomspace(0.4, 25, 19), _MARKETS[market][0](generator(0, "laws"), (HORIZON, 2**19))
+    laws = np.sort([_walk(market, sigma, shocks)[1].sum(axis=0) for sigma in grid])
+    return grid, laws, var_es(laws, level)[..., 0].T
+
+
+def _overlapping_rejections(task: tuple[str, int, float, float | None, int]) -> dict[str, float]:
+    """The forecasts are the true ones times ``scale``; with none, they ignore the day's volatility."""
+    market, days, level, scale, number = task
+    rng, (grid, laws, figures) = generator(number, "overlaps", days), _true_laws(market, level)
+    sigma, daily = _walk(market, 1.0, _MARKETS[market][0](rng, days + HORIZON - 1))
+    losses, sigma = overlapping_sums(daily[:, None], HORIZON)[:, 0], sigma[:days] if scale else np.ones(days)
+    var, es = ((scale or 1) * np.interp(sigma, grid, own) for own in figures)
+    # The shape of the day's law is that of the nearest volatility on the grid.
+    near = np.abs(np.log(sigma[:, None] / grid)).argmin(axis=1)
+    stretch, paths = var / figures[0, near], laws.shape[1]
+    beyond = (
+        1 - np.array([laws[k].searchsorted(x) for k, x in zip(near, losses / stretch, strict=True)]) / paths
+    )
+    tails = stretch[:, None] * laws[near[:, None], rng.integers(level * paths, paths, (days, 2))]
+    record = breaches.Record(level, losses / 100, var / 100, es / 100, beyond, tails / 100, HORIZON)
+    return _rejected(record, scale or 1, rng)
+
+
+def overlaps(replications: int | None, jobs: int | None) -> pd.DataFrame:
+    right = [("GJR-t", 250, 0.975), ("GJR-t", 1000, 0.975), *((market, 2500, 0.99) for market in _MARKETS)]
+    cases: dict[str, Any] = {
+        f"{m}, {days:,} days, {level:.1%}": (m, days, level, 1.0) for m, days, level in right
+    }
+    cases["GJR-t, 2,500 days, 97.5%, 20% too low"] = ("GJR-t", 2500, 0.975, 0.8)
+    cases["GJR-t, 2,500 days, 97.5%, blind to volatility"] = ("GJR-t", 2500, 0.975, None)
+    return _rates(_overlapping_rejections, cases, replications, jobs)
 
 
 def _exceeded(task: tuple[str, int]) -> dict[str, float]:
@@ -131,7 +204,7 @@ def peers(replications: int | None, jobs: int | None) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-STUDIES = {study.__name__: study for study in (sizes, short, peers)}
+STUDIES = {study.__name__: study for study in (sizes, overlaps, short, peers)}
 
 
 def main() -> None:

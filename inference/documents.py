@@ -175,6 +175,7 @@ class BacktestDocument(Fitted):
     refit_every: int
     expanding: bool
     decay: float
+    horizon: int
     weights: Weights
     levels: list[float]
     simulations: int

@@ -75,6 +75,7 @@ class Model(Specification):
         weights: WeightsLike = None,
         levels: float | Sequence[float] = DEFAULT_LEVELS,
         *,
+        horizon: int = 1,
         window: int | None = None,
         refit_every: int | None = None,
         expanding: bool = False,
@@ -92,16 +93,18 @@ class Model(Specification):
     ) -> Backtest:
         """Forecast each row's VaR and ES from the rows before it, and test the forecasts against what came.
 
+        horizon: the rows that each forecast spans. Above 1 the forecasts overlap, and the tests allow for it.
         window: the rows in each fit. By default 1,000, or half of a shorter history.
         refit_every: the rows between fits; by default a fiftieth of the window. Volatility moves on every row.
         expanding: keep every earlier row, so that ``window`` is only the first fit's.
         decay: the weight of a row relative to the next, such as 0.998.
-        baselines: any of ifm, filtered-historical, multivariate-t, historical and normal. By default all.
+        baselines: any of ifm, filtered-historical, multivariate-t, historical, normal and sqrt-time. By default all
+            that suit the data and the horizon.
 
         The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
         """
         data = read_returns(returns)
-        request = backtest_request(data.assets, weights, levels, interval, simulations)
+        request = backtest_request(data.assets, weights, levels, interval, simulations, horizon)
         design = Design.of(len(data), window, refit_every, expanding, decay, request)
         settings, execution = Sampling(draws, chains, seed), Execution(jobs, scheduler, checkpoint)
         with using_cores(execution.local_cores):

@@ -24,7 +24,10 @@ class WindowOptions:
     decay: Annotated[float | None, _option("P", "A row's weight relative to the next, such as 0.998.")] = None
     baselines: Annotated[
         str | None,
-        _option("NAMES", "Any of ifm, filtered-historical, multivariate-t, historical, normal; or none."),
+        _option(
+            "NAMES",
+            "Any of ifm, filtered-historical, multivariate-t, historical, normal, sqrt-time; or none.",
+        ),
     ] = None
 
     def arguments(self) -> dict[str, Any]:

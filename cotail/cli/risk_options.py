@@ -103,17 +103,17 @@ class StressOptions(RiskOptions):
 
 @dataclass(frozen=True)
 class BacktestOptions(RiskOptions):
-    horizon: Annotated[str | None, typer.Option(hidden=True)] = None
+    horizon: Annotated[str | None, _option("N", "Rows that each forecast spans; 1 by default.")] = None
     value: Annotated[float | None, typer.Option(hidden=True)] = None
 
     def arguments(self) -> dict[str, Any]:
         asked = super().arguments()
-        if asked.pop("horizon", [1]) != [1] or self.value is not None:
-            raise InputError(
-                "A backtest forecasts one row ahead, in shares of the portfolio. Leave out --horizon and --value; "
-                "--resample weekly tests a longer period."
-            )
-        return asked
+        if self.value is not None:
+            raise InputError("A backtest's losses are shares of the portfolio. Leave out --value.")
+        horizons = asked.get("horizon", [1])
+        if len(horizons) != 1:
+            raise InputError("A backtest takes one horizon, such as --horizon 10. Run it once for each.")
+        return asked | {"horizon": horizons[0]}
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 Kupiec's and Christoffersen's tests and the traffic light are arch's. For the others the usual large-sample
 p-values are far off when breaches are few, so each statistic is ranked among those of simulated records of a
-right forecast.
+right forecast. Over several periods that is done for Kupiec's and Christoffersen's too, and an "earlier" breach is
+one that was known when the forecast was made.
 """
 
 from __future__ import annotations
@@ -13,8 +14,9 @@ from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
+from cotail.inference.backtest.overlap import overlapping_depths
 from cotail.inference.documents import Row
 from cotail.models.kernels.kernel import Array
 
@@ -22,6 +24,7 @@ REPLICATIONS = 999
 QUANTILE_LAGS, SHORTFALL_LAGS = 4, 5
 BASEL_DAYS = 250
 FEWEST_DAYS, FEWEST_BREACHES = 20, 5
+_FEWEST_HORIZONS = 5
 _MOST_CELLS = 2**21
 
 
@@ -39,6 +42,7 @@ class Record:
     es: Array
     beyond: Array
     tails: Array
+    horizon: int = 1
 
     @property
     def tail(self) -> float:
@@ -50,6 +54,10 @@ class Record:
 
     def __len__(self) -> int:
         return self.losses.size
+
+
+def fewest_days(horizon: int) -> int:
+    return max(FEWEST_DAYS, _FEWEST_HORIZONS * horizon)
 
 
 def counts(record: Record) -> dict[str, float]:
@@ -67,18 +75,12 @@ def counts(record: Record) -> dict[str, float]:
 
 def tests(record: Record, rng: np.random.Generator) -> Row:
     """The traffic light, and each test's p-value: NaN where the record is too thin for it."""
-    from arch.univariate import backtest
-
-    if len(record) < FEWEST_DAYS:
+    if len(record) < fewest_days(record.horizon):
         return {}
-    arguments = -record.losses, record.var
     z, z_p = acerbi_szekely(record, rng)
     size_p, clustering_p = du_escanciano(record, rng)
     return {
-        "zone": backtest.traffic_light(*arguments, record.tail, min(BASEL_DAYS, len(record))).zone,
-        "kupiec_p": backtest.kupiec_pof(*arguments, record.tail).pval,
-        "independence_p": backtest.christoffersen_independence(*arguments).pval,
-        "christoffersen_p": backtest.christoffersen_conditional_coverage(*arguments, record.tail).pval,
+        **(_coverage(record) if record.horizon == 1 else _overlapping_coverage(record, rng)),
         "dynamic_quantile_p": dynamic_quantile(record, rng),
         "acerbi_szekely_z": z,
         "acerbi_szekely_p": z_p,
@@ -86,6 +88,43 @@ def tests(record: Record, rng: np.random.Generator) -> Row:
         "du_escanciano_p": size_p,
         "du_escanciano_conditional_p": clustering_p,
     }
+
+
+def _coverage(record: Record) -> Row:
+    from arch.univariate import backtest
+
+    arguments = -record.losses, record.var
+    return {
+        "zone": backtest.traffic_light(*arguments, record.tail, min(BASEL_DAYS, len(record))).zone,
+        "kupiec_p": backtest.kupiec_pof(*arguments, record.tail).pval,
+        "independence_p": backtest.christoffersen_independence(*arguments).pval,
+        "christoffersen_p": backtest.christoffersen_conditional_coverage(*arguments, record.tail).pval,
+    }
+
+
+def _overlapping_coverage(record: Record, rng: np.random.Generator) -> Row:
+    def statistics(depths: Any) -> Array:
+        return coverage_statistics(depths.sign(), record.tail, record.horizon)
+
+    observed = statistics(sparse.csr_array(record.hits[None].astype(float)))[0]
+    p_values = map(_rank, observed, _simulated(record, statistics, rng).T)
+    return dict(zip(("kupiec_p", "independence_p", "christoffersen_p"), p_values, strict=True))
+
+
+def coverage_statistics(hits: Any, tail: float, lag: int) -> Array:
+    """For each row of sparse hits, the likelihood ratios of Kupiec, of independence at ``lag``, and their sum."""
+
+    def log_likelihood(count: Array, days: Array | int, chance: float | None = None) -> Array:
+        rate = count / np.maximum(days, 1) if chance is None else chance
+        return special.xlogy(count, rate) + special.xlog1py(days - count, -rate)
+
+    days, count = hits.shape[1], hits.sum(axis=1)
+    kupiec = log_likelihood(count, days) - log_likelihood(count, days, tail)
+    earlier, later = hits[:, :-lag], hits[:, lag:]
+    first, second, both = (own.sum(axis=1) for own in (earlier, later, earlier.multiply(later)))
+    apart = log_likelihood(both, first) + log_likelihood(second - both, days - lag - first)
+    independence = apart - log_likelihood(second, days - lag)
+    return 2 * np.column_stack([kupiec, independence, kupiec + independence])
 
 
 def _in_chunks(cells: float) -> Iterator[int]:
@@ -96,15 +135,16 @@ def _in_chunks(cells: float) -> Iterator[int]:
 
 def _simulated(record: Record, statistic: Callable[[Any], Array], rng: np.random.Generator) -> Array:
     """A statistic of right forecasts' records. A record holds a uniform depth on each day of a breach."""
-    found = []
-    for count in _in_chunks(len(record) * record.tail):
-        cells = count * len(record)
-        places = np.sort(rng.choice(cells, rng.binomial(cells, record.tail), replace=False, shuffle=False))
-        depths = sparse.csr_array(
-            (1 - rng.random(places.size), divmod(places, len(record))), (count, len(record))
-        )
-        found.append(statistic(depths))
-    return np.concatenate(found)
+    chunks = _in_chunks(len(record) * record.tail)
+    return np.concatenate([statistic(_depths(record, count, rng)) for count in chunks])
+
+
+def _depths(record: Record, count: int, rng: np.random.Generator) -> Any:
+    if record.horizon > 1:
+        return overlapping_depths(count, len(record), record.horizon, record.tail, rng)
+    cells = count * len(record)
+    places = np.sort(rng.choice(cells, rng.binomial(cells, record.tail), replace=False, shuffle=False))
+    return sparse.csr_array((1 - rng.random(places.size), divmod(places, len(record))), (count, len(record)))
 
 
 def _rank(observed: float, simulated: Array) -> float:
@@ -112,11 +152,12 @@ def _rank(observed: float, simulated: Array) -> float:
     return float(1 + np.sum(simulated >= observed - 1e-9 * abs(observed))) / (1 + simulated.size)
 
 
-def dynamic_quantile_statistic(hits: Any, var: Array, tail: float) -> Array:
+def dynamic_quantile_statistic(hits: Any, var: Array, tail: float, horizon: int = 1) -> Array:
     """Engle and Manganelli's, for each row of sparse hits: on a constant, the day's VaR and earlier hits."""
-    days = hits.shape[1] - QUANTILE_LAGS
-    lagged = [hits[:, QUANTILE_LAGS - k : hits.shape[1] - k] for k in range(QUANTILE_LAGS + 1)]
-    level = var[QUANTILE_LAGS:] - var[QUANTILE_LAGS:].mean()
+    lags = [0, *range(horizon, horizon + QUANTILE_LAGS)]
+    days = hits.shape[1] - lags[-1]
+    lagged = [hits[:, lags[-1] - k : hits.shape[1] - k] for k in lags]
+    level = var[-days:] - var[-days:].mean()
     varies = level.std() > 1e-9 * np.abs(var).max()
     fixed = np.column_stack([np.ones(days), level / level.std() if varies else np.zeros(days)])
     # The products of today's hit, the earlier hits, the constant and VaR.
@@ -133,7 +174,7 @@ def dynamic_quantile_statistic(hits: Any, var: Array, tail: float) -> Array:
 
 def dynamic_quantile(record: Record, rng: np.random.Generator) -> float:
     def statistic(depths: Any) -> Array:
-        return dynamic_quantile_statistic(depths.sign(), record.var, record.tail)
+        return dynamic_quantile_statistic(depths.sign(), record.var, record.tail, record.horizon)
 
     observed = statistic(sparse.csr_array(record.hits[None].astype(float)))[0]
     return _rank(observed, _simulated(record, statistic, rng))
@@ -146,7 +187,10 @@ def acerbi_szekely(record: Record, rng: np.random.Generator) -> tuple[float, flo
     ratios = (record.tails / record.es[:, None]).ravel()
 
     def total(depths: Any) -> Array:
-        depths.data = rng.choice(ratios, depths.nnz)
+        if record.horizon == 1:
+            depths.data = rng.choice(ratios, depths.nnz)
+        else:  # the breaches of one run are alike in size
+            depths.data = np.sort(ratios)[(depths.data * ratios.size).astype(int)]
         return depths.sum(axis=1)
 
     observed = float((record.losses / record.es)[record.hits].sum())
@@ -155,9 +199,11 @@ def acerbi_szekely(record: Record, rng: np.random.Generator) -> tuple[float, flo
 
 def mcneil_frey(record: Record, rng: np.random.Generator) -> float:
     """Whether losses beyond VaR exceed ES on average: a one-sided bootstrap of the t statistic of loss/ES - 1."""
-    if record.hits.sum() < FEWEST_BREACHES or record.es.min() <= 0:
+    # Breaches that share rows are summed, and resampled as one.
+    runs = np.flatnonzero(np.diff(np.flatnonzero(record.hits), prepend=-record.horizon) >= record.horizon)
+    if runs.size < FEWEST_BREACHES or record.es.min() <= 0:
         return np.nan
-    excess = (record.losses / record.es)[record.hits] - 1
+    excess = np.add.reduceat((record.losses / record.es)[record.hits] - 1, runs)
 
     def studentised(values: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -170,11 +216,11 @@ def mcneil_frey(record: Record, rng: np.random.Generator) -> float:
     return _rank(float(studentised(excess)), np.concatenate(resampled))
 
 
-def cumulative_violation_statistics(depths: Any, tail: float) -> Array:
+def cumulative_violation_statistics(depths: Any, tail: float, horizon: int = 1) -> Array:
     """Du and Escanciano's, for each row of sparse depths: the standardised mean, and Box and Pierce's sum."""
     days, mean = depths.shape[1], tail / 2
     covariances = []
-    for lag in range(SHORTFALL_LAGS + 1):
+    for lag in (0, *range(horizon, horizon + SHORTFALL_LAGS)):
         later, earlier = depths[:, lag:], depths[:, : days - lag]
         total = later.multiply(earlier).sum(axis=1) - mean * (later.sum(axis=1) + earlier.sum(axis=1))
         covariances.append(total / (days - lag) + mean**2)
@@ -186,7 +232,7 @@ def du_escanciano(record: Record, rng: np.random.Generator) -> tuple[float, floa
     """Whether breaches go as deep as forecast (two-sided), and whether their depths cluster."""
 
     def statistics(depths: Any) -> Array:
-        return cumulative_violation_statistics(depths, record.tail)
+        return cumulative_violation_statistics(depths, record.tail, record.horizon)
 
     size, clustering = statistics(sparse.csr_array(np.maximum(1 - record.beyond / record.tail, 0)[None]))[0]
     sizes, clusterings = _simulated(record, statistics, rng).T

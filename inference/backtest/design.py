@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cotail.inference.risk.forecast import RiskRequest
+from cotail.inference.risk.forecast import MAX_HORIZON, RiskRequest, power_of_two
 from cotail.inference.risk.portfolio import WeightsLike
+from cotail.inference.risk.scenarios import overlapping_sums
 from cotail.inference.settings import whole_number
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
@@ -20,6 +21,8 @@ from cotail.models.suitability import FEWEST_ROWS, check_returns, tie_notes
 
 DEFAULT_WINDOW = 1000
 _SIMULATIONS_SHARE = 4
+# Over several periods: the fewest scenarios by default, and the most assets × periods that the memory can hold.
+_FEWEST_SIMULATIONS, _FEWEST_IN_TAIL, _LONGEST_PATH = 2**15, 64, 3000
 _REFITS_PER_WINDOW = 50
 # A task starts with a full NUTS run, so it must be long enough to repay one.
 _TASK_DAYS, _FEWEST_TASK_REFITS = 300, 4
@@ -31,19 +34,33 @@ def backtest_request(
     levels: float | Sequence[float],
     interval: float,
     simulations: int | None,
+    horizon: int = 1,
 ) -> RiskRequest:
-    """By default a quarter of one forecast's scenarios: the noise of many forecasts averages out."""
+    """By default a quarter of one forecast's scenarios: the noise of many forecasts averages out.
+
+    A longer horizon has fewer still, so that a day costs about as much.
+    """
     request = RiskRequest.of(assets, weights, levels, 1, None, interval, simulations)
     if request.levels.min() < 0.5:
         raise InputError(
             f"The level {request.levels.min():g} is on the side of gains. For the worst 5%, use 0.95."
         )
-    return request if simulations else replace(request, simulations=request.simulations // _SIMULATIONS_SHARE)
+    horizon = whole_number("horizon", horizon, 1, MAX_HORIZON)
+    if horizon > 1 and horizon * len(assets) > _LONGEST_PATH:
+        raise InputError(
+            f"The scenarios of {len(assets):,} assets over {horizon:,} rows would fill the memory. Keep assets × "
+            f"horizon within {_LONGEST_PATH:,}, with --columns or with longer rows from --resample."
+        )
+    if not simulations:
+        usual = request.simulations // _SIMULATIONS_SHARE
+        fewest = max(_FEWEST_SIMULATIONS, power_of_two(_FEWEST_IN_TAIL / (1 - request.levels.max())))
+        request = replace(request, simulations=min(usual, max(usual // power_of_two(horizon / 2), fewest)))
+    return replace(request, horizons=(horizon,))
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A ``day`` is a row's position. Its forecast sees the rows before it."""
+    """A ``day`` is a row's position. Its forecast sees the rows before it, and is of the `horizon` rows from it."""
 
     window: int
     refit_every: int
@@ -64,10 +81,16 @@ class Design:
         if window is None:
             window = max(min(DEFAULT_WINDOW, rows // 2), FEWEST_ROWS)
         window = whole_number("window", window, FEWEST_ROWS, 10**7)
-        if window >= rows:
+        horizon = request.horizons[0]
+        if 2 * horizon > window:
+            raise InputError(
+                f"A horizon of {horizon:,} rows needs a window of {2 * horizon:,} or more, not {window:,}. "
+                "Give a shorter --horizon, or a longer --window."
+            )
+        if window + horizon > rows:
             raise InputError(
                 f"A window of {window:,} leaves nothing to forecast in {rows:,} returns. Give a longer "
-                "history, or a shorter --window."
+                "history, or a shorter --window" + " or --horizon" * (horizon > 1) + "."
             )
         if refit_every is None:
             refit_every = max(1, window // _REFITS_PER_WINDOW)
@@ -88,7 +111,13 @@ class Design:
     @property
     def label(self) -> str:
         kind = f"window expanding from {self.window:,}" if self.expanding else f"window {self.window:,}"
-        return f"{kind}, refit every {self.refit_every:,}" + f", decay {self.decay:g}" * (self.decay < 1)
+        extras = f", decay {self.decay:g}" * (self.decay < 1) + f", horizon {self.horizon:,}" * (
+            self.horizon > 1
+        )
+        return f"{kind}, refit every {self.refit_every:,}{extras}"
+
+    def one_period(self) -> Design:
+        return replace(self, request=replace(self.request, horizons=(1,)))
 
     def to_dict(self) -> dict[str, Any]:
         request = self.request
@@ -98,6 +127,8 @@ class Design:
             "levels": request.levels.tolist(),
             "interval": request.interval,
             "simulations": request.simulations,
+            # Checkpoints of one period name no horizon.
+            **({"horizon": self.horizon} if self.horizon > 1 else {}),
         }
 
     def first_row(self, day: int) -> int:
@@ -126,7 +157,12 @@ class Design:
     def stretches(self, rows: int) -> list[range]:
         """The days of each task. Their starts depend neither on the workers nor on how long the data run."""
         length = self.refit_every * max(_TASK_DAYS // self.refit_every, _FEWEST_TASK_REFITS)
-        return [range(day, min(day + length, rows)) for day in range(self.window, rows, length)]
+        end = rows - self.horizon + 1
+        return [range(day, min(day + length, end)) for day in range(self.window, end, length)]
+
+    def outcomes(self, log_returns: Array) -> Array:
+        """Series × days: the loss over the horizon from each row that has as many after it."""
+        return np.array(self.series(np.expm1(overlapping_sums(log_returns, self.horizon).T)))
 
     def series(self, simple_returns: Array) -> list[Array]:
         """The losses of the portfolio, then of each asset if there are several."""

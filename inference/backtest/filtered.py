@@ -9,6 +9,8 @@ import pandas as pd
 
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.forecasters import Estimated, Law, Method
+from cotail.inference.settings import generator
+from cotail.models.dynamics import advance
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER, JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
@@ -21,8 +23,9 @@ RISKMETRICS_DECAY = 0.94
 class FilteredHistorical(Method):
     """The filter is GJR with t shocks by maximum likelihood; a window too short for that gets a fixed EWMA."""
 
-    def __init__(self, returns: Returns, design: Design) -> None:
+    def __init__(self, returns: Returns, design: Design, seed: int) -> None:
         super().__init__(returns, design)
+        self.seed = seed
         self.fitted = design.window >= FEWEST_ROWS_TO_FILTER
         specification = Specification("t", volatility="gjr" if self.fitted else "ewma")
         # Gains, and not their logarithms, which a leveraged portfolio need not have.
@@ -45,10 +48,25 @@ class FilteredHistorical(Method):
 
     def laws(self, day: int) -> Sequence[Law]:
         seen = self.gains[:, self.design.first_row(day) : day]
-        return self._samples([-_rescaled(state, own) for state, own in zip(self.states, seen, strict=True)])
+        pairs = zip(self.states, seen, strict=True)
+        if self.design.horizon == 1:
+            return self._samples([-_rescaled(state, own) for state, own in pairs])
+        shape = self.design.horizon, 1, self._point_paths
+        rows = generator(self.seed, "filtered", day).integers(seen.shape[1], size=shape)
+        return self._samples([-_compounded(state, own, rows) for state, own in pairs])
 
 
 def _rescaled(state: State, gains: Array) -> Array:
     unit, fitted = state.model.units[0], state.assets[0]
     today, (_, _, shocks) = AssetState.of(fitted.part, fitted.slots, gains / unit)
     return unit * (today.next_mean + np.sqrt(today.next_variance) * shocks)
+
+
+def _compounded(state: State, gains: Array, rows: Array) -> Array:
+    """The gain along paths of the shocks of ``rows`` (periods × 1 × paths), which move the volatility as they go."""
+    model, unit, fitted = state.model, state.model.units[0], state.assets[0]
+    today, (_, _, shocks) = AssetState.of(fitted.part, fitted.slots, gains / unit)
+    paths = shocks[rows]
+    advance(model.volatility.step, today.slots[None], model.news_weights, today.last[None], paths)
+    # A path that has lost everything stays lost.
+    return np.maximum(1 + unit * paths, 0).prod(axis=0) - 1

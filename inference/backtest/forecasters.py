@@ -31,6 +31,8 @@ from cotail.models.state import State
 TAIL_DRAWS = 2
 _BAND_DRAWS, _BAND_PATHS, _BAND_TAIL = 128, 4096, 40
 _PLUG_IN_SHARE = 4
+# Over several periods a path costs more, and there are fewer.
+_LONG_PLUG_IN_SHARE, _LONG_BAND_SHARE = 2, 4
 
 
 class Law(ABC):
@@ -104,6 +106,22 @@ class Method(ABC):
     def observe(self, day: int) -> None:  # noqa: B027
         pass
 
+    @property
+    def _point_paths(self) -> int:
+        """The scenarios of a forecast from a point estimate."""
+        share = _PLUG_IN_SHARE if self.design.horizon == 1 else _LONG_PLUG_IN_SHARE
+        return self.design.request.simulations // share
+
+    def _noise(self, paths: int, rng: np.random.Generator, count: int = 1) -> list[Noise]:
+        """``count`` runs of quasi-random numbers, of at least ``paths`` each."""
+        assets, periods = len(self.returns.assets), self.design.horizon
+        uniforms, length = Uniforms(assets, periods, rng), power_of_two(paths)
+        runs = (
+            np.dstack([block.uniforms.reshape(assets + 1, periods, -1) for block in uniforms.take(length)])
+            for _ in range(count)
+        )
+        return [Noise(run.reshape(assets + 1, -1)) for run in runs]
+
     def _scenarios(self, states: Sequence[State], noises: Sequence[Noise]) -> RunningScenarios:
         return RunningScenarios(states, noises, self.returns, self.design.horizon)
 
@@ -112,22 +130,31 @@ class Method(ABC):
 
 
 class Historical(Method):
-    """The window's own losses. Having no parameters, it moves on every day."""
+    """The window's own losses over every run of the horizon's length. Having no parameters, it moves on every day."""
 
     @cached_property
     def _losses(self) -> Array:
-        return np.array(self.design.series(np.expm1(self.returns.values.T)))
+        return self.design.outcomes(self.returns.values)
 
     def _seen(self, day: int) -> Array:
-        return self._losses[:, self.design.first_row(day) : day]
+        return self._losses[:, self.design.first_row(day) : day - self.design.horizon + 1]
 
     def laws(self, day: int) -> Sequence[Law]:
         return self._samples(list(self._seen(day)))
 
 
 class VarianceCovariance(Historical):
+    """One period's mean and variance, each multiplied by the horizon."""
+
+    def __init__(self, returns: Returns, design: Design) -> None:
+        super().__init__(returns, design.one_period())
+        self.periods = design.horizon
+
     def laws(self, day: int) -> Sequence[Law]:
-        return [Normal(own.mean(), own.std(ddof=1)) for own in self._seen(day)]
+        return [
+            Normal(own.mean() * self.periods, own.std(ddof=1) * math.sqrt(self.periods))
+            for own in self._seen(day)
+        ]
 
 
 class Estimated:
@@ -151,12 +178,6 @@ class Estimated:
         return State(model, found.point), found.converged
 
 
-def _noise(assets: int, paths: int, rng: np.random.Generator, count: int = 1) -> list[Noise]:
-    """``count`` runs of quasi-random numbers, of at least ``paths`` each."""
-    uniforms, length = Uniforms(assets, 1, rng), power_of_two(paths)
-    return [Noise(np.hstack([block.uniforms for block in uniforms.take(length)])) for _ in range(count)]
-
-
 class PlugIn(Method):
     """A model at its point estimate."""
 
@@ -164,8 +185,8 @@ class PlugIn(Method):
 
     def __init__(self, estimated: Estimated, seed: int) -> None:
         super().__init__(estimated.returns, estimated.design)
-        self.estimated, paths = estimated, self.design.request.simulations // _PLUG_IN_SHARE
-        self.noise = _noise(len(self.returns.assets), paths, generator(seed, "plug-in"))
+        self.estimated = estimated
+        self.noise = self._noise(self._point_paths, generator(seed, "plug-in"))
 
     def refit(self, day: int) -> bool:
         state, converged = self.estimated.at(day)
@@ -179,6 +200,17 @@ class PlugIn(Method):
         self.scenarios.observe(day)
 
 
+class SquareRootOfTime(PlugIn):
+    """One period's losses, times the root of the horizon."""
+
+    def __init__(self, estimated: Estimated, seed: int) -> None:
+        self.factor, estimated.design = math.sqrt(estimated.design.horizon), estimated.design.one_period()
+        super().__init__(estimated, seed)
+
+    def laws(self, day: int) -> Sequence[Law]:
+        return self._samples(self.design.series(self.factor * self.scenarios.simple_returns()))
+
+
 class PosteriorForecast(Method):
     """The posterior predictive, with each figure's spread over the draws."""
 
@@ -188,7 +220,8 @@ class PosteriorForecast(Method):
         super().__init__(follower.returns, follower.design)
         self.follower, self.seed = follower, seed
         paths = max(_BAND_PATHS, math.ceil(_BAND_TAIL / (1 - self.design.request.levels.max())))
-        self.common = _noise(len(self.returns.assets), paths, generator(seed, "common"))
+        paths //= 1 if self.design.horizon == 1 else _LONG_BAND_SHARE
+        self.common = self._noise(paths, generator(seed, "common"))
         self.noises: list[Noise] = []
 
     def refit(self, day: int) -> bool:
@@ -197,7 +230,7 @@ class PosteriorForecast(Method):
         if update.how != "reused":
             if len(self.noises) != count:
                 paths, rng = -(-self.design.request.simulations // count), generator(self.seed, "pooled")
-                self.noises = _noise(len(self.returns.assets), paths, rng, count)
+                self.noises = self._noise(paths, rng, count)
             states = update.posterior.states(count)
             self.pooled = self._scenarios(states, self.noises)
             self.apart = self._scenarios([states[k] for k in few], self.common * len(few))

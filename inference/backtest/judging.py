@@ -14,7 +14,7 @@ from cotail.models.kernels.kernel import Array
 # Each p-value's column, with the test's name and what its rejection means.
 VAR_TESTS = {
     "kupiec_p": ("Kupiec", "the number of breaches is wrong"),
-    "independence_p": ("Christoffersen's independence", "one breach makes the next day's likelier"),
+    "independence_p": ("Christoffersen's independence", "one breach makes the next likelier"),
     "christoffersen_p": ("Christoffersen's conditional coverage", "breaches are miscounted or clustered"),
     "dynamic_quantile_p": ("dynamic quantile", "breaches could have been foreseen"),
 }
@@ -38,6 +38,7 @@ def judge(
     arrays: Mapping[str, Array],
     methods: Sequence[str],
     levels: Array,
+    horizon: int,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """Each of ``arrays`` starts with methods × days. Diebold and Mariano's test sets each against the first."""
@@ -45,16 +46,16 @@ def judge(
     for k, level in enumerate(levels):
         var, es = np.moveaxis(arrays["figures"][..., k], 2, 0)
         daily = {"pinball": pinball(losses, var, level), "fz0": fz0(losses, var, es, level)}
-        sets = {name: confidence_set(scores, rng) for name, scores in daily.items()}
+        sets = {name: confidence_set(scores, rng, horizon) for name, scores in daily.items()}
         for m, method in enumerate(methods):
             made = np.isfinite(var[m])
-            parts = losses, var[m], es[m], arrays["beyond"][m], arrays["tails"][m, :, :, k]
-            record = Record(level, *(part[made] for part in parts))
+            beyond, tails = arrays["beyond"][m, made], arrays["tails"][m, :, :, k][made]
+            record = Record(level, losses[made], var[m, made], es[m, made], beyond, tails, horizon)
             rows.append({"method": method, "level": level} | counts(record) | tests(record, rng))
             for name, scores in daily.items():
                 rows[-1] |= {
                     name: scores[m, made].mean() if made.any() else np.nan,
-                    f"{name}_dm_p": diebold_mariano(scores[m] - scores[0]),
+                    f"{name}_dm_p": diebold_mariano(scores[m] - scores[0], horizon),
                     f"{name}_mcs_p": sets[name][m],
                 }
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)

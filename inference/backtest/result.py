@@ -36,7 +36,8 @@ class Backtest(Result):
     ``assets`` has the same for each asset. ``forecasts`` has the portfolio's daily figures; ``all_forecasts``
     adds the credible bands and the assets, with a blank ``asset`` for the portfolio. ``windows`` says how each
     refit went, and ``tail_dependence`` follows the model's over time. The fitted model is the method
-    ``"posterior"``. ``verdicts`` says in words what it passed.
+    ``"posterior"``. ``verdicts`` says in words what it passed. A forecast is of the loss over ``horizon`` rows,
+    and is dated by the first of them.
     """
 
     def __init__(
@@ -54,8 +55,8 @@ class Backtest(Result):
         self._model, self._design, self._methods, self._arrays = model, design, methods, arrays
         self.model, self.returns, self.method, self.seed = model.specification, returns, method, seed
         self.weights, self.interval = design.request.portfolio.to_dict(), design.request.interval
-        self._dates = returns.frame.index[design.window :].rename("date")
-        self._losses = np.array(design.series(np.expm1(returns.values[design.window :].T)))
+        self.horizon, self._losses = design.horizon, design.outcomes(returns.values[design.window :])
+        self._dates = returns.frame.index[design.window :][: self._losses.shape[1]].rename("date")
         self._names = [None, *returns.assets][: len(self._losses)]
         tables = [
             judge(
@@ -63,6 +64,7 @@ class Backtest(Result):
                 {key: arrays[key][:, :, s] for key in ("figures", "beyond", "tails")},
                 methods,
                 design.request.levels,
+                design.horizon,
                 generator(seed, "tests", s),
             )
             for s, losses in enumerate(self._losses)
@@ -73,7 +75,7 @@ class Backtest(Result):
         refits = refits.assign(date=returns.frame.index[refits["day"]])
         own = refits[refits["method"] == MODEL]
         self.windows = own.reindex(columns=["date", *_WINDOW_COLUMNS, "divergences"]).reset_index(drop=True)
-        self.verdicts = verdicts.in_words(self._table, returns.period)
+        self.verdicts = verdicts.in_words(self._table, returns.period, design.horizon)
         self.diagnostics = verdicts.diagnostics(own)
         self.notes = (*returns.notes, *model.notes, *notes, *verdicts.notes(design, method, self._table, own))
         self.warnings = (*returns.warnings, *model.warnings, *verdicts.baseline_warnings(refits))

@@ -17,6 +17,7 @@ from cotail.inference.backtest.forecasters import (
     Method,
     PlugIn,
     PosteriorForecast,
+    SquareRootOfTime,
     VarianceCovariance,
     plain,
 )
@@ -31,12 +32,12 @@ from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
 MODEL = "posterior"
-BASELINES = ("ifm", "filtered-historical", "multivariate-t", "historical", "normal")
+BASELINES = ("ifm", "filtered-historical", "multivariate-t", "historical", "normal", "sqrt-time")
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """``returns`` ends with the last of ``days``. The first of ``methods`` is the model."""
+    """``returns`` ends with the last row that is forecast. The first of ``methods`` is the model."""
 
     specification: Specification
     anchors: tuple[int, ...]
@@ -53,14 +54,16 @@ class Stretch:
         seed = derived_seed(self.settings.seed, "scenarios", self.days.start)
         if name == MODEL and self.method not in POINT_METHODS:
             return PosteriorForecast(Follower(model, returns, design, self.method, self.settings), seed)
-        if name in (MODEL, "ifm"):
+        if name in (MODEL, "ifm", "sqrt-time"):
             method = self.method if name == MODEL else "mle" if model.shares_coordinates else "ifm"
-            return PlugIn(Estimated(model, returns, design, method), seed)
+            kind = SquareRootOfTime if name == "sqrt-time" else PlugIn
+            return kind(Estimated(model, returns, design, method), seed)
         if name == "multivariate-t":
             direct = JointModel(Specification("t", name, "constant"), returns, units)
             return PlugIn(Estimated(direct, returns, plain(design), "mle"), seed)
-        kinds = {"filtered-historical": FilteredHistorical, "historical": Historical}
-        return kinds.get(name, VarianceCovariance)(returns, plain(design))
+        if name == "filtered-historical":
+            return FilteredHistorical(returns, plain(design), seed)
+        return (Historical if name == "historical" else VarianceCovariance)(returns, plain(design))
 
 
 class Forecasts(TypedDict):
@@ -93,8 +96,8 @@ def blank_forecasts(stretch: Stretch, refits: list[Row]) -> Forecasts:
 
 def _forecast(stretch: Stretch, name: str) -> Forecasts:
     """The forecasts, and a record of each refit. A day without a fit is left blank."""
-    method, design, values = stretch.make(name), stretch.design, stretch.returns.values
-    levels, losses = design.request.levels, np.transpose(design.series(np.expm1(values.T)))
+    method, design = stretch.make(name), stretch.design
+    levels, losses = design.request.levels, design.outcomes(stretch.returns.values).T
     refits: list[Row] = []
     found = blank_forecasts(stretch, refits)
     for k, day in enumerate(stretch.days):

@@ -50,12 +50,12 @@ def run_backtest(
     model, settled = bind(specification, first), settle(specification, first)[0]
     check_has_marginals(model)
     method, notes = choose_method(model, method)
-    methods = (MODEL, *_baseline_names(baselines, method))
+    methods = (MODEL, *_baseline_names(baselines, method, design))
     stretches = [
         Stretch(
             settled,
             model.anchors,
-            returns.select(rows=slice(days.stop)),
+            returns.select(rows=slice(days.stop + design.horizon - 1)),
             design,
             method,
             settings,
@@ -72,7 +72,7 @@ def run_backtest(
         "baselines": methods,
         **design.to_dict(),
     }
-    progress.info("Backtesting %s over %s rows", model.label, f"{len(returns) - design.window:,}")
+    progress.info("Backtesting %s over %s rows", model.label, f"{stretches[-1].days.stop - design.window:,}")
     # Compiled here, so that the workers find the code in the cache.
     compile_problem(model.problem)
     results = run_tasks(forecast_stretch, stretches, execution, label="Backtest", identity=identity)
@@ -93,9 +93,10 @@ def run_backtest(
     return Backtest(model, returns, design, method, settings.seed, methods, arrays, refits, notes)
 
 
-def _baseline_names(baselines: str | Sequence[str] | None, method: str) -> list[str]:
+def _baseline_names(baselines: str | Sequence[str] | None, method: str, design: Design) -> list[str]:
     if baselines is None:
-        return [name for name in BASELINES if name != "ifm" or method not in POINT_METHODS]
+        useful = {"ifm": method not in POINT_METHODS, "sqrt-time": design.horizon > 1}
+        return [name for name in BASELINES if useful.get(name, True)]
     names = list(dict.fromkeys([baselines] if isinstance(baselines, str) else baselines))
     for name in names:
         if name not in BASELINES:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cotail.inference.backtest.breaches import BASEL_DAYS, FEWEST_DAYS
+from cotail.inference.backtest.breaches import BASEL_DAYS, fewest_days
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.filtered import RISKMETRICS_DECAY
 from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
 from cotail.inference.backtest.rolling import MODEL
+from cotail.inference.backtest.scores import SET_HORIZONS
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER
@@ -29,23 +30,36 @@ def rejections(row: pd.Series) -> list[str]:
     return [name for name in VAR_TESTS | ES_TESTS if row[name] < SIGNIFICANCE]
 
 
-def in_words(table: pd.DataFrame, period: str) -> tuple[str, ...]:
+def spans(count: int, period: str, horizon: int) -> str:
+    """What was forecast: "250 days", or "250 overlapping 10-day spans"."""
+    return (
+        f"{count:,} {period if horizon == 1 else f'overlapping {horizon}-{period} span'}{'s' * (count != 1)}"
+    )
+
+
+def in_words(table: pd.DataFrame, period: str, horizon: int) -> tuple[str, ...]:
     """For each level, what the model passed and how it scored."""
     return tuple(
-        " ".join(filter(None, [_counted(own.iloc[0], period), *_tested(own.iloc[0]), _scored(own)]))
+        " ".join(
+            filter(
+                None, [_counted(own.iloc[0], period, horizon), *_tested(own.iloc[0], horizon), _scored(own)]
+            )
+        )
         for _, own in table.groupby("level")
     )
 
 
-def _counted(row: pd.Series, period: str) -> str:
-    zone = f"; the Basel light is {row['zone']}" if row["level"] == 0.99 and row["days"] >= BASEL_DAYS else ""
+def _counted(row: pd.Series, period: str, horizon: int) -> str:
+    basel = row["level"] == 0.99 and row["days"] >= BASEL_DAYS and horizon == 1
+    zone = f"; the Basel light is {row['zone']}" if basel else ""
     return (
-        f"At {100 * row['level']:g}%, losses went beyond VaR on {row['breaches']:,} of {row['days']:,} "
-        f"{period}s ({row['expected']:,.1f} expected), and beyond ES on {row['es_breaches']:,}{zone}."
+        f"At {100 * row['level']:g}%, losses went beyond VaR on {row['breaches']:,} of "
+        f"{spans(row['days'], period, horizon)} ({row['expected']:,.1f} expected), "
+        f"and beyond ES on {row['es_breaches']:,}{zone}."
     )
 
 
-def _tested(row: pd.Series) -> list[str]:
+def _tested(row: pd.Series, horizon: int) -> list[str]:
     sentences, failed = [], rejections(row)
     for measure, tests in (("VaR", VAR_TESTS), ("ES", ES_TESTS)):
         run = [name for name in tests if not pd.isna(row[name])]
@@ -53,7 +67,7 @@ def _tested(row: pd.Series) -> list[str]:
             f"{tests[name][0]} (p {row[name]:.2g}: {_meaning(name, row)})" for name in run if name in failed
         ]
         if not run:
-            sentences.append(f"{measure} is not tested, which takes {FEWEST_DAYS} forecasts.")
+            sentences.append(f"{measure} is not tested, which takes {fewest_days(horizon):,} forecasts.")
         elif reasons:
             sentences.append(f"{measure} fails {len(reasons)} of {len(run)} tests: {'; '.join(reasons)}.")
         else:
@@ -127,6 +141,8 @@ def baseline_warnings(refits: pd.DataFrame) -> list[str]:
 
 def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame) -> list[str]:
     found = [*design.request.portfolio.notes, "The portfolio returns to its weights before every forecast."]
+    if design.horizon > 1:
+        found += _overlap_notes(design, table)
     if method in POINT_METHODS:
         found.append(
             f"With --method {method}, the rows named {MODEL} are plug-in forecasts, and have no bands."
@@ -149,13 +165,27 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
         found.append(
             f"The window is too short to fit GJR, so filtered-historical uses EWMA with {RISKMETRICS_DECAY}."
         )
-    if (
-        design.window * (1 - design.request.levels.max()) < 1 - 1e-9
-        and table["method"].str.endswith("historical").any()
-    ):
+    if (design.window - design.horizon + 1) * (1 - design.request.levels.max()) < 1 - 1e-9 and table[
+        "method"
+    ].str.endswith("historical").any():
         found.append("Historical simulation is left blank where the window is too short to reach the level.")
-    if (expected := table["expected"][table["method"] == MODEL].min()) < _FEW_EXPECTED:
+    if (expected := table["expected"][table["method"] == MODEL].min() / design.horizon) < _FEW_EXPECTED:
+        apart = " in forecasts that do not overlap" * (design.horizon > 1)
         found.append(
-            f"Only {expected:.1f} breaches are expected at the highest level, so a pass there is weak evidence."
+            f"Only {expected:.1f} breaches are expected at the highest level{apart}, so a pass there is weak evidence."
+        )
+    return found
+
+
+def _overlap_notes(design: Design, table: pd.DataFrame) -> list[str]:
+    found = [
+        f"Each forecast is of the loss over {design.horizon:,} rows without rebalancing, from "
+        f"{design.request.simulations:,} scenarios, and is dated by the first row. Neighbours overlap, so even right "
+        "forecasts are breached in runs; the tests allow for that. The traffic light is blank, since Basel defines "
+        "it for forecasts of one day."
+    ]
+    if table["days"].max() < SET_HORIZONS * design.horizon and table["method"].nunique() > 1:
+        found.append(
+            f"The model confidence set is blank, since it takes {SET_HORIZONS * design.horizon:,} forecasts."
         )
     return found

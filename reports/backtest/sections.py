@@ -12,7 +12,7 @@ from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.rolling import MODEL as FITTED
 from cotail.inference.backtest.running import TAIL_SHARE
-from cotail.inference.backtest.verdicts import SIGNIFICANCE, rejections
+from cotail.inference.backtest.verdicts import SIGNIFICANCE, rejections, spans
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import (
     Block,
@@ -32,6 +32,7 @@ from cotail.reports.subject import Lead, Section, Subject
 
 _MOST_ASSETS = 6
 _ES_BAND, _BREACH = "#f6dccb", "#b3261e"
+_OVERLAP = " Neighbouring forecasts share rows, so breaches come in runs. The tests allow for that."
 _SHORT = {
     "kupiec_p": "Kupiec",
     "independence_p": "Independence",
@@ -57,7 +58,7 @@ def lead(backtest: Backtest) -> Lead:
     )
     sentence = [
         f"Out of sample, the portfolio lost more than its {fmt.share(row['level'])} VaR on ",
-        f"{row['breaches']:,} of {fmt.counted(row['days'], backtest.returns.period)}",
+        f"{row['breaches']:,} of {spans(row['days'], backtest.returns.period, backtest.horizon)}",
         f", where {fmt.tenths(row['expected'])} were expected. At this level the VaR and ES forecasts ",
         outcome,
         ".",
@@ -92,10 +93,12 @@ def sections(backtest: Backtest, subject: Subject) -> list[Section]:
         Paragraph(
             f"Each forecast saw only earlier rows. A test rejects when its p-value is below {SIGNIFICANCE}, "
             "which happens to about one test in twenty even when the forecasts are right."
+            + _OVERLAP
+            * (backtest.horizon > 1)
         ),
         _losses(backtest),
         _breaches(table),
-        _tests(table),
+        _tests(table, backtest.horizon),
         _scores(table),
         *_dependence(backtest),
     ]
@@ -127,6 +130,10 @@ def _losses(backtest: Backtest) -> Figure:
         prefix = f"{fmt.share(backtest.interval)} band of"
         keys += [Key("area", BAND, f"{prefix} VaR"), Key("area", _ES_BAND, f"{prefix} ES")]
     caption = "Gains lie below zero. A breach with a black centre went beyond ES as well."
+    if backtest.horizon > 1:
+        caption += (
+            f" Each loss spans {backtest.horizon} {backtest.returns.period}s, and is drawn at the first."
+        )
     if len(names) > _MOST_ASSETS:
         caption += (
             f" Only {_MOST_ASSETS} of the {len(names)} assets are drawn; --all-forecasts lists them all."
@@ -183,21 +190,23 @@ def _breaches(table: pd.DataFrame) -> Table:
     zones = column(
         "Traffic light", table["zone"].astype(object).fillna(fmt.BLANK), lambda z: Cell(z, flagged=z == "red")
     )
-    caption = (
-        "For a right forecast, about a third of the breaches of VaR also go beyond ES. "
-        f"The traffic light looks at the last {BASEL_DAYS} forecasts only, and Basel sets it at 99%."
-    )
-    days = column("Forecasts", table["days"], fmt.whole)
-    return Table("Breaches", [*_headings(table), days, *_count_columns(table), zones], caption)
+    caption = "For a right forecast, about a third of the breaches of VaR also go beyond ES."
+    columns = [*_headings(table), column("Forecasts", table["days"], fmt.whole), *_count_columns(table)]
+    if table["zone"].notna().any():
+        columns.append(zones)
+        caption += (
+            f" The traffic light looks at the last {BASEL_DAYS} forecasts only, and Basel sets it at 99%."
+        )
+    return Table("Breaches", columns, caption)
 
 
-def _tests(table: pd.DataFrame) -> Table:
+def _tests(table: pd.DataFrame, horizon: int) -> Table:
     tests = VAR_TESTS | ES_TESTS
     columns = [_p_values(_SHORT.get(name, title), table[name]) for name, (title, _) in tests.items()]
     meanings = "; ".join(f"{title}, {meaning}" for title, meaning in tests.values())
     caption = (
         f"The first four test VaR, and the rest ES. A marked p-value suggests: {meanings}. McNeil-Frey needs "
-        f"{FEWEST_BREACHES} breaches."
+        f"{FEWEST_BREACHES} {'runs of ' * (horizon > 1)}breaches."
     )
     return Table("P-values", [*_headings(table), *columns], caption)
 

@@ -44,7 +44,7 @@ def test_changing_the_future_leaves_earlier_forecasts_identical(default, history
     day, following_day = history.frame.index[271:273]
     tables = [backtest.all_forecasts[FIGURES] for backtest in (default, other)]
     before, after = (table[table["date"] <= day].reset_index(drop=True) for table in tables)
-    assert set(before["method"]) == {rolling.MODEL, *rolling.BASELINES}
+    assert set(before["method"]) == {rolling.MODEL, *rolling.BASELINES} - {"sqrt-time"}
     assert "reused" in set(other.windows["how"])
     assert_frame_equal(before, after, check_exact=True)
     later = [table["es"][table["date"] == following_day].to_numpy() for table in tables]
