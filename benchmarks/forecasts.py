@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 import cotail
 from cotail.inference.backtest import breaches, scores
@@ -66,21 +66,19 @@ def _rejections(task: tuple[int, float, float, int]) -> dict[str, float]:
         believed * 0.6**0.5 * stats.t.pdf(q, 5) * (5 + q**2) / 4 / (1 - level),
     )
     tails = believed[:, None] * law.ppf(rng.uniform(level, 1, (days, 2)))
-    return _rejected(breaches.Record(level, losses, var, es, law.sf(losses / believed), tails), scale, rng)
-
-
-def _rejected(record: breaches.Record, scale: float, rng: np.random.Generator) -> dict[str, float]:
-    found, horizon = breaches.tests(record, rng), record.horizon
+    record = breaches.Record(level, losses, var, es, law.sf(losses / believed), tails)
+    found = breaches.tests(record, rng)
     # Two rivals with errors of one size; or if the forecasts are wrong, they and a rival that is right on average.
-    # An error lasts as long as a forecast does.
-    lasting = (
-        overlapping_sums(rng.standard_normal((2, len(record) + horizon - 1)).T, horizon).T / horizon**0.5
-    )
-    errors = np.exp(0.1 * lasting) * [[1], [1 / scale]]
+    return _rejected(record, found, np.exp(0.1 * rng.standard_normal((2, days))) * [[1], [1 / scale]], rng)
+
+
+def _rejected(record: breaches.Record, found: Any, errors: Any, rng: np.random.Generator) -> dict[str, float]:
+    """``found`` has the record's own tests. Each of two rivals forecasts the record's figures times its ``errors``."""
     rivals = scores.fz0(record.losses, errors * record.var, errors * record.es, record.level)
+    against_first, best = scores.compare(rivals, record.horizon, record.level, rng)
     p_values = {title: found[name] for name, (title, _) in (VAR_TESTS | ES_TESTS).items()} | {
-        "Diebold-Mariano": scores.diebold_mariano(rivals[0] - rivals[1], horizon),
-        "model confidence set": scores.confidence_set(rivals, rng, horizon).min(),
+        "Diebold-Mariano": against_first[1],
+        "model confidence set": best.min(),
     }
     return {title: float(p < 0.05) for title, p in p_values.items()}
 
@@ -118,12 +116,24 @@ def _true_laws(market: str, level: float) -> tuple[np.ndarray, np.ndarray, np.nd
     return grid, laws, var_es(laws, level)[..., 0].T
 
 
+@cache
+def _as_good_as_too_high(market: str, level: float) -> float:
+    """The factor below 1 that costs a forecast as much FZ0 as a factor of 1.1 does, at a volatility near 1."""
+    _, laws, figures = _true_laws(market, level)
+
+    def cost(factor: float) -> float:
+        return scores.fz0(laws[4], *(factor * figures[:, 4]), level).mean()
+
+    return optimize.brentq(lambda factor: cost(factor) - cost(1.1), 0.5, 1)
+
+
 def _overlapping_rejections(task: tuple[str, int, float, float | None, int]) -> dict[str, float]:
     """The forecasts are the true ones times ``scale``; with none, they ignore the day's volatility."""
     market, days, level, scale, number = task
     rng, (grid, laws, figures) = generator(number, "overlaps", days), _true_laws(market, level)
     sigma, daily = _walk(market, 1.0, _MARKETS[market][0](rng, days + HORIZON - 1))
-    losses, sigma = overlapping_sums(daily[:, None], HORIZON)[:, 0], sigma[:days] if scale else np.ones(days)
+    losses, right = overlapping_sums(daily[:, None], HORIZON)[:, 0], np.interp(sigma[:days], grid, figures[0])
+    sigma = sigma[:days] if scale else np.ones(days)
     var, es = ((scale or 1) * np.interp(sigma, grid, own) for own in figures)
     # The shape of the day's law is that of the nearest volatility on the grid.
     near = np.abs(np.log(sigma[:, None] / grid)).argmin(axis=1)
@@ -133,7 +143,9 @@ def _overlapping_rejections(task: tuple[str, int, float, float | None, int]) -> 
     )
     tails = stretch[:, None] * laws[near[:, None], rng.integers(level * paths, paths, (days, 2))]
     record = breaches.Record(level, losses / 100, var / 100, es / 100, beyond, tails / 100, HORIZON)
-    return _rejected(record, scale or 1, rng)
+    # The hardest pair of equally good rivals: one always too high, and one always too low.
+    rivals = [[1.1], [_as_good_as_too_high(market, level)]] if scale == 1 else [np.ones(days), right / var]
+    return _rejected(record, breaches.tests(record, rng), np.array(rivals), rng)
 
 
 def overlaps(replications: int | None, jobs: int | None) -> pd.DataFrame:

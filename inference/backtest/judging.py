@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.backtest.breaches import Record, counts, tests
-from cotail.inference.backtest.scores import confidence_set, diebold_mariano, fz0, pinball
+from cotail.inference.backtest.scores import compare, fz0, pinball
 from cotail.models.kernels.kernel import Array
 
 # Each p-value's column, with the test's name and what its rejection means.
@@ -46,7 +46,7 @@ def judge(
     for k, level in enumerate(levels):
         var, es = np.moveaxis(arrays["figures"][..., k], 2, 0)
         daily = {"pinball": pinball(losses, var, level), "fz0": fz0(losses, var, es, level)}
-        sets = {name: confidence_set(scores, rng, horizon) for name, scores in daily.items()}
+        compared = {name: compare(scores, horizon, level, rng) for name, scores in daily.items()}
         for m, method in enumerate(methods):
             made = np.isfinite(var[m])
             beyond, tails = arrays["beyond"][m, made], arrays["tails"][m, :, :, k][made]
@@ -55,7 +55,7 @@ def judge(
             for name, scores in daily.items():
                 rows[-1] |= {
                     name: scores[m, made].mean() if made.any() else np.nan,
-                    f"{name}_dm_p": diebold_mariano(scores[m] - scores[0], horizon),
-                    f"{name}_mcs_p": sets[name][m],
+                    f"{name}_dm_p": compared[name][0][m],
+                    f"{name}_mcs_p": compared[name][1][m],
                 }
     return pd.DataFrame(rows).reindex(columns=_COLUMNS)

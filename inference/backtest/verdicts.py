@@ -12,7 +12,7 @@ from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.filtered import RISKMETRICS_DECAY
 from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
 from cotail.inference.backtest.rolling import MODEL
-from cotail.inference.backtest.scores import SET_HORIZONS
+from cotail.inference.backtest.scores import fewest_to_compare
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER
@@ -32,9 +32,8 @@ def rejections(row: pd.Series) -> list[str]:
 
 def spans(count: int, period: str, horizon: int) -> str:
     """What was forecast: "250 days", or "250 overlapping 10-day spans"."""
-    return (
-        f"{count:,} {period if horizon == 1 else f'overlapping {horizon}-{period} span'}{'s' * (count != 1)}"
-    )
+    span = period if horizon == 1 else f"overlapping {horizon}-{period} span"
+    return f"{count:,} {span}{'' if count == 1 else 's'}"
 
 
 def in_words(table: pd.DataFrame, period: str, horizon: int) -> tuple[str, ...]:
@@ -90,7 +89,8 @@ def _scored(rows: pd.DataFrame) -> str:
     text = f"By FZ0 it ranks {1 + ahead.sum()} of {1 + len(others)}"
     for chosen, side in ((clear & ahead, "behind"), (clear & ~ahead, "ahead of")):
         text += f"; it is clearly {side} {', '.join(others['method'][chosen])}" if chosen.any() else ""
-    return text + ("." if clear.any() else ", with no clear gap to any baseline.")
+    tied = not clear.any() and others["fz0_dm_p"].notna().any()
+    return text + (", with no clear gap to any baseline." if tied else ".")
 
 
 def window_counts(windows: pd.DataFrame) -> dict[str, int]:
@@ -179,13 +179,15 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
 
 def _overlap_notes(design: Design, table: pd.DataFrame) -> list[str]:
     found = [
-        f"Each forecast is of the loss over {design.horizon:,} rows without rebalancing, from "
-        f"{design.request.simulations:,} scenarios, and is dated by the first row. Neighbours overlap, so even right "
-        "forecasts are breached in runs; the tests allow for that. The traffic light is blank, since Basel defines "
-        "it for forecasts of one day."
+        f"Each forecast is of the loss over {design.horizon:,} rows without rebalancing, and is dated by "
+        "the first. Neighbours overlap, so even right forecasts are breached in runs; the tests allow for that. "
+        "The traffic light is blank, since Basel defines it for forecasts of one day."
     ]
-    if table["days"].max() < SET_HORIZONS * design.horizon and table["method"].nunique() > 1:
+    needs = {level: fewest_to_compare(design.horizon, level) for level in design.request.levels}
+    short = [f"{need:,} at {100 * level:g}%" for level, need in needs.items() if need > table["days"].max()]
+    if short and table["method"].nunique() > 1:
         found.append(
-            f"The model confidence set is blank, since it takes {SET_HORIZONS * design.horizon:,} forecasts."
+            "Diebold-Mariano and the model confidence set are blank where the forecasts are too few to compare "
+            f"the scores. That takes {', '.join(short)}."
         )
     return found
