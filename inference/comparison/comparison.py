@@ -38,6 +38,7 @@ class Comparison(Predictive):
         failures: Sequence[Failure],
         by_asset: dict[str, list[Candidate]],
         unsampled: Sequence[Unsampled] = (),
+        notes: Sequence[str] = (),
     ) -> None:
         self._candidates = tuple(candidates)
         self._table = pd.DataFrame(table_rows(candidates))
@@ -55,7 +56,9 @@ class Comparison(Predictive):
             f"{asset} alone, {c.posterior.model.label}": c for asset, cs in by_asset.items() for c in cs
         }
         self.diagnostics = combine({label: _diagnostics(c) for label, c in judged.items()})
-        self.notes = tuple(dict.fromkeys([*self.best.notes, *self._method_notes(), *self._screen_notes()]))
+        self.notes = tuple(
+            dict.fromkeys([*self.best.notes, *self._method_notes(), *self._screen_notes(), *notes])
+        )
         self.warnings = tuple(
             dict.fromkeys(
                 [

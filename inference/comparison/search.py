@@ -26,6 +26,8 @@ from cotail.models.suitability import check_returns, rank_dependence
 DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t", "two-tail-t")
 # These take correlations of either sign, so they are candidates whichever way the data face.
 _CORRELATED = ("t", "gaussian", "skew-t")
+# A skewed copula's fit costs several times a symmetric one's, and the checks refit the winner again and again.
+_MOST_SKEWED_ASSETS = 4
 
 
 def default_copulas(returns: Returns) -> tuple[str, ...]:
@@ -103,7 +105,8 @@ def compare_models(
     base = resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models")
     former = of_first_release(execution.checkpoint, "Marginals", "Models")
     usual = [name for name in default_copulas(returns) if not former or name.split("-")[0] in FIRST_COPULAS]
-    named_copulas = usual if copulas is None else _listed("copulas", copulas)
+    slow = [name for name in usual if "skew" in name and len(returns.assets) > _MOST_SKEWED_ASSETS]
+    named_copulas = [n for n in usual if n not in slow] if copulas is None else _listed("copulas", copulas)
     for copula in named_copulas:
         replace(base, copula=copula, factors=None)
     if base.factors and not any(map(takes_factors, named_copulas)):
@@ -150,4 +153,10 @@ def compare_models(
     candidates, failed = rank(outcomes, settings)
     unsampled = sorted((o for o in outcomes if isinstance(o, Unsampled)), key=lambda o: o.behind) + unsampled
     _require_some(candidates, failed)
-    return Comparison(candidates, failures + failed, by_asset, unsampled)
+    note = (
+        f"Slow with more than {_MOST_SKEWED_ASSETS} assets, and so not tried: the copula(s) {', '.join(slow)}. "
+        "To include one, list it in --copula."
+    )
+    return Comparison(
+        candidates, failures + failed, by_asset, unsampled, [note] if slow and copulas is None else []
+    )

@@ -130,6 +130,13 @@ def test_hopeless_means_beyond_both_the_margin_and_chance(gap, noise, more_param
     assert hopeless(dict(enumerate(maxima))) == ({1: pytest.approx((gap, 10 * noise))} if dropped else {})
 
 
+def test_the_skewed_copula_is_left_out_of_a_wide_default_with_a_note(as_returns):
+    uniforms = as_returns(cotail.copula("clayton", theta=1, dimension=5).rvs(60, 1), kind="uniforms")
+    result = cotail.compare(uniforms, draws=20, chains=1, screen=True)
+    assert "skew-t" not in [*result.to_frame()["copula"], *result.unsampled["copula"]]
+    assert any("not tried: the copula(s) skew-t" in note for note in result.notes)
+
+
 def test_stacked_risk_is_the_quantile_of_the_mixture(as_returns):
     rng = np.random.default_rng(5)
     x = np.where(rng.random(500) < 0.6, rng.triangular(-2.4, 0, 2.4, 500), rng.standard_t(3, 500)) / 100
