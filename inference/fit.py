@@ -12,6 +12,7 @@ import pandas as pd
 
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.documents import FitDocument
+from cotail.inference.posterior.correlations import correlation_paths
 from cotail.inference.posterior.diagnostics import mixing
 from cotail.inference.posterior.inference_data import inference_data, pymc_model
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
@@ -118,6 +119,14 @@ class Fit(Predictive):
         request = RiskRequest.of(self.returns.assets, weights, level)
         posterior = self._posterior if seed is None else replace(self._posterior, seed=check_seed(seed))
         return Checks(posterior, request, replications, leave_future_out, of_book=weights is not None)
+
+    def correlations(self) -> pd.DataFrame:
+        """For a moving copula, each pair's correlation after each date, with its interval.
+
+        The columns are ``date`` (or ``row``), ``first``, ``second``, ``correlation``, ``lower`` and ``upper``.
+        A date's figure is the forecast for the period that follows it, so the last is the one that risk uses.
+        """
+        return correlation_paths(self._posterior, self.interval)
 
     def laws(self, draws: int = 1000) -> list[tuple[Any, ...]]:
         """For up to ``draws`` posterior draws, each column's law in the next period and then their copula."""

@@ -11,11 +11,12 @@ from cotail.models.likelihood import joint_rows
 from cotail.models.marginals.family import MarginalFamily
 from cotail.models.means import ACCRUAL, CONSTANT, MeanFamily
 from cotail.models.means.choice import long_run_scale
-from cotail.models.priors import Coordinate, Prior, lognormal, normal
+from cotail.models.priors import Coordinate, Prior, beta, lognormal, normal
 from cotail.models.slots import ASSET_SLOTS, FIRST_NEWS_SHAPE, FIRST_SHAPE, SLOTS
 from cotail.models.volatility.family import VolatilityFamily
 
 _LEVEL = Coordinate("level", lognormal(0, 1.5))
+RANGE_SHARE = Coordinate("range_share", beta(2, 1.3))
 _WIDE_DRIFT = 2
 # A daily mean of this many standard deviations is a yearly Sharpe ratio of 0.3.
 _USUAL_DRIFT, _CLEAR_DRIFT = 0.02, 3
@@ -44,10 +45,21 @@ class AssetModel:
         shapes = self.volatility.recursion.shapes if self.volatility.recursion else ()
         return SLOTS | {name: FIRST_NEWS_SHAPE + k for k, name in enumerate(shapes)}
 
-    def slots(self, returns: Array, linked: bool, shapes: Sequence[Slot] | None = None) -> list[Slot]:
-        """For these standard returns. A ``linked`` asset takes news from others. ``shapes`` replaces the law's."""
+    def slots(
+        self, returns: Array, linked: bool, ranged: bool, shapes: Sequence[Slot] | None = None
+    ) -> list[Slot]:
+        """For these standard returns. ``shapes`` replaces the law's.
+
+        A ``linked`` asset takes news from others, and a ``ranged`` one from highs and lows.
+        """
         drift = Coordinate("drift", self._drift_prior(returns))
-        sampled = (drift, _LEVEL, *self.mean.coordinates, *self.volatility.coordinates)
+        sampled = (
+            drift,
+            _LEVEL,
+            *self.mean.coordinates,
+            *self.volatility.coordinates,
+            *[RANGE_SHARE] * ranged,
+        )
         fixed = {**self.volatility.fixed, **({} if linked else self.volatility.alone)}
         named: dict[str, Slot] = {**{c.name: c for c in sampled}, **fixed}
         placed = {self.places[name]: slot for name, slot in named.items()}

@@ -12,11 +12,13 @@ from cotail.models.slots import (
     ASSET_ROWS,
     BASE,
     ECHO,
+    FALL,
     FIRST_AR,
     INPUTS,
     KNOWN,
     OTHERS_DIRECTION,
     OTHERS_SIZE,
+    RANGE,
     RESIDUAL,
     RETURN,
     SHOCK,
@@ -24,6 +26,7 @@ from cotail.models.slots import (
     TRACKING,
     VARIANCE,
 )
+from cotail.models.special.elementary import exp_value
 from cotail.models.special.matrices import product
 from cotail.models.special.reductions import dot
 
@@ -83,22 +86,45 @@ def _move_on(step: int, slots: Array, table: Array) -> None:
         call_curve(step, slots, slots, table)
 
 
-@compiled
-def _observe(step: int, slots: Array, pool: Array, tables: Array, returns: Array) -> None:
-    sizes = product(np.abs(pool), np.abs(returns)) if pool.size else returns
-    directions = product(pool, returns) if pool.size else returns
-    for i in range(returns.shape[0]):
-        for k in range(returns.shape[1]):
-            tables[i, RETURN, k] = returns[i, k]
-            tables[i, OTHERS_SIZE, k], tables[i, OTHERS_DIRECTION, k] = sizes[i, k], directions[i, k]
-        _move_on(step, slots[i], tables[i])
-
-
 @entry_point
-def observe(step: int, slots: Array, pool: Array, tables: Array, returns: Array) -> None:
-    """Move many parameter draws on by one row of returns (assets × 1). Slots and tables are draws × assets."""
+def observe(step: int, slots: Array, tables: Array, inputs: Array) -> None:
+    """Move many parameter draws on by one date's inputs (assets × inputs). Slots and tables are draws × assets."""
     for draw in range(slots.shape[0]):
-        _observe(step, slots[draw], pool, tables[draw], returns)
+        for i in range(inputs.shape[0]):
+            for row in range(inputs.shape[1]):
+                tables[draw, i, row, 0] = inputs[i, row]
+            _move_on(step, slots[draw, i], tables[draw, i])
+
+
+@compiled
+def _imagine_ranges(law: Array, luck: Array, table: Array) -> None:
+    """The ranges that go with simulated returns. ``law`` comes from `State.future_ranges`, and ``luck`` is normal."""
+    slope, rest, spread, gain, squared = law[0], law[1], law[2], law[3], law[4]
+    ranges, falls = table[RANGE], table[FALL]
+    for k in range(ranges.size):
+        ranges[k] = rest * exp_value(spread * (luck[k] - spread / 2))
+    for k in range(ranges.size):
+        move, variance = table[RETURN, k], table[VARIANCE, k]
+        if squared:
+            ranges[k] = math.sqrt(slope * move * move + ranges[k] * variance)
+        else:
+            ranges[k] = slope * abs(move) + ranges[k] * math.sqrt(variance)
+        # On average, up - down is the return.
+        falls[k] = 0.5 - 0.5 * min(max(gain * move / (ranges[k] + 1e-300), -1.0), 1.0)
+
+
+@compiled
+def _share_news(pool: Array, ranged: bool, tables: Array) -> None:
+    assets, _, count = tables.shape
+    sizes, directions = np.empty((assets, count)), np.empty((assets, count))
+    for i in range(assets):
+        for k in range(count):
+            sizes[i, k] = tables[i, RANGE, k] if ranged else abs(tables[i, RETURN, k])
+            directions[i, k] = sizes[i, k] * (1 - 2 * tables[i, FALL, k]) if ranged else tables[i, RETURN, k]
+    sizes, directions = product(np.abs(pool), sizes), product(pool, directions)
+    for i in range(assets):
+        for k in range(count):
+            tables[i, OTHERS_SIZE, k], tables[i, OTHERS_DIRECTION, k] = sizes[i, k], directions[i, k]
 
 
 @inlined
@@ -107,22 +133,32 @@ def _return(table: Array, k: int, shock: float) -> float:
 
 
 @entry_point
-def advance(step: int, slots: Array, pool: Array, starts: Array, values: Array) -> None:
-    """Turn shocks (periods × assets × paths) into returns, in place. Each asset starts from a column of its table."""
+def advance(
+    step: int, slots: Array, pool: Array, laws: Array, luck: Array, starts: Array, values: Array
+) -> None:
+    """Turn shocks (periods × assets × paths) into returns, in place. Each asset starts from a column of its table.
+
+    ``laws`` is empty unless the model uses ranges; ``luck`` (periods × paths) then widens or narrows them.
+    """
     periods, assets, paths = values.shape
     for first in range(0, paths, _PATHS_AT_ONCE):
         count = min(_PATHS_AT_ONCE, paths - first)
-        tables, returns = np.empty((assets, ASSET_ROWS, count)), np.empty((assets, count))
+        tables = np.empty((assets, ASSET_ROWS, count))
         for i in range(assets):
-            for row in range(STATE, ASSET_ROWS):
-                tables[i, row].fill(starts[i, row])
+            for row in range(ASSET_ROWS):
+                tables[i, row].fill(starts[i, row] if row >= STATE else 0.0)
         for t in range(periods):
             for i in range(assets):
                 table, shocks = tables[i], values[t, i][first:]
                 for k in range(count):
-                    returns[i, k] = shocks[k] = _return(table, k, shocks[k])
+                    table[RETURN, k] = shocks[k] = _return(table, k, shocks[k])
+                if laws.size and t + 1 < periods:
+                    _imagine_ranges(laws[i], luck[t][first:], table)
             if t + 1 < periods:
-                _observe(step, slots, pool, tables, returns)
+                if pool.size:
+                    _share_news(pool, laws.size > 0, tables)
+                for i in range(assets):
+                    _move_on(step, slots[i], tables[i])
 
 
 @entry_point

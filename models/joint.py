@@ -9,9 +9,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from cotail.models.asset import AssetModel, Slot, joint_kernel
+from cotail.models.asset import RANGE_SHARE, AssetModel, Slot, joint_kernel
+from cotail.models.bars import Bars
+from cotail.models.copulas import moving
 from cotail.models.copulas.factors import choose_anchors, with_factors
-from cotail.models.copulas.rotated import RotatedCopula, parse_copula
+from cotail.models.copulas.rotated import MOVING, RotatedCopula, parse_copula
+from cotail.models.copulas.state import CopulaState, MovingState
 from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.kernels.kernel import Array, Kernel, as_buffer
 from cotail.models.likelihood import copula_rows
@@ -25,6 +28,8 @@ from cotail.models.returns import Returns
 from cotail.models.slots import ASSET_SLOTS, DRIFT, LEVEL, REACTION
 from cotail.models.specification import (
     AUTO,
+    CONSTANT_COPULA,
+    DEFAULT_COPULA,
     DEFAULT_MARGINAL,
     DEFAULT_VOLATILITY,
     DIRECT_LAWS,
@@ -42,7 +47,7 @@ from cotail.models.suitability import (
 from cotail.models.volatility import VOLATILITIES
 from cotail.models.volatility.family import VolatilityFamily
 
-FEWEST_ROWS_TO_FILTER = 250
+FEWEST_ROWS_TO_FILTER, MOST_MOVING_ASSETS = 250, 30
 
 
 def settle(
@@ -73,7 +78,30 @@ def settle(
                 f"each return spans a {returns.period}" if slow else f"there are only {len(returns)} returns"
             )
             notes.append(f"Volatility is held constant because {reason}. --volatility overrides this.")
-    return replace(specification, marginal=marginal, volatility=volatility, mean=mean), notes
+    # Naming a volatility has closed these choices already.
+    usual = volatility == DEFAULT_VOLATILITY
+    copula, ranges = specification.copula, specification.ranges
+    if copula is None:
+        few = len(returns.assets) <= MOST_MOVING_ASSETS
+        copula = DEFAULT_COPULA if usual and few and len(returns.assets) > 1 else CONSTANT_COPULA
+        if usual and not few:
+            notes.append(
+                f"Correlations are held constant because there are more than {MOST_MOVING_ASSETS} assets. "
+                f"--copula {DEFAULT_COPULA} lets them move, and takes longer."
+            )
+    if ranges and returns.ranges is None:
+        raise InputError(
+            "These data have no highs and lows. Give files with High and Low columns, or leave out --ranges."
+        )
+    ranges = usual and returns.ranges is not None if ranges is None else ranges
+    choices = {
+        "marginal": marginal,
+        "copula": copula,
+        "volatility": volatility,
+        "mean": mean,
+        "ranges": ranges,
+    }
+    return replace(specification, **choices), notes  # type: ignore[arg-type]
 
 
 def bind(specification: Specification, returns: Returns) -> JointModel:
@@ -90,6 +118,8 @@ def bind(specification: Specification, returns: Returns) -> JointModel:
     notes += tie_notes(returns, settled.marginal == RANKS)
     model = JointModel.of(settled, returns, anchors)
     notes += _mean_notes(model, settled.means_of(returns.assets))
+    if model.bars is not None:
+        notes += [*model.bars.notes(model.assets), *returns.range_notes]
     warnings = dependence_warnings(returns, model.copula)
     model = replace(model, notes=tuple(notes), warnings=(*bounded_warnings(model.families), *warnings))
     check_prior_names(specification.priors, model.prior_owners)
@@ -151,10 +181,12 @@ class JointModel:
     """The weight of each asset (column) in the news of each (row). It outlasts the data too."""
     known: Array | None = None
     """The mask, rows × assets. Where it is False the return has no term, and moves no mean or volatility."""
+    bars: Bars | None = None
+    """How highs and lows become news, if any do."""
 
     @staticmethod
     def of(specification: Specification, returns: Returns, anchors: tuple[int, ...] = ()) -> JointModel:
-        """A settled specification, with the means, units and pool that these returns call for."""
+        """A settled specification, with the means, units, pool and bars that these returns call for."""
         values, means = returns.values, specification.means_of(returns.assets)
         if AUTO in means:
             found = choose_means(returns)
@@ -164,7 +196,10 @@ class JointModel:
             units[i] = noise_scale(values[:, i])
         specification = replace(specification, mean=one_or_each(returns.assets, means))
         model = JointModel(specification, returns, units, anchors=anchors)
-        return replace(model, pool=model.news_weights)
+        bars, recursion = None, model.volatility.recursion
+        if specification.ranges and recursion:
+            bars = Bars.of(returns, model.data, model._steady, recursion.power)
+        return replace(model, pool=model.news_weights, bars=bars if bars and bars.source.max() >= 0 else None)
 
     @cached_property
     def assets(self) -> tuple[str, ...]:
@@ -197,8 +232,9 @@ class JointModel:
     def copula(self) -> RotatedCopula:
         name = self.specification.copula
         name = DIRECT_LAWS[name][1] if name in DIRECT_LAWS else name
-        family, rotation = parse_copula(name if len(self.assets) > 1 else "independence")
-        return RotatedCopula(with_factors(family, self.anchors), rotation, len(self.assets))
+        name = name if len(self.assets) > 1 else "independence"
+        family, rotation = parse_copula(name)
+        return RotatedCopula(with_factors(family, self.anchors), rotation, len(self.assets), name in MOVING)
 
     @property
     def label(self) -> str:
@@ -209,10 +245,10 @@ class JointModel:
         if self.anchors:
             parts.append(f"{len(self.anchors)} factor{'s' * (len(self.anchors) > 1)}")
         if not self.ranked:
-            parts.append(f"{self.specification.volatility} volatility")
-        moving = dict.fromkeys(part.mean.label for part in self.parts if part.mean is not CONSTANT)
+            parts.append(f"{self.specification.volatility} volatility" + " with ranges" * bool(self.bars))
+        means = dict.fromkeys(part.mean.label for part in self.parts if part.mean is not CONSTANT)
         some = " for some" * isinstance(self.specification.mean, Mapping)
-        return ", ".join(parts + [f"{' or '.join(moving)} mean{some}"] * bool(moving))
+        return ", ".join(parts + [f"{' or '.join(means)} mean{some}"] * bool(means))
 
     @property
     def shares_coordinates(self) -> bool:
@@ -231,20 +267,28 @@ class JointModel:
             return np.empty((0, 0))
         if self.pool is not None:
             return as_buffer(self.pool)
-        sharing = np.array([part.is_steady(own) for part, own in zip(self.parts, self.data, strict=True)])
-        return as_buffer(self.volatility.pooling(self.data.T, sharing))
+        return as_buffer(self.volatility.pooling(self.data.T, self._steady))
+
+    @property
+    def _steady(self) -> Array:
+        return np.array([part.is_steady(own) for part, own in zip(self.parts, self.data, strict=True)])
 
     @cached_property
     def inputs(self) -> Array:
         """Assets × inputs × rows. `slots` names the inputs; the last are left out where they are not needed."""
-        if self.known is None and not self.pooled:
+        if self.known is None and not self.pooled and self.bars is None:
             return self.data[:, None]
         known = np.ones_like(self.data) if self.known is None else self.known.T
         pool = self.news_weights if self.pooled else np.zeros((len(self.data),) * 2)
+        sizes, falls = (
+            self.bars.news(self.returns, self.data) if self.bars else (np.abs(self.data), self.data < 0)
+        )
+        moves = sizes * (1 - 2 * falls)
         # The share of an unknown return goes to the asset's own.
-        seen, own = known * self.data, np.abs(pool) @ (1 - known) * self.data
-        rows = [seen, np.abs(pool) @ np.abs(seen) + np.abs(own), pool @ seen + own]
-        return np.stack(rows if self.known is None else [*rows, known], axis=1)
+        own = np.abs(pool) @ (1 - known)
+        others = np.abs(pool) @ (known * sizes) + own * sizes, pool @ (known * moves) + own * moves
+        needed = 6 if self.bars else 3 if self.known is None else 4
+        return np.stack([known * self.data, *others, known, sizes, falls][:needed], axis=1)
 
     def _named(self, owner: str, coordinate: Coordinate) -> Coordinate:
         named, priors = replace(coordinate, name=f"{owner}.{coordinate.name}"), self.specification.priors
@@ -253,7 +297,11 @@ class JointModel:
 
     def _asset_slots(self, i: int) -> list[Slot]:
         shapes: list[Slot] | None = ["copula.tail_index"] if self.shares_coordinates else None
-        slots = self.parts[i].slots(self.data[i], self.pooled and self.news_weights[i].any(), shapes)
+        linked, ranged = (
+            self.pooled and self.news_weights[i].any(),
+            bool(self.bars and self.bars.source[i] >= 0),
+        )
+        slots = self.parts[i].slots(self.data[i], linked, ranged, shapes)
         return [self._named(self.assets[i], s) if isinstance(s, Coordinate) else s for s in slots]
 
     def _copula_slots(self) -> list[Slot]:
@@ -264,12 +312,19 @@ class JointModel:
             # The name tau is kept for the coordinate that really is the pair's Kendall tau.
             exact = self.copula.signs[:2].prod() > 0 and self.copula.family.name != "skew-t"
             coordinates[0] = replace(coordinates[0], name="tau" if exact else "base_tau")
-        return [self._named("copula", c) for c in coordinates]
+        return [self._named("copula", c) for c in (*coordinates, *self._recursion)]
+
+    @property
+    def _recursion(self) -> tuple[Coordinate, ...]:
+        return moving.COORDINATES * self.copula.moving
 
     @cached_property
     def _copula_kernel(self) -> Kernel:
         return copula_rows.bind(
-            log_density=self.copula.log_density, link=self.copula.family.link, size=self._theta_size
+            log_density=self.copula.log_likelihood,
+            link=self.copula.family.link,
+            size=self._theta_size,
+            unlinked=len(self._recursion),
         )
 
     @cached_property
@@ -338,8 +393,9 @@ class JointModel:
 
     @property
     def prior_owners(self) -> tuple[Coordinate, ...]:
-        """The coordinates, and those that an asset would have if it took news from others."""
+        """The coordinates, and those that an asset would have if it took news from others or from ranges."""
         idle = [c for c in self.volatility.coordinates if self.pooled and c.name in self.volatility.alone]
+        idle += [RANGE_SHARE] * bool(self.specification.ranges)
         return (*self.coordinates, *(self._named(asset, c) for asset in self.assets for c in idle))
 
     def samples_as(self, other: JointModel) -> bool:
@@ -353,9 +409,14 @@ class JointModel:
         slots, count = self.problem.slots(point), len(self.families)
         return slots[: count * ASSET_SLOTS].reshape(count, ASSET_SLOTS), slots[count * ASSET_SLOTS :]
 
-    def copula_parameters(self, copula_slots: Array) -> Array:
-        cotangent = np.zeros(self._theta_size)
-        return self.copula.family.link.rows(copula_slots, np.zeros((len(self.assets), 1)), cotangent)[0]
+    def copula_state(self, copula_slots: Array) -> CopulaState:
+        """The copula before the first row."""
+        own, cotangent = copula_slots[: copula_slots.size - len(self._recursion)], np.zeros(self._theta_size)
+        theta = self.copula.family.link.rows(own, np.zeros((len(self.assets), 1)), cotangent)[0]
+        if not self.copula.moving:
+            return CopulaState(self.copula, theta)
+        memory, reaction = copula_slots[-2:]
+        return MovingState(self.copula, theta, (1 - memory) * reaction, memory)
 
     def row_log_likelihood(self, point: Array) -> Array:
         """The log density of each row of log returns, Jacobians included; for ranks, the copula's alone."""

@@ -95,11 +95,17 @@ def filter_asset(
 def copula_rows(
     self: int, coordinates: Array, s: Array, weights: Array, out: Array, gradient: Array, d_s: Array
 ) -> None:
-    """A copula as a function of its sampled coordinates."""
-    theta, d_theta = np.empty(link(self, "size")), np.zeros(link(self, "size"))
-    call_rows(link(self, "link"), coordinates, s, d_theta, theta, gradient, d_s)
+    """A copula as a function of its sampled coordinates. The last ``unlinked`` are parameters as they are."""
+    size, unlinked = link(self, "size"), link(self, "unlinked")
+    theta, d_theta, linked = np.empty(size + unlinked), np.zeros(size + unlinked), coordinates.size - unlinked
+    own, d_own = coordinates[:linked], gradient[:linked]
+    call_rows(link(self, "link"), own, s, d_theta[:size], theta[:size], d_own, d_s)
+    for k in range(unlinked):
+        theta[size + k] = coordinates[linked + k]
     call_rows(link(self, "log_density"), theta, s, weights, out, d_theta, d_s)
-    call_rows(link(self, "link"), coordinates, s, d_theta, theta, gradient, d_s)
+    call_rows(link(self, "link"), own, s, d_theta[:size], theta[:size], d_own, d_s)
+    for k in range(unlinked):
+        gradient[linked + k] = d_theta[size + k]
 
 
 @rows

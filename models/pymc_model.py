@@ -54,10 +54,12 @@ def named_model(
     coords: dict[str, Any],
     replicate: Callable[[Array, np.random.Generator, int], Array],
     pool: Array | None = None,
+    given: Array | None = None,
 ) -> pm.Model:
     """``observed`` holds returns to be divided by ``units``, or with no units, uniforms.
 
-    With a ``pool``, each asset's inputs include the others' news.
+    With a ``pool``, each asset's inputs include the others' news. ``given`` (rows × assets × inputs) holds
+    all the inputs after the returns instead, where they come from highs and lows.
     """
     first_slot = [int(np.argmax(problem.source == k)) for k in range(len(names))]
 
@@ -65,7 +67,9 @@ def named_model(
         if units is None:
             return rows(pt.log(value) - pt.log1p(-value))
         inputs = value / scale
-        if pool is not None:
+        if given is not None:
+            inputs = pt.concatenate([inputs[..., None], given], axis=-1).reshape((value.shape[0], -1))
+        elif pool is not None:
             named = [inputs, pt.abs(inputs) @ np.abs(pool.T), inputs @ pool.T]
             inputs = pt.stack(named, axis=-1).reshape((value.shape[0], -1))
         return rows(inputs) - pt.log(scale).sum()

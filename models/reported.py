@@ -18,8 +18,12 @@ def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
     for i, asset in enumerate(model.assets if model.families else ()):
         values = asset_parameters(model, i, [state.assets[i] for state in states])
         named |= {f"{asset}.{name}": value for name, value in values.items()}
-    theta = np.array([state.theta for state in states])
+    theta = np.array([state.first_copula.long_run for state in states])
     named |= {f"copula.{n}": theta[:, k] for k, n in enumerate(model.copula.family.labels(model.assets))}
+    if model.copula.moving:
+        memory, reaction = flat[:, -2:].T
+        a = (1 - memory) * reaction
+        named |= {"copula.a": a, "copula.b": memory, "copula.persistence": a + memory}
     for k, coordinate in enumerate(model.coordinates if model.copula.family.name != "skew-t" else ()):
         if coordinate.name in ("copula.tau", "copula.base_tau"):
             named["copula.tau"] = flat[:, k] * model.copula.signs[:2].prod()
@@ -45,6 +49,8 @@ def asset_parameters(model: JointModel, i: int, states: list[AssetState]) -> dic
         own = part.volatility.report(
             Draws(values, unit, sigma, weight, levels * slots[MEAN_ABSOLUTE], others)
         )
+        if model.bars and model.bars.source[i] >= 0:
+            own["range_share"] = values["range_share"]
         own["next"] = sigma * np.sqrt([s.next_variance for s in states])
         named |= {f"volatility.{name}": value for name, value in own.items()}
     return named | {parameter.name: form[k] for k, parameter in enumerate(family.parameters)}

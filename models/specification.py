@@ -19,6 +19,7 @@ from cotail.models.volatility import VOLATILITIES
 
 RANKS, AUTO = "ranks", "auto"
 DEFAULT_MARGINAL, DEFAULT_VOLATILITY = "skew-t", "linked-tarch"
+DEFAULT_COPULA, CONSTANT_COPULA = "dcc-t", "t"
 # Each direct multivariate law is a marginal and a copula, with some coordinates shared or fixed.
 DIRECT_LAWS = {
     "multivariate-normal": ("normal", "gaussian"),
@@ -35,12 +36,13 @@ class Specification:
     """``None`` leaves a choice to the data: see `cotail.Model`."""
 
     marginal: MarginalChoice | None = None
-    copula: str = "t"
+    copula: str = None  # type: ignore[assignment]  # until it is settled
     volatility: str | None = None
     mean: MeanChoice = field(default=None, kw_only=True)
     priors: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     threshold: float = field(default=DEFAULT_THRESHOLD, kw_only=True)
     factors: int | None = field(default=None, kw_only=True)
+    ranges: bool | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.marginal, Mapping):
@@ -49,6 +51,8 @@ class Specification:
             object.__setattr__(self, "marginal", tuple(self.marginal))
         object.__setattr__(self, "priors", MappingProxyType(dict(self.priors or {})))
         names = self._marginal_names()
+        if self.copula is None and (self.volatility is not None or RANKS in names):
+            object.__setattr__(self, "copula", CONSTANT_COPULA)
         for name in names:
             if name not in (*MARGINALS, RANKS):
                 raise unknown("marginal", name, (*MARGINALS, RANKS))
@@ -75,6 +79,7 @@ class Specification:
             )
         if self.mean is None and self.volatility not in (None, DEFAULT_VOLATILITY):
             object.__setattr__(self, "mean", "constant")
+        self._check_ranges(names)
         Parameter("threshold, the probability in each Pareto tail,", 0, 0.5).check_scalar(self.threshold)
 
     def _marginal_names(self) -> list[str]:
@@ -88,11 +93,22 @@ class Specification:
         if self.copula not in DIRECT_LAWS:
             if str(self.copula).startswith("multi"):
                 raise unknown("multivariate law", self.copula, DIRECT_LAWS)
-            parse_copula(self.copula)
+            parse_copula(self.copula or CONSTANT_COPULA)
         elif set(marginals) - {DIRECT_LAWS[self.copula][0]}:
             raise InputError(
                 f"{self.copula} has {DIRECT_LAWS[self.copula][0]} marginals. Leave the marginal out."
             )
+
+    def _check_ranges(self, marginals: list[str]) -> None:
+        if self.ranges not in (None, True, False):
+            raise InputError(f"ranges must be True, False or None, not {self.ranges!r}.")
+        if self.ranges and (RANKS in marginals or self.volatility == "constant"):
+            raise InputError(
+                "Highs and lows are news for a volatility that moves, and this model has none. Leave out --ranges, "
+                "or choose a volatility such as tarch."
+            )
+        if self.volatility is not None:
+            object.__setattr__(self, "ranges", bool(self.ranges))
 
     def _check_factors(self) -> None:
         if isinstance(self.factors, bool) or not isinstance(self.factors, Integral) or self.factors < 1:
@@ -166,7 +182,8 @@ def one_or_each(assets: Sequence[str], names: Sequence[str]) -> str | dict[str, 
     return names[0] if len(set(names)) == 1 else dict(zip(assets, names, strict=True))
 
 
-def takes_factors(copula: str) -> bool:
+def takes_factors(copula: str | None) -> bool:
+    copula = copula or CONSTANT_COPULA
     return parse_copula(DIRECT_LAWS[copula][1] if copula in DIRECT_LAWS else copula)[0].name in FACTORED
 
 

@@ -5,18 +5,29 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from cotail.models.asset import AssetModel
 from cotail.models.copulas.family import Noise
+from cotail.models.copulas.state import CopulaState, MovingState
 from cotail.models.dynamics import advance, replay
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.likelihood import filter_asset
 from cotail.models.marginals.family import CENTRE, FORM_SIZE, SHAPES, SPREAD, MarginalFamily
-from cotail.models.slots import ASSET_ROWS, BASE, ECHO, LEVEL, RESIDUAL, RETURN, SHOCK, VARIANCE
+from cotail.models.slots import (
+    ASSET_ROWS,
+    BASE,
+    ECHO,
+    LEVEL,
+    MEAN_ABSOLUTE,
+    RESIDUAL,
+    RETURN,
+    SHOCK,
+    VARIANCE,
+)
 
 
 class Paths(NamedTuple):
@@ -72,6 +83,14 @@ class AssetState:
         """What multiplies the standard law when the relative variance is 1."""
         return self.level / self.form[SPREAD]
 
+    def moment(self, power: int) -> float:
+        """The mean of a shock's size, or of its square. A law with no variance has its level's square stand in."""
+        if power == 1:
+            return self.level * self.slots[MEAN_ABSOLUTE]
+        return self.level**2 * (
+            float(self.family.second_moment(self.form)) if self.family.second_moment else 1
+        )
+
     def innovations(self, shocks: Array) -> Array:
         """Shocks on the scale of the standard law."""
         return self.form[CENTRE] + shocks / self.scale
@@ -113,9 +132,39 @@ class State:
         return AssetState.of(self.model.parts[i], self.assets[i].slots, self.model.inputs[i])[1]
 
     @cached_property
+    def first_copula(self) -> CopulaState:
+        """The copula before the data."""
+        return self.model.copula_state(self.model.split(self.point)[1])
+
+    @cached_property
+    def copula(self) -> CopulaState:
+        """The copula after the data."""
+        return self.first_copula.after(self.logits()) if self.model.copula.moving else self.first_copula
+
+    @property
     def theta(self) -> Array:
-        """The copula's parameters."""
-        return self.model.copula_parameters(self.model.split(self.point)[1])
+        """The copula's parameters for the next period."""
+        return self.copula.theta
+
+    def correlations(self) -> Array:
+        """Of a moving copula, pairs × (rows + 1): at each row, and then for the next period."""
+        return cast(MovingState, self.first_copula).correlations(self.logits())
+
+    def future_ranges(self, noise: Noise, periods: int) -> tuple[Array, Array]:
+        """What `advance` needs to give each asset's future ranges the mean size of its returns: laws, and luck."""
+        bars, recursion = self.model.bars, self.model.volatility.recursion
+        if bars is None or recursion is None or periods == 1:
+            return np.empty((0, 0)), np.empty((0, 0))
+        power, moments = recursion.power, np.array([asset.moment(recursion.power) for asset in self.assets])
+        gains = np.where(bars.source < 0, 1, np.abs(bars.gain) * self.model.units[bars.source.astype(int)])
+        columns = (
+            bars.slope,
+            (1 - bars.slope) * moments,
+            power * bars.spread,
+            gains,
+            np.full(gains.size, power - 1),
+        )
+        return np.column_stack(columns), noise.spare.reshape(periods, -1)
 
     def innovations(self) -> Array:
         """The data on the scale of each asset's standard law; one row per asset."""
@@ -125,7 +174,9 @@ class State:
         """What the copula sees: the logit of each return's conditional CDF."""
         if self.model.ranked:
             return self.model.data
-        return np.array([asset.logits(paths.shock) for asset, paths in self._filter()])
+        filtered = self._filter()
+        vars(self).setdefault("assets", [asset for asset, _ in filtered])  # spares a second run
+        return np.array([asset.logits(paths.shock) for asset, paths in filtered])
 
     def log_likelihood_of(self, model: JointModel) -> Array:
         """Each row's log density under a model of other rows in the same units. No support stretches for them."""
@@ -140,20 +191,25 @@ class State:
             terms[np.isnan(terms)] = -np.inf
         return terms - model.log_units
 
+    def shocks(self, noise: Noise, periods: int, *, afresh: bool = False) -> Array:
+        """Periods × assets × paths. The noise has a column for every period of every path."""
+        copula = self.first_copula if afresh else self.copula
+        logits = copula.simulate(noise, periods).reshape(len(self.assets), periods, -1)
+        return np.stack([asset.shocks(own) for asset, own in zip(self.assets, logits, strict=True)], axis=1)
+
     def simulate(self, noise: Noise, periods: int = 1, *, afresh: bool = False) -> Array:
-        """Log returns, assets × periods × paths. The noise has a column for every period of every path."""
-        logits = self.model.copula.simulate(self.theta, noise).reshape(len(self.model.assets), periods, -1)
-        shocks = np.stack([asset.shocks(own) for asset, own in zip(self.assets, logits, strict=True)], axis=1)
+        """Log returns, assets × periods × paths: after the data, or ``afresh`` from where they began."""
+        shocks, ranges = self.shocks(noise, periods, afresh=afresh), self.future_ranges(noise, periods)
         slots = np.array([asset.slots for asset in self.assets])
         starts = np.array([asset.first if afresh else asset.last for asset in self.assets])
-        advance(self.model.volatility.step, slots, self.model.news_weights, starts, shocks)
+        advance(self.model.volatility.step, slots, self.model.news_weights, *ranges, starts, shocks)
         return shocks.swapaxes(0, 1) * self.model.units[:, None, None]
 
     def replicate(self, rng: np.random.Generator, rows: int) -> Array:
         """A new data set, rows × assets: log returns, or uniforms for a model of ranks."""
         noise = random_noise(rng, len(self.model.assets), rows)
         if self.model.ranked:
-            return 1 / (1 + np.exp(-self.model.copula.simulate(self.theta, noise).T))
+            return 1 / (1 + np.exp(-self.first_copula.simulate(noise, rows).T))
         return self.simulate(noise, rows, afresh=True)[:, :, 0].T
 
 

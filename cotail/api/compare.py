@@ -27,6 +27,7 @@ def compare(
     priors: Mapping[str, str] | None = None,
     threshold: float = DEFAULT_THRESHOLD,
     factors: int | None = None,
+    ranges: bool | None = None,
     method: str | None = None,
     draws: int | None = None,
     chains: int = DEFAULT_CHAINS,
@@ -49,7 +50,14 @@ def compare(
 
     The other arguments are those of `Model` and `Model.fit`.
     """
-    base = Model(volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, factors=factors)
+    base = Model(
+        volatility=volatility,
+        mean=mean,
+        priors=priors or {},
+        threshold=threshold,
+        factors=factors,
+        ranges=ranges,
+    )
     data, settings, execution = (
         read_returns(returns),
         Sampling(draws, chains, seed),

@@ -30,6 +30,7 @@ class Model(Specification):
     marginal: one family for every asset, or one each as a list or by name. By default skew-t, or for
         uniforms, ranks.
     copula: a family, with any rotation as in ``"gumbel-180"``, or a direct law such as ``"multivariate-t"``.
+        By default dcc-t, whose correlations move; but t when the volatility is named or constant, and beyond 30 assets.
     volatility: constant, ewma, garch, gjr, tarch, pooled-tarch or linked-tarch. By default linked-tarch, but
         constant for short or monthly series.
     mean: constant, ar1 to ar5, ma1, arma or accrual, for every asset or one each by name; or auto, which keeps
@@ -39,6 +40,8 @@ class Model(Specification):
     threshold: the probability in each tail of a gpd marginal.
     factors: for a gaussian, t or skew-t copula of many assets, how many common factors make up the
         correlations. By default every correlation is free.
+    ranges: whether highs and lows are news for the volatility. By default they are where the data have them,
+        unless the volatility is named.
     """
 
     @using_cores()

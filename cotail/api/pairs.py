@@ -27,6 +27,7 @@ def pairs(
     mean: MeanChoice = None,
     priors: Mapping[str, str] | None = None,
     threshold: float = DEFAULT_THRESHOLD,
+    ranges: bool | None = None,
     interval: float = DEFAULT_INTERVAL,
     seed: int = 0,
     jobs: int | None = None,
@@ -42,7 +43,9 @@ def pairs(
     The other arguments are those of `compare`.
     """
     check_seed(seed)
-    base = Model(marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold)
+    base = Model(
+        marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, ranges=ranges
+    )
     execution = Execution(jobs, scheduler, checkpoint)
     with using_cores(execution.local_cores):
         return study_pairs(base, read_returns(returns), copulas, check_interval(interval), execution)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cotail.cli.data_options import DataOptions, Files
-from cotail.cli.groups import expand_groups
+from cotail.cli.groups import expand_groups, output_option
 from cotail.cli.model_options import FitOptions, ModelOptions, given
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
@@ -25,27 +25,39 @@ def fit(
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the fit as netCDF.", rich_help_panel="Output")
     ] = None,
+    correlations: Annotated[
+        Path | None, output_option("FILE", "Write each moving correlation's path and band as a table.")
+    ] = None,
     interval: Annotated[float, typer.Option(metavar="P", help="The intervals' probability.")] = 0.9,
     estimators: Annotated[
         bool, typer.Option("--estimators", help="Fit by every method, and set the estimates side by side.")
     ] = False,
 ) -> None:
     """Fit one model, and show its parameters."""
+    from cotail.inference.posterior.correlations import check_moving
     from cotail.inference.risk.forecast import check_interval
+    from cotail.models.joint import bind
+    from cotail.reports.exports import check_destination, export
 
-    output.check(files, save)
+    output.check(files, save, correlations and check_destination(correlations))
     check_interval(interval)
     returns, chosen = read_data_files(files, data), model.one()
+    if correlations:
+        check_moving(bind(chosen, returns))
     if estimators:
-        if save or fitting.method:
-            raise InputError("--estimators fits by every method, so it takes neither --method nor --save.")
+        if save or fitting.method or correlations:
+            raise InputError(
+                "--estimators fits by every method, so it takes no --method, --save or --correlations."
+            )
         with showing_progress():
             table = chosen.compare_estimators(returns, **fitting.arguments())
         output.deliver(table)
         return
     with showing_progress():
         result = chosen.fit(returns, **fitting.arguments(), interval=interval)
-    output.deliver(result, files=[(save, result.save)])
+    output.deliver(
+        result, files=[(save, result.save), (correlations, lambda path: export(result.correlations(), path))]
+    )
 
 
 @expand_groups

@@ -28,6 +28,7 @@ class FamilyCommand(TyperCommand):
 
 def _family_names() -> dict[str, str]:
     from cotail.models.copulas import COPULAS
+    from cotail.models.copulas.rotated import MOVING
     from cotail.models.marginals import MARGINALS
     from cotail.models.means import MEANS
     from cotail.models.specification import DEFAULT_VOLATILITY
@@ -35,7 +36,7 @@ def _family_names() -> dict[str, str]:
 
     return {
         "marginals": ", ".join(MARGINALS),
-        "copulas": ", ".join(COPULAS),
+        "copulas": ", ".join([*COPULAS, *MOVING]),
         "volatilities": ", ".join(VOLATILITIES),
         "means": ", ".join(MEANS),
         "default_volatility": DEFAULT_VOLATILITY,
@@ -83,6 +84,10 @@ class ModelOptions:
     factors: Annotated[
         int | None, _option("K", "Build the correlations from K common factors, for many assets.")
     ] = None
+    ranges: Annotated[
+        bool | None,
+        _option(None, "Use highs and lows. The default volatility does if it can.", "--ranges/--no-ranges"),
+    ] = None
 
     def _shared(self) -> dict[str, Any]:
         pairs = [text.rpartition("=") for text in self.prior or ()]
@@ -97,6 +102,7 @@ class ModelOptions:
             priors=priors or None,
             threshold=self.threshold,
             factors=self.factors,
+            ranges=self.ranges,
         )
 
     def one(self) -> "Model":

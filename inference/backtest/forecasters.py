@@ -16,6 +16,7 @@ from cotail.inference.backtest.following import Follower, Update, resample
 from cotail.inference.backtest.running import RunningScenarios
 from cotail.inference.posterior.point_estimates import Estimate, estimate
 from cotail.inference.risk.baselines import normal_var_es
+from cotail.inference.risk.blend import Blend, find_blend
 from cotail.inference.risk.forecast import power_of_two
 from cotail.inference.risk.intervals import VAR_THEN_ES, corrected
 from cotail.inference.risk.measures import var_es
@@ -122,6 +123,17 @@ class Method(ABC):
         )
         return [Noise(run.reshape(assets + 1, -1)) for run in runs]
 
+    def _blend(self, state: State, day: int) -> Blend | None:
+        """For the portfolio on this day, by a fit's central parameters."""
+        if not state.model.copula.moving:
+            return None
+        seen = replace(state.model, returns=self.design.seen(self.returns, day), weights=None)
+        return find_blend(State(seen, state.point), self.design.request.portfolio, (self.design.horizon,))
+
+    def _series(self, scenarios: RunningScenarios, blend: Blend | None) -> list[Array]:
+        portfolio, *assets = self.design.series(scenarios.simple_returns())
+        return [blend.losses(portfolio) if blend else portfolio, *assets]
+
     def _scenarios(self, states: Sequence[State], noises: Sequence[Noise]) -> RunningScenarios:
         return RunningScenarios(states, noises, self.returns, self.design.horizon)
 
@@ -194,7 +206,10 @@ class PlugIn(Method):
         return converged
 
     def laws(self, day: int) -> Sequence[Law]:
-        return self._samples(self.design.series(self.scenarios.simple_returns()))
+        return self._samples(self._losses(day))
+
+    def _losses(self, day: int) -> list[Array]:
+        return self._series(self.scenarios, self._blend(self.scenarios.states[0], day))
 
     def observe(self, day: int) -> None:
         self.scenarios.observe(day)
@@ -208,7 +223,7 @@ class SquareRootOfTime(PlugIn):
         super().__init__(estimated, seed)
 
     def laws(self, day: int) -> Sequence[Law]:
-        return self._samples(self.design.series(self.factor * self.scenarios.simple_returns()))
+        return self._samples([self.factor * own for own in self._losses(day)])
 
 
 class PosteriorForecast(Method):
@@ -240,7 +255,8 @@ class PosteriorForecast(Method):
         return update.posterior.diagnostics.ok
 
     def laws(self, day: int) -> Sequence[Law]:
-        return self._samples([own[self.chosen] for own in self.design.series(self.pooled.simple_returns())])
+        self.blend = self._blend(self.update.posterior.central, day)
+        return self._samples([own[self.chosen] for own in self._series(self.pooled, self.blend)])
 
     def _ends(self, values: Array) -> Array:
         probability = self.design.request.interval
@@ -249,7 +265,7 @@ class PosteriorForecast(Method):
     def bands(self, figures: Array) -> Array:
         """Series × (lower, upper) × (VaR, ES) × levels, given the predictive ``figures`` of each series."""
         levels, moved = self.design.request.levels, self.apart.moved
-        losses = self.design.series(self.apart.simple_returns())
+        losses = self._series(self.apart, self.blend)
         if moved:
             self.by_draw = [var_es(own, levels) for own in losses]
         # The common numbers shift every draw alike, by as much as they shift the draws' mixture.

@@ -1,57 +1,122 @@
-"""Scenarios from fixed parameter draws, whose volatility moves on with every observed row."""
+"""Scenarios from fixed parameter draws, whose volatility and correlations move on with every observed row."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
 
 import numpy as np
+from scipy import special
 
 from cotail.inference.risk.scenarios import check_no_overflow, gain_bounds
 from cotail.models.copulas.family import Noise
+from cotail.models.copulas.moving import walk
+from cotail.models.copulas.state import MovingState
 from cotail.models.dynamics import advance, observe
-from cotail.models.kernels.kernel import Array
+from cotail.models.kernels.kernel import Array, as_buffer
+from cotail.models.marginals.normal import NORMAL
 from cotail.models.returns import Returns
 from cotail.models.slots import BASE, ECHO, VARIANCE
+from cotail.models.special.lookup import look_up_all, nodes, table
 from cotail.models.state import State
 
 TAIL_SHARE = 0.05
+# An observed shock's normal score is known out to this many standard units, and a bounded law's stops at ±10.
+_FARTHEST_SHOCK, _FARTHEST_SCORE = 200.0, 10.0
+
+
+class _MovingShocks:
+    """New shocks for every day's correlations, from the same numbers. Tables stand in for the laws' quantiles."""
+
+    def __init__(self, states: Sequence[State], noises: Sequence[Noise], periods: int) -> None:
+        columns = zip(
+            *(self._prepared(s, noise, periods) for s, noise in zip(states, noises, strict=True)), strict=True
+        )
+        self.q, self.target, self.rules, *self.sources, self.shocks, self.scores = map(as_buffer, columns)
+
+    @staticmethod
+    def _prepared(state: State, noise: Noise, periods: int) -> tuple[Array, ...]:
+        copula = cast(MovingState, state.copula)
+        normals, w, drifts, reach = copula.sources(noise, periods)
+        logits, seen = copula.logits_at_nodes(reach), nodes(_FARTHEST_SHOCK)
+        shocks = np.array([asset.shocks(own) for asset, own in zip(state.assets, logits, strict=True)])
+        limit = _FARTHEST_SCORE**2 / 2
+        scores = NORMAL.quantile(np.clip([asset.logits(seen) for asset in state.assets], -limit, limit))
+        later = table(NORMAL.quantile(logits), reach) if periods > 1 else np.empty((0, 0))
+        walking = copula.q, copula.target, np.array([copula.a, copula.b]), normals, w, drifts, later
+        return *walking, table(shocks, reach), table(scores, _FARTHEST_SHOCK)
+
+    def observe(self, shocks: Array) -> None:
+        """States × assets."""
+        z, (a, b) = as_buffer(shocks[:, None, :, None]), self.rules.T[..., None, None]
+        look_up_all(self.scores, z)
+        self.q = (1 - a - b) * self.target + a * z[:, 0] * z[:, 0].swapaxes(1, 2) + b * self.q
+
+    def simulate(self) -> Array:
+        x = np.empty(self.sources[0].shape)
+        walk(self.q, self.target, self.rules, *self.sources, x)
+        look_up_all(self.shocks, x)
+        return x
 
 
 class RunningScenarios:
-    """Shocks are simulated once. Only their mean and volatility change from day to day.
+    """Random numbers are drawn once, and so are the shocks unless correlations move.
 
-    Each noise has a column for every period of every path. ``returns`` has the rows to be observed. ``together``
-    holds, for each state, the chance that an asset is in its lowest 5% in the first period given that another
-    is, and the same for the highest.
+    Each noise has a column for every period of every path. ``returns`` has the rows to be observed.
     """
 
     def __init__(
         self, states: Sequence[State], noises: Sequence[Noise], returns: Returns, periods: int
     ) -> None:
-        self.model = model = states[0].model
-        self.returns, self.periods = returns, periods
+        self.states, self.model = states, (model := states[0].model)
+        self.inputs, self.periods = replace(model, returns=returns, weights=None).inputs, periods
         self.bounds = gain_bounds(model.returns.values, (periods,))[:, :, None]
+        self.moving = _MovingShocks(states, noises, periods) if model.copula.moving else None
         self.slots = np.array([[asset.slots for asset in state.assets] for state in states])
         self.tables = np.array([[asset.last[:, None] for asset in state.assets] for state in states])
-        paths = noises[0].uniforms.shape[1] // periods
-        self.shocks = np.empty((len(model.assets), len(states), periods, paths))
-        self.together = np.empty((len(states), 2))
-        for k, (state, noise) in enumerate(zip(states, noises, strict=True)):
-            logits = model.copula.simulate(state.theta, noise)
-            for i, asset in enumerate(state.assets):
-                self.shocks[i, k] = asset.shocks(logits[i]).reshape(periods, paths)
-            self.together[k] = _together(logits[:, :paths])
+        self.futures = [s.future_ranges(noise, periods) for s, noise in zip(states, noises, strict=True)]
+        self._shocks = (
+            None
+            if self.moving
+            else np.array([state.shocks(noise, periods) for state, noise in zip(states, noises, strict=True)])
+        )
         self._returns: Array | None = None
+        self._together: Array | None = None
 
     @property
     def moved(self) -> bool:
         """Whether the scenarios have changed since they were last asked for."""
         return self._returns is None
 
+    @property
+    def shocks(self) -> Array:
+        """States × periods × assets × paths."""
+        if self._shocks is None:
+            self._shocks = cast(_MovingShocks, self.moving).simulate()
+        return self._shocks
+
+    @cached_property
+    def _edges(self) -> Array:
+        logits = special.logit([TAIL_SHARE, 1 - TAIL_SHARE])
+        return np.array([[asset.shocks(logits) for asset in state.assets] for state in self.states])
+
+    @property
+    def together(self) -> Array:
+        """For each state, the chance that an asset is next in its lowest 5% given that another is; then highest."""
+        if self._together is None:
+            self._together = _together(self.shocks[:, 0], self._edges)
+        return self._together
+
     def observe(self, day: int) -> None:
+        inputs = as_buffer(self.inputs[:, :, day])
+        if self.moving:
+            now = self.tables[..., 0].transpose(2, 0, 1)
+            self.moving.observe((inputs[:, 0] - now[BASE] - now[ECHO]) / np.sqrt(now[VARIANCE]))
+            self._shocks = self._returns = self._together = None
         if self.model.filtered:
-            row = (self.returns.values[day] / self.model.units)[:, None]
-            observe(self.model.volatility.step, self.slots, self.model.news_weights, self.tables, row)
+            observe(self.model.volatility.step, self.slots, self.tables, inputs)
             self._returns = None
 
     def simple_returns(self) -> Array:
@@ -62,25 +127,27 @@ class RunningScenarios:
         return self._returns
 
     def _next_period(self) -> Array:
-        table, units = self.tables.transpose(2, 1, 0, 3), self.model.units[:, None, None]
-        values = self.shocks[:, :, 0] * (units * np.sqrt(table[VARIANCE]))
-        values += units * (table[BASE] + table[ECHO])
+        now, units = self.tables.transpose(2, 1, 0, 3), self.model.units[:, None, None]
+        values = np.multiply(self.shocks[:, 0].swapaxes(0, 1), units * np.sqrt(now[VARIANCE]), order="C")
+        values += units * (now[BASE] + now[ECHO])
         return values
 
     def _all_periods(self) -> Array:
-        model, totals = self.model, np.empty_like(self.shocks[:, :, 0])
-        for k, (slots, tables) in enumerate(zip(self.slots, self.tables, strict=True)):
-            values = self.shocks[:, k].swapaxes(0, 1).copy()
-            advance(model.volatility.step, slots, model.news_weights, tables[:, :, 0], values)
+        model, (states, _, assets, paths) = self.model, self.shocks.shape
+        totals = np.empty((assets, states, paths))
+        for k, (slots, tables, future) in enumerate(zip(self.slots, self.tables, self.futures, strict=True)):
+            values = self.shocks[k].copy()
+            advance(model.volatility.step, slots, model.news_weights, *future, tables[:, :, 0], values)
             values.sum(axis=0, out=totals[:, k])
         check_no_overflow(totals, model, self.periods)
         return totals * model.units[:, None, None]
 
 
-def _together(logits: Array) -> list[float]:
-    edge, found = np.log(TAIL_SHARE / (1 - TAIL_SHARE)), []
-    for side in (logits, -logits):
-        count = (side < edge).sum(axis=0)
-        pairs = (len(logits) - 1) * count.sum()
-        found.append(count @ (count - 1) / pairs if pairs else np.nan)
-    return found
+def _together(shocks: Array, edges: Array) -> Array:
+    """``edges`` is states × assets × (lower, upper)."""
+    found = []
+    for beyond in (shocks < edges[..., :1], shocks > edges[..., 1:]):
+        count = beyond.sum(axis=1, dtype=np.int32)
+        pairs = (shocks.shape[1] - 1) * count.sum(axis=1)
+        found.append((count * (count - 1)).sum(axis=1) / np.where(pairs, pairs, np.nan))
+    return np.transpose(found)

@@ -19,7 +19,7 @@ from cotail.inference.backtest.rolling import (
     blank_forecasts,
     forecast_stretch,
 )
-from cotail.inference.execution.checkpoints import resumed
+from cotail.inference.execution.checkpoints import data_identity, resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.point_estimates import POINT_METHODS
@@ -65,7 +65,7 @@ def run_backtest(
         for days in design.stretches(len(returns))
     ]
     identity = {
-        "data": returns.sha256,
+        "data": data_identity(settled, returns),
         "model": settled.to_dict(),
         "method": method,
         "sampling": asdict(settings),

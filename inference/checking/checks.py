@@ -88,7 +88,7 @@ class Checks(Result):
             if posterior.bayesian and not posterior.model.ranked:
                 progress.info("Trying other priors")
                 if scenarios is None:
-                    forecaster = Forecaster(((1.0, posterior),), request.horizons)
+                    forecaster = Forecaster(((1.0, posterior),), request.horizons, book=request.portfolio)
                     scenarios = predictive_losses(forecaster, request, posterior.seed)
                 self.priors = prior_sensitivity(scenarios, request.levels[-1])
         book = None

@@ -12,17 +12,18 @@ from scipy import special
 
 from cotail.inference.checking.evidence import BAND_ENDS
 from cotail.inference.checking.goodness import mid_ranks, with_ranks_of
+from cotail.inference.posterior.correlations import correlation_paths
 from cotail.inference.posterior.point_estimates import confidence_interval
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.settings import generator
-from cotail.models.copulas.rotated import RotatedCopula
+from cotail.models.copulas.state import CopulaState
 from cotail.models.kernels.kernel import Array
 from cotail.models.state import State, random_noise
 
 CONTOUR_MASSES = (0.5, 0.8, 0.95, 0.99)
 CORNERS = {"lower": (-1, -1), "upper": (1, 1), "lower-upper": (-1, 1), "upper-lower": (1, -1)}
 _REPLICATES = 200
-_CONTOUR_POINTS = 40_000
+_CONTOUR_POINTS, _MIXED = 40_000, 8
 _COEFFICIENT_DRAWS = 1000
 
 type Pair = tuple[int, int]
@@ -84,7 +85,7 @@ class DependenceEvidence:
         """One draw for each row of `observed`, with the mean and volatility forecast for that row."""
         model, state = self.posterior.model, self.posterior.central
         noise = random_noise(generator(self.posterior.seed, "scatter"), *model.data.shape)
-        logits = model.copula.simulate(state.theta, noise)
+        logits = state.first_copula.simulate(noise, len(model.returns))
         if model.ranked:
             return special.expit(logits)
         rows = []
@@ -96,25 +97,24 @@ class DependenceEvidence:
     def normal_scores(self, pair: Pair) -> Array:
         return special.ndtri(self.ranks[list(pair)])
 
-    @cached_property
-    def _bivariate(self) -> RotatedCopula:
-        copula = self.posterior.model.copula
-        return RotatedCopula(copula.family, copula.rotation, 2)
-
-    def _of_pair(self, theta: Array, pair: Pair) -> Array:
-        return self._bivariate.family.pair(theta, len(self.ranks), *pair)
-
     def contours(self, pair: Pair) -> Contours:
-        """The copula with standard normal marginals, where its density is bounded and its shape shows."""
-        theta = self._of_pair(self.posterior.central.theta, pair)
+        """The copula with standard normal marginals, where its density is bounded and its shape shows.
+
+        A moving copula is shown as the mixture of those that it went through.
+        """
+        state = self.posterior.central.first_copula.pair(*pair)
+        thetas, copula = state.thetas(special.logit(self.ranks[list(pair)]), _MIXED), state.copula
 
         def log_density(scores: Array) -> Array:
             logits = special.log_ndtr(scores) - special.log_ndtr(-scores)
-            normal = -(scores**2).sum(axis=0) / 2 - np.log(2 * np.pi)
-            return self._bivariate.log_density.rows(theta, logits)[0] + normal
+            normal = -(scores**2).sum(axis=0) / 2 - np.log(2 * np.pi * len(thetas))
+            return (
+                np.logaddexp.reduce([copula.log_density.rows(theta, logits)[0] for theta in thetas]) + normal
+            )
 
-        noise = random_noise(generator(self.posterior.seed, "contours"), 2, _CONTOUR_POINTS)
-        draws = special.ndtri_exp(special.log_expit(self._bivariate.simulate(theta, noise)))
+        rng, each = generator(self.posterior.seed, "contours"), _CONTOUR_POINTS // len(thetas)
+        draws = np.hstack([copula.simulate(theta, random_noise(rng, 2, each)) for theta in thetas])
+        draws = special.ndtri_exp(special.log_expit(draws))
         levels = np.quantile(log_density(draws), 1 - np.array(CONTOUR_MASSES))
         # Strong dependence makes a thin ridge along a diagonal, so the grid follows the diagonals.
         turn = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
@@ -125,8 +125,13 @@ class DependenceEvidence:
         inside = (log_density(self.normal_scores(pair)) >= levels[:, None]).mean(axis=1)
         return Contours(x, y, values, levels, inside)
 
-    def _thetas(self, points: Array) -> list[Array]:
-        return [State(self.posterior.model, point).theta for point in points]
+    def paths(self, pairs: Sequence[Pair], interval: float) -> list[pd.DataFrame]:
+        """Each pair's moving correlation, with its band."""
+        table = correlation_paths(self.posterior, interval, pairs)
+        return [own for _, own in table.groupby(["first", "second"], sort=False)]
+
+    def _copulas(self, points: Array) -> list[CopulaState]:
+        return [State(self.posterior.model, point).first_copula for point in points]
 
     def tail_curves(self, pair: Pair) -> dict[str, pd.DataFrame]:
         """For each tail of the first asset: `joint_tail_shares` of the data and of replicated data.
@@ -144,10 +149,10 @@ class DependenceEvidence:
             )
 
         rng, replicated = generator(self.posterior.seed, "tail curves", *pair), []
-        for theta in self._thetas(
+        for state in self._copulas(
             self.posterior.flat[np.resize(self.posterior.spread(_REPLICATES), _REPLICATES)]
         ):
-            logits = self._bivariate.simulate(self._of_pair(theta, pair), random_noise(rng, 2, size))
+            logits = state.pair(*pair).simulate(random_noise(rng, 2, size), size)
             replicated.append(measure(with_ranks_of(ranks, logits)))
         lower, upper = np.quantile(replicated, BAND_ENDS, axis=0)
         columns = {
@@ -162,15 +167,15 @@ class DependenceEvidence:
         }
 
     def tail_coefficients(self, pairs: Sequence[Pair], interval: float) -> pd.DataFrame:
-        """Each pair's limit in each of the `CORNERS`: a posterior mean or an estimate, and its interval."""
+        """Each pair's long-run limit in each of the `CORNERS`: a posterior mean or an estimate, and its interval."""
         posterior, copula = self.posterior, self.posterior.model.copula
         if posterior.bayesian:
-            thetas = self._thetas(posterior.flat[posterior.spread(_COEFFICIENT_DRAWS)])
+            states = self._copulas(posterior.flat[posterior.spread(_COEFFICIENT_DRAWS)])
         else:
-            thetas = self._thetas(np.vstack([posterior.flat, np.asarray(posterior.replicates)]))
+            states = self._copulas(np.vstack([posterior.flat, np.asarray(posterior.replicates)]))
         rows = []
         for pair in pairs:
-            own = [self._of_pair(theta, pair) for theta in thetas]
+            own = [state.pair(*pair).theta for state in states]
             for corner, sides in CORNERS.items():
                 first, second = (int(side) for side in copula.signs[list(pair)] * sides)
                 values = np.array([copula.family.corner(theta, first, second) for theta in own])

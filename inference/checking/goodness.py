@@ -139,10 +139,10 @@ def copula_test(model: JointModel, logits: Array, replications: int, seed: int) 
     ranked = special.logit(mid_ranks(logits))
 
     def statistic(slots: Array, data: Array) -> list[float]:
-        return [cramer_von_mises(model.copula.rosenblatt(model.copula_parameters(slots), data))]
+        return [cramer_von_mises(model.copula_state(slots).rosenblatt(data))]
 
     def simulate(slots: Array, rng: np.random.Generator) -> Array:
         noise = random_noise(rng, *ranked.shape)
-        return with_ranks_of(ranked, model.copula.simulate(model.copula_parameters(slots), noise))
+        return with_ranks_of(ranked, model.copula_state(slots).simulate(noise, ranked.shape[1]))
 
     return _bootstrap(model.copula_problem(ranked), statistic, simulate, replications, seed)

@@ -29,9 +29,8 @@ def tail_counts(posterior: Posterior, seed: int) -> pd.DataFrame:
     points = posterior.flat[np.resize(posterior.spread(_REPLICATES), _REPLICATES)]
 
     def replicate(k: int) -> Array:
-        logits = model.copula.simulate(
-            State(model, points[k]).theta, random_noise(generator(seed, k), *ranks.shape)
-        )
+        noise = random_noise(generator(seed, k), *ranks.shape)
+        logits = State(model, points[k]).first_copula.simulate(noise, ranks.shape[1])
         return joint_counts(with_ranks_of(ranks, logits), shares).ravel()
 
     observed, counts = (

@@ -19,6 +19,7 @@ from cotail.inference.comparison.scores import (
     total_error,
 )
 from cotail.inference.documents import Row
+from cotail.inference.execution.checkpoints import data_identity
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.posterior import PlainPosterior, Posterior, choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
@@ -124,7 +125,7 @@ def fit_candidates(
         except FitError as error:
             outcomes[k] = failure(job, error)
     identity = {
-        "data": list(dict.fromkeys(returns.sha256 for _, returns in jobs)),
+        "data": list(dict.fromkeys(data_identity(*job) for job in jobs)),
         "models": [model.specification.to_dict() for model in models.values()],
         "method": method,
         "leave-future-out": future,

@@ -9,6 +9,7 @@ from typing import TypedDict
 
 from cotail.inference.comparison.candidates import Job
 from cotail.inference.comparison.scores import total_error
+from cotail.inference.execution.checkpoints import data_identity
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.point_estimates import estimate
@@ -62,7 +63,7 @@ def hopeless(maxima: dict[int, _Maximum]) -> dict[int, tuple[float, float]]:
 def screen(jobs: Sequence[Job], rivals: int, execution: Execution, label: str) -> dict[int, Unsampled]:
     """The jobs to leave out, by position. They compete in runs of ``rivals``; one with no maximum stays in."""
     identity = {
-        "data": [returns.sha256 for _, returns in jobs[::rivals]],
+        "data": [data_identity(*job) for job in jobs[::rivals]],
         "models": [settle(*job)[0].to_dict() for job in jobs],
     }
     results = run_tasks(_maximise, jobs, execution, label=label, identity=identity, threads=True)

@@ -16,6 +16,7 @@ from cotail.inference.execution.checkpoints import of_first_release, resumed
 from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
 from cotail.inference.execution.tasks import LOCAL, Execution
 from cotail.inference.posterior.sampling import Sampling
+from cotail.models.copulas.rotated import MOVING
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, bind, check_prior_names, settle
 from cotail.models.priors import Coordinate
@@ -105,6 +106,8 @@ def compare_models(
     base = resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models")
     former = of_first_release(execution.checkpoint, "Marginals", "Models")
     usual = [name for name in default_copulas(returns) if not former or name.split("-")[0] in FIRST_COPULAS]
+    # Correlations move among the candidates wherever they do in the default model.
+    usual += MOVING if settle(base, returns)[0].copula in MOVING and not former else ()
     slow = [name for name in usual if "skew" in name and len(returns.assets) > _MOST_SKEWED_ASSETS]
     named_copulas = [n for n in usual if n not in slow] if copulas is None else _listed("copulas", copulas)
     for copula in named_copulas:

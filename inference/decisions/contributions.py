@@ -107,13 +107,13 @@ def _estimates(outlook: Outlook) -> dict[str, Estimate]:
 
 
 def find_contributions(members: Members, request: RiskRequest, seed: int | None = None) -> Contributions:
-    outlook = Outlook.of(members, request, seed)
+    outlook = Outlook.of(members, request, seed, one_book=True)
     return _assemble(outlook, _estimates(outlook))
 
 
 def risk_with_contributions(members: Members, request: RiskRequest) -> tuple[Risk, Contributions]:
     """Both from one simulation, which is most of the cost of each."""
-    outlook = Outlook.of(members, request, None)
+    outlook = Outlook.of(members, request, None, one_book=True)
     found = _estimates(outlook)
     with using_cores():
         pooled = PooledLosses(request.portfolio.losses(outlook.outcomes), outlook.plan[0], outlook.bounded)

@@ -113,9 +113,13 @@ class Outlook:
     sampler: Sampler
 
     @classmethod
-    def of(cls, members: Members, request: RiskRequest, seed: int | None) -> Outlook:
-        """Of simple returns, assets × horizons × scenarios."""
-        forecaster = Forecaster(tuple(members), request.horizons)
+    def of(
+        cls, members: Members, request: RiskRequest, seed: int | None, *, one_book: bool = False
+    ) -> Outlook:
+        """Of simple returns, assets × horizons × scenarios. With ``one_book`` they serve the request's alone."""
+        forecaster = Forecaster(
+            tuple(members), request.horizons, book=request.portfolio if one_book else None
+        )
         check_size(request)
         seed = forecaster.leader.seed if seed is None else check_seed(seed)
         return cls(forecaster, request, seed, forecaster.simple_returns)

@@ -27,6 +27,7 @@ from cotail.models.errors import InputError
 from cotail.models.files import expanded, replacing
 
 if TYPE_CHECKING:
+    from cotail.models.returns import Returns
     from cotail.models.specification import Specification
 
 FORMAT = 1
@@ -68,6 +69,11 @@ def _verified(content: bytes) -> bytes:
 
 def _folder(directory: str | os.PathLike[str], label: str) -> Path:
     return expanded(directory) / re.sub(r"\W+", "-", label.lower()).strip("-")
+
+
+def data_identity(specification: Specification, returns: Returns) -> str:
+    """A hash of the data that the model may use."""
+    return returns.sha256 + (returns.ranges_sha256 or "") * (specification.ranges is not False)
 
 
 def resumed(

@@ -56,8 +56,10 @@ def comparable(identity: Mapping[str, Any], record: Mapping[str, Any]) -> dict[s
     former = {item for priors in _PRIORS.values() for item in priors.items()}
 
     def plain(model: dict[str, Any]) -> dict[str, Any]:
-        priors = model["priors"].items()
-        return model | {"priors": {k: law for k, law in priors if (k.rpartition(".")[2], law) not in former}}
+        priors = {k: law for k, law in model["priors"].items() if (k.rpartition(".")[2], law) not in former}
+        return {name: value for name, value in model.items() if name != "ranges" or value} | {
+            "priors": priors
+        }
 
     result = {**identity, "cotail version": _RELEASE}
     if "model" in result:

@@ -104,7 +104,7 @@ def _start(model: JointModel, tau: float) -> Array:
 def _parameters(model: JointModel, posterior: Quadrature, best: Array, interval: float) -> dict[str, float]:
     """Quantiles carry over from coordinates to parameters wherever each parameter follows one coordinate."""
     quantiles = posterior.quantiles(np.array([0.5, (1 - interval) / 2, (1 + interval) / 2]))
-    median, *ends, estimate = (model.copula_parameters(point) for point in (*quantiles, best))
+    median, *ends, estimate = (model.copula_state(point).theta for point in (*quantiles, best))
     separate = len(model.coordinates) == 1 or isinstance(model.copula.family, Gaussian)
     found: dict[str, float] = {}
     for k, name in enumerate(model.copula.family.labels(model.assets)):
@@ -115,7 +115,7 @@ def _parameters(model: JointModel, posterior: Quadrature, best: Array, interval:
 
 def _dependence(model: JointModel, posterior: Quadrature) -> dict[str, float]:
     copula, points = model.copula, posterior.points
-    thetas = [model.copula_parameters(point) for point in points]
+    thetas = [model.copula_state(point).theta for point in points]
     taus = points[:, 0] * copula.signs.prod() if _samples_tau(model) else [copula.tau(t) for t in thetas]
     values = np.column_stack([taus, [copula.tail_dependence(theta) for theta in thetas]])
     means = posterior.weights @ values

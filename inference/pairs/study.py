@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.comparison.candidates import bind_with_own_priors
-from cotail.inference.execution.checkpoints import resumed
+from cotail.inference.execution.checkpoints import data_identity, resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.pairs.quadrature import MOST_COORDINATES
 from cotail.inference.pairs.result import Pairs
@@ -52,7 +52,7 @@ def study_pairs(
         priors, [*whole.prior_owners, *(c for n in names for c in pair_model(n, priors).coordinates)]
     )
     notes += tie_notes(returns, whole.ranked)
-    identity = {"data": returns.sha256, "model": specification.to_dict()}
+    identity = {"data": data_identity(specification, returns), "model": specification.to_dict()}
     logits, problems = (whole.data, []) if whole.ranked else _filtered(whole, execution, identity)
 
     taus = rank_dependence(returns)

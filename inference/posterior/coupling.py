@@ -23,6 +23,8 @@ from cotail.models.kernels.kernel import Array
 _STEPS, _BLOCK = 4, 125
 # The share of two draws' squared distance that one move may leave, rejections included.
 _LEFT_BY_A_MOVE, _MOST_MOVES = 0.25, 12
+# Moves go on until this times what they leave is within the share of the asset's variance that is its own.
+_LOOSE = 0.4
 # Moves are slow to join draws from opposite tails. Assets this correlated have posteriors of one shape, so they
 # start from the same place in them.
 _ALIKE = 0.98
@@ -68,7 +70,9 @@ def couple(modes: Sequence[Target], draws: Sequence[Array], returns: Array, seed
     """Each asset's draws (chains × draws × coordinates), side by side. ``modes`` are the targets they came from."""
     (rows, size), correlation = returns.shape, np.corrcoef(returns, rowvar=False)
     unexplained = rows / (rows - size) / np.diag(np.linalg.pinv(correlation, hermitian=True))
-    moves = np.clip(np.ceil(np.log(unexplained) / np.log(_LEFT_BY_A_MOVE)), 1, _MOST_MOVES).astype(int)
+    moves = np.clip(np.ceil(np.log(unexplained / _LOOSE) / np.log(_LEFT_BY_A_MOVE)), 1, _MOST_MOVES).astype(
+        int
+    )
     marginals = [
         _Marginal(mode, np.concatenate(own), k) for mode, own, k in zip(modes, draws, moves, strict=True)
     ]

@@ -63,4 +63,5 @@ def pymc_model(model: JointModel) -> pm.Model:
         _labels(model),
         lambda point, rng, rows: State(model, point).replicate(rng, rows),
         model.news_weights if model.pooled else None,
+        model.inputs[:, 1:].transpose(2, 0, 1) if model.bars else None,
     )

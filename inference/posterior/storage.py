@@ -20,6 +20,7 @@ import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
+from cotail.models.bars import Bars
 from cotail.models.errors import InputError
 from cotail.models.files import expanded, replacing
 from cotail.models.joint import JointModel
@@ -62,6 +63,8 @@ def save_posterior(
     arrays |= {_STATISTIC + name: values for name, values in posterior.statistics.items()}
     if model.pooled:
         arrays["pool"] = model.news_weights
+    if model.bars:
+        arrays["bars"] = np.array(model.bars)
     if posterior.replicates is not None:
         arrays["replicates"] = posterior.replicates
     if (ranges := model.returns.ranges) is not None:
@@ -141,13 +144,16 @@ def load_posterior(
         ranges = pd.DataFrame(arrays["ranges"], index, pd.MultiIndex.from_tuples(map(tuple, bars["columns"])))
         returns = replace(returns, ranges=ranges, range_notes=tuple(bars["notes"]))
     rest = tuple(saved["model_notes"]), tuple(saved["model_warnings"]), tuple(saved.get("anchors", ()))
-    model = JointModel(kind(**saved["model"]), returns, arrays["units"], *rest, pool=arrays.get("pool"))
+    bars = Bars(*arrays["bars"]) if "bars" in arrays else None
+    model = JointModel(
+        kind(**saved["model"]), returns, arrays["units"], *rest, pool=arrays.get("pool"), bars=bars
+    )
     # The priors of the time stay with the fit, whatever the defaults have since become.
     if changed := {
         c.name: saved["priors"][c.name] for c in model.coordinates if str(c.prior) != saved["priors"][c.name]
     }:
         arguments = saved["model"] | {"priors": saved["model"]["priors"] | changed}
-        model = JointModel(kind(**arguments), returns, arrays["units"], *rest, pool=arrays.get("pool"))
+        model = replace(model, specification=kind(**arguments))
     statistics = {n.removeprefix(_STATISTIC): v for n, v in arrays.items() if n.startswith(_STATISTIC)}
     for name in statistics.keys() & {"diverging", "maxdepth_reached"}:
         statistics[name] = statistics[name].astype(bool)

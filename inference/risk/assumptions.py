@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cotail.inference.risk.blend import find_blend
 from cotail.inference.risk.figure import Figure, percent
 from cotail.inference.risk.recent import suspect_rows
 from cotail.models.kernels.kernel import Array
@@ -62,6 +63,19 @@ def mean_notes(figure: Figure) -> list[str]:
         f"{100 * figure.level:g}% VaR{figure.whose}, {percent(figure.var[h])}, would be about "
         f"{percent(as_sample[h])} with the sample's mean, and {percent(as_none[h])} with a mean of zero. "
         f"{_how_to_change(figure)}"
+    ]
+
+
+def blend_notes(figure: Figure) -> list[str]:
+    forecaster = figure.forecaster
+    if forecaster.book is not None:
+        return [blend.note for blend in forecaster.blends.values()][:1]
+    blend = find_blend(forecaster.leader.central, figure.book, forecaster.horizons)
+    if blend is None or abs(blend.factors[0] - 1) < _MATTERS / 5:
+        return []
+    return [
+        f"These figures are the model's alone. For the {figure.name(0)}, cotail risk also follows the book's own "
+        f"returns, and gives about {percent(blend.losses(figure.var[:1])[0])}."
     ]
 
 

@@ -14,7 +14,7 @@ from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
-from cotail.inference.risk.assumptions import explosion_warnings, mean_notes, recent_remarks
+from cotail.inference.risk.assumptions import blend_notes, explosion_warnings, mean_notes, recent_remarks
 from cotail.inference.risk.baselines import historical, variance_covariance
 from cotail.inference.risk.figure import Figure
 from cotail.inference.risk.guard import history_warnings
@@ -200,7 +200,11 @@ def bound_notes(forecaster: Forecaster, short: Array, bounded: int, scenarios: i
 def scrutiny(figure: Figure) -> tuple[list[str], list[str]]:
     """The notes and warnings that a book's figures call for."""
     notes, warnings = recent_remarks(figure)
-    return [*notes, *mean_notes(figure)], [*warnings, *explosion_warnings(figure), *history_warnings(figure)]
+    return [*notes, *blend_notes(figure), *mean_notes(figure)], [
+        *warnings,
+        *explosion_warnings(figure),
+        *history_warnings(figure),
+    ]
 
 
 def provenance(
@@ -235,7 +239,7 @@ def provenance(
 def forecast_risk(
     members: Sequence[tuple[float, Posterior]], request: RiskRequest, seed: int | None = None
 ) -> Risk:
-    forecaster = Forecaster(tuple(members), request.horizons)
+    forecaster = Forecaster(tuple(members), request.horizons, book=request.portfolio)
     seed = forecaster.leader.seed if seed is None else check_seed(seed)
     progress.info("Simulating %s scenarios", f"{request.simulations:,}")
     with using_cores():

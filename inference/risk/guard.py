@@ -123,6 +123,6 @@ def _other_cause(figure: Figure, h: int, above: bool, gaps: Array) -> str:
         return "simulated volatility feeds on itself on some paths. Compare with --volatility constant."
     if abs(gaps[h, 1]) > abs(gaps[h, 0]) + _MORE_FOR_ES:
         return f"the model's tail is {'heavier' if above else 'lighter'} than the data's. Try another --marginal."
-    if len(history.book.assets) > 1:
-        return "the assets' correlations have changed, and the model's are constant. Try a shorter history (--last)."
+    if len(history.book.assets) > 1 and not model.copula.moving:
+        return "the assets' correlations have changed, and the model's are constant. Try --copula dcc-t."
     return "the model's volatility or tails do not suit this series. cotail check tests both."

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.blend import Blend, find_blend
+from cotail.inference.risk.portfolio import Portfolio
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel
@@ -52,10 +54,14 @@ class Uniforms:
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """Posteriors of the same returns with their shares, and the horizons, in periods, to look ahead."""
+    """Posteriors of the same returns with their shares, and the horizons, in periods, to look ahead.
+
+    With a ``book``, the scenarios are for that book alone: see `blend`.
+    """
 
     members: tuple[tuple[float, Posterior], ...]
     horizons: tuple[int, ...]
+    book: Portfolio | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for _, posterior in self.members:
@@ -82,13 +88,22 @@ class Forecaster:
     def gain_bounds(self) -> Array:
         return gain_bounds(self.returns.values, self.horizons)
 
+    @cached_property
+    def blends(self) -> dict[JointModel, Blend]:
+        found = (
+            find_blend(own.central, self.book, self.horizons) if self.book else None
+            for _, own in self.members
+        )
+        return {own.model: blend for (_, own), blend in zip(self.members, found, strict=True) if blend}
+
     def uniforms(self, rng: np.random.Generator) -> Uniforms:
         return Uniforms(len(self.returns.assets), max(self.horizons), rng)
 
     def simple_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
         """Assets × horizons × paths, and how many paths met a bound."""
         log_returns, bounded = self.log_returns(state, noise)
-        return np.expm1(log_returns), bounded
+        blend, returns = self.blends.get(state.model), np.expm1(log_returns)
+        return blend.returns(returns) if blend else returns, bounded
 
     def log_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
         paths = state.simulate(noise, max(self.horizons))

@@ -31,6 +31,11 @@ class Noise:
         return special.logit(self.uniforms)
 
     @cached_property
+    def spare(self) -> Array:
+        """One more row of normal numbers, from the last row's later digits, which the copula hardly feels."""
+        return special.ndtri(np.clip(self.uniforms[-1] * 2**14 % 1, 2**-17, 1 - 2**-17))
+
+    @cached_property
     def log_simplex(self) -> Array:
         exponentials = -np.log(self.uniforms[:-1])
         return np.log(exponentials / exponentials.sum(axis=0))

@@ -13,7 +13,7 @@ from scipy.optimize import elementwise
 from cotail.models.copulas.correlation import correlation_matrix
 from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.copulas.gaussian import Gaussian
-from cotail.models.copulas.rotated import RotatedCopula, check_rotation, parse_copula
+from cotail.models.copulas.rotated import MOVING, RotatedCopula, check_rotation, parse_copula
 from cotail.models.errors import InputError
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter, check_names, check_probabilities
@@ -185,6 +185,10 @@ def invert_tau(family: CopulaFamily, tau: float) -> float:
 
 def rotated_family(name: str, rotation: int, dimension: int) -> RotatedCopula:
     family, named_rotation = parse_copula(name)
+    if name in MOVING:
+        raise InputError(
+            f"{name} changes with the data, so only a Model takes it. Each row's copula is {family.name}."
+        )
     if named_rotation and rotation:
         raise InputError(f"{name} is already rotated. Leave out either the suffix or rotation={rotation}.")
     if dimension != int(dimension) or dimension < 2:

@@ -8,18 +8,25 @@ import numpy as np
 
 from cotail.models.copulas import COPULAS
 from cotail.models.copulas.family import CopulaFamily, Noise
+from cotail.models.copulas.gaussian import Gaussian
+from cotail.models.copulas.moving import PREFIX, moving_rows
 from cotail.models.copulas.rotation import SIGNS, reflected
 from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.kernels.kernel import Array, Kernel
+from cotail.models.marginals.normal import NORMAL
+
+MOVING = {PREFIX + name: family for name, family in COPULAS.items() if isinstance(family, Gaussian)}
 
 
 def parse_copula(name: str) -> tuple[CopulaFamily, int]:
-    """The family and the rotation of a name such as ``gumbel-180``."""
+    """The family and the rotation of a name such as ``gumbel-180``. A moving copula's is its constant one."""
+    if name in MOVING:
+        return MOVING[name], 0
     stem, _, angle = str(name).rpartition("-")
     if stem in COPULAS and angle.isdecimal():
         return COPULAS[stem], check_rotation(int(angle))
     if name not in COPULAS:
-        raise unknown("copula", name, COPULAS)
+        raise unknown("copula", name, (*COPULAS, *MOVING))
     return COPULAS[name], 0
 
 
@@ -34,6 +41,8 @@ class RotatedCopula:
     family: CopulaFamily
     rotation: int
     dimension: int
+    moving: bool = False
+    """Whether the correlations move. The methods that take ``theta`` then describe one row."""
 
     def __post_init__(self) -> None:
         most = 2 if self.rotation in (90, 270) else self.family.most_assets
@@ -45,11 +54,19 @@ class RotatedCopula:
 
     @property
     def name(self) -> str:
-        return f"{self.family.name}-{self.rotation}" if self.rotation else self.family.name
+        return PREFIX * self.moving + self.family.name + f"-{self.rotation}" * bool(self.rotation)
 
     @property
     def log_density(self) -> Kernel:
         return reflected(self.family.log_density, self.rotation)
+
+    @property
+    def log_likelihood(self) -> Kernel:
+        """Of rows in their order. A moving copula's parameters end with the two of its recursion."""
+        if not self.moving:
+            return self.log_density
+        by_row = self.log_density.bind(**dict(self.log_density.links) | {"size": self.dimension})
+        return moving_rows.bind(log_density=by_row, quantile=NORMAL.quantile)
 
     @property
     def signs(self) -> Array:

@@ -13,7 +13,7 @@ from scipy import integrate, special
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import RHO
 from cotail.models.copulas.student_t import StudentT, joint_log_peak, mixing_variance, pull_in, running_radius
-from cotail.models.kernels.dual import argument, chain, load, parameter, store
+from cotail.models.kernels.dual import argument, chain, dual, load, parameter, store
 from cotail.models.kernels.kernel import Array, compiled, curve, evaluate, link, rows, vector
 from cotail.models.marginals.student_t import log_peak
 from cotail.models.parameters import Parameter
@@ -25,7 +25,7 @@ from cotail.models.special.functions import LOG_2, exp, lgamma, log1p, log1p_squ
 from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.matrices import precision, product, store_correlation_gradient
+from cotail.models.special.matrices import correlation_gradient, precisions, solve
 
 # Beyond ν = 200 this is the Gaussian copula, and its skews cannot be told from its correlations.
 _TAIL_INDEX = Coordinate("tail_index", uniform(0.005, 0.5), heavier=1)
@@ -85,67 +85,61 @@ def _frame(self: int, x: Array, shape: Array, out: Array) -> None:
 
 @rows
 def _log_density(
-    self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
+    self: int, theta: Array, data: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
 ) -> None:
-    size, count = s.shape
+    size, count = link(self, "size") or data.shape[0], data.shape[1]
     first_gamma = theta.size - size
-    inverse, log_determinant = precision(theta, size)
-    # γ rides along as one more column, so that one product gives R⁻¹x and R⁻¹γ.
-    x, tables = np.empty((size, count + 1)), np.empty((size, 6, count))
+    inverse, log_determinants = precisions(theta, data, size)
+    x, gammas, tables = np.empty((size, count)), np.empty((size, count)), np.empty((size, 6, count))
     for t in range(count):
-        out[t] = 0.0
+        out[t] = -log_determinants[t] / 2
     for i in range(size):
         shape = vector(theta[first_gamma - 1], theta[first_gamma + i])
-        quantile = evaluate(link(self, "quantile"), s[i], shape)
+        quantile = evaluate(link(self, "quantile"), data[i], shape)
         marginal = evaluate(link(self, "log_density"), quantile[0], shape)
-        x[i, count] = shape[1]
         for t in range(count):
-            x[i, t] = quantile[0, t]
+            x[i, t], gammas[i, t] = quantile[0, t], shape[1]
             out[t] -= marginal[0, t]
             for k in range(3):
                 tables[i, k, t], tables[i, 3 + k, t] = quantile[1 + k, t], marginal[1 + k, t]
     factors, log_factors = pull_in(x, count)
-    y = product(inverse, x)
-    distance, drift, log_z = np.zeros(count + 1), np.zeros(count + 1), np.empty(count)
+    y, g = solve(inverse, x), solve(inverse, gammas)
+    distance, drift, length, log_z = np.zeros(count), np.zeros(count), np.zeros(count), np.empty(count)
     for i in range(size):
-        for t in range(count + 1):
+        for t in range(count):
             distance[t] += x[i, t] * y[i, t]
-            drift[t] += x[i, t] * y[i, count]
+            drift[t] += x[i, t] * g[i, t]
+            length[t] += gammas[i, t] * g[i, t]
     # Lanes: the row's distance, ν, and γ's own length.
-    shape = vector(theta[first_gamma - 1], math.sqrt(distance[count]))
-    nu, skewness = parameter(shape, 0), parameter(shape, 1)
-    order, front = (nu + size) / 2, joint_log_peak(nu, size) - log_determinant / 2
+    nu = parameter(vector(theta[first_gamma - 1]), 0)
+    order, front = (nu + size) / 2, joint_log_peak(nu, size)
     for t in range(count):
-        log_z[t] = log_value(max(math.sqrt(nu.value + distance[t]) * factors[t] * shape[1], _TINY))
+        length[t] = math.sqrt(length[t])
+        log_z[t] = log_value(max(math.sqrt(nu.value + distance[t]) * factors[t] * length[t], _TINY))
     factor = evaluate(link(self, "log_factor"), log_z, vector(order.value))
-    pull, along = np.zeros(count + 1), np.zeros(size)
-    weight, d_nu, d_skewness = 0.0, 0.0, 0.0
+    solved, pulled, d_nu = np.empty((2 * size, count)), np.empty((2 * size, count)), 0.0
     for i in range(size):
         d_theta[first_gamma + i] = 0.0
     for t in range(count):
-        z = sqrt(nu + argument(distance[t])) * skewness * factors[t]
+        z = sqrt(nu + argument(distance[t])) * dual(length[t], 0.0, 0.0, 1.0, 0.0) * factors[t]
         if z.value < _TINY:
             skew = -z * z / (4 * (order - 1))
         else:
             skew = chain(z, factor[0, t], factor[1, t] / z.value) - z + chain(order, 0.0, factor[2, t])
         row = front - order * (log1p(argument(distance[t]) / nu) + 2 * log_factors[t]) + skew
         out[t] += row.value + drift[t] * factors[t]
-        pull[t], d_skewness = weights[t] * row.d0, d_skewness + weights[t] * row.d2
-        weight, d_nu = weight + weights[t], d_nu + weights[t] * row.d1
+        pull, d_nu = weights[t] * row.d0, d_nu + weights[t] * row.d1
+        stretch = weights[t] * row.d2 / (2 * length[t]) if length[t] > 0 else 0.0
         for i in range(size):
-            d_x = 2 * pull[t] * (y[i, t] / factors[t]) + weights[t] * (y[i, count] - tables[i, 3, t])
-            d_s[i, t] = d_x * tables[i, 0, t]
+            d_x = 2 * pull * (y[i, t] / factors[t]) + weights[t] * (g[i, t] - tables[i, 3, t])
+            d_s[i, t], along = d_x * tables[i, 0, t], weights[t] * y[i, t] * factors[t] + stretch * g[i, t]
             d_nu += d_x * tables[i, 1, t] - weights[t] * tables[i, 4, t]
             d_theta[first_gamma + i] += d_x * tables[i, 2, t] - weights[t] * tables[i, 5, t]
-            along[i] += weights[t] * y[i, t] * factors[t]
-    pull[count] = d_skewness / (2 * shape[1]) if shape[1] > 0 else 0.0
-    store_correlation_gradient(inverse, y, pull, weight, d_theta)
-    d_theta[first_gamma - 1], position = d_nu, 0
-    for i in range(size):
-        d_theta[first_gamma + i] += along[i] + 2 * pull[count] * y[i, count]
-        for j in range(i + 1, size):
-            d_theta[position] -= along[i] * y[j, count] + along[j] * y[i, count]
-            position += 1
+            d_theta[first_gamma + i] += along + stretch * g[i, t]
+            solved[i, t], solved[size + i, t] = y[i, t], g[i, t]
+            pulled[i, t], pulled[size + i, t] = pull * y[i, t], along
+    correlation_gradient(inverse, solved, pulled, weights, d_theta, d_s)
+    d_theta[first_gamma - 1] = d_nu
 
 
 _LOG_DENSITY = interpolated(_marginal_log_density, _frame, detail=1.6)
@@ -160,7 +154,7 @@ def _normal_pair_cdf(h: Array, k: Array, rho: float) -> Array:
     return (special.ndtr(h) + special.ndtr(k) - (h * k < 0)) / 2 - owen
 
 
-def _mixture_cdf(x: Array, drift: float, order: float, chi: Array, psi: float) -> Array:
+def _mixture_cdf(x: Array, drift: Array, order: float, chi: Array, psi: Array) -> Array:
     """P(drift·W + √W Z ≤ x), where log W has the log density -order·log W - (chi²/W + psi²W)/2."""
     radius = np.hypot(order, chi * psi)
     root_mode = chi / np.sqrt(radius + order)
@@ -193,6 +187,7 @@ class SkewT(StudentT):
         quantile=MARGINAL_QUANTILE,
         log_density=_LOG_DENSITY,
         log_factor=interpolated(_log_factor_curve, centred(3)),
+        size=0,
     )
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
@@ -205,16 +200,13 @@ class SkewT(StudentT):
     def pair(self, theta: Array, dimension: int, i: int, j: int) -> Array:
         return super().pair(theta, dimension, i, j)[[0, 1, 2 + i, 2 + j]]
 
-    def simulate(self, theta: Array, noise: Noise) -> Array:
-        normals = self.correlated_normals(theta, noise)
-        nu, *gammas = theta[-len(normals) - 1 :]
-        w = mixing_variance(nu, noise.logits[-1])
-        return np.array(
-            [
-                MARGINAL_LOGIT_CDF(g * w + np.sqrt(w) * z, [nu, g])
-                for g, z in zip(gammas, normals, strict=True)
-            ]
-        )
+    def mixing(self, theta: Array, noise: Noise) -> tuple[Array, Array]:
+        size = len(noise.uniforms) - 1
+        return mixing_variance(theta[-size - 1], noise.logits[-1]), theta[-size:]
+
+    def logits_of(self, theta: Array, x: Array) -> Array:
+        nu, *gammas = theta[-len(x) - 1 :]
+        return np.array([MARGINAL_LOGIT_CDF(own, [nu, g]) for g, own in zip(gammas, x, strict=True)])
 
     def tau(self, theta: Array) -> float:
         """4 P(X < X′) - 1, where X - X′ is normal given both mixing variables."""
@@ -236,11 +228,11 @@ class SkewT(StudentT):
         reach = math.sqrt(2) * math.exp((math.lgamma((nu + 1) / 2) - math.log(2 * math.sqrt(math.pi))) / nu)
         return float(integrate.quad(lambda u: special.ndtr(-reach * u ** (1 / nu)), 0, 1)[0])
 
-    def conditionals(self, theta: Array, logits: Array) -> Array:
+    def conditionals(self, theta: Array, logits: Array, lowers: Array | None = None) -> Array:
         """Given k assets, W is generalized inverse Gaussian, and the next asset is normal given W."""
         nu, gamma = theta[-len(logits) - 1], theta[-len(logits) :]
         x = np.array([MARGINAL_QUANTILE(s, [nu, g]) for s, g in zip(logits, gamma, strict=True)])
-        residuals, drifts = self.decorrelate(theta, x), self.decorrelate(theta, gamma)
+        residuals, drifts = self.decorrelate(theta, x, lowers), self.decorrelate(theta, gamma, lowers)
         radii, skews = running_radius(nu, residuals), np.hypot.accumulate(drifts)
         return np.array(
             [

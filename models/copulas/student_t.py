@@ -16,8 +16,8 @@ from cotail.models.priors import TAIL_INDEX, Coordinate
 from cotail.models.special.functions import LOG_SQRT_2PI, expm1, log, log1p, stirling_error
 from cotail.models.special.integration import integrated
 from cotail.models.special.inversion import quantile_of
-from cotail.models.special.matrices import precision, product, store_correlation_gradient
-from cotail.models.special.reductions import dot, total_of
+from cotail.models.special.matrices import correlation_gradient, precisions, solve
+from cotail.models.special.reductions import dot
 
 _FARTHEST = 1e50
 
@@ -51,35 +51,36 @@ def pull_in(x: Array, count: int) -> tuple[Array, Array]:
 
 @rows
 def _log_density(
-    self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
+    self: int, theta: Array, data: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
 ) -> None:
-    size, count = s.shape
+    size, count = link(self, "size") or data.shape[0], data.shape[1]
     shape = vector(theta[-1])
     nu = parameter(shape, 0)
-    quantiles = evaluate(link(self, "quantile"), s.reshape(s.size), shape)
+    quantiles = evaluate(link(self, "quantile"), data[:size].reshape(size * count), shape)
     marginals = evaluate(link(self, "log_density"), quantiles[0], shape)
-    x = quantiles[0].reshape(s.shape)
+    x = quantiles[0].reshape(size, count)
     factors, log_factors = pull_in(x, count)
-    inverse, log_determinant = precision(theta, size)
-    y, distance = product(inverse, x), np.zeros(count)
+    inverse, log_determinants = precisions(theta, data, size)
+    y, distance = solve(inverse, x), np.zeros(count)
     for i in range(size):
         for t in range(count):
             distance[t] += x[i, t] * y[i, t]
-    front, order, shrink = joint_log_peak(nu, size) - log_determinant / 2, (nu + size) / 2, 1 / nu
+    front, order, shrink = joint_log_peak(nu, size), (nu + size) / 2, 1 / nu
     pull, row_nu = np.empty(count), np.empty(count)
     for t in range(count):
         row = front - order * (log1p(argument(distance[t]) * shrink) + 2 * log_factors[t])
-        out[t], pull[t], row_nu[t] = row.value, weights[t] * row.d0, row.d1
-    d_nu, d_x = dot(weights, row_nu), np.empty(count)
+        out[t], pull[t], row_nu[t] = row.value - log_determinants[t] / 2, weights[t] * row.d0, row.d1
+    d_nu, d_x, pulled = dot(weights, row_nu), np.empty(count), np.empty(x.shape)
     for i in range(size):
         own = slice(i * count, (i + 1) * count)
         marginal, score, slope = marginals[0][own], marginals[1][own], quantiles[1][own]
         for t in range(count):
-            d_x[t] = 2 * pull[t] * y[i, t] / factors[t] - weights[t] * score[t]
+            pulled[i, t] = pull[t] * y[i, t]
+            d_x[t] = 2 * pulled[i, t] / factors[t] - weights[t] * score[t]
         for t in range(count):
             out[t], d_s[i, t] = out[t] - marginal[t], d_x[t] * slope[t]
         d_nu += dot(d_x, quantiles[2][own]) - dot(weights, marginals[2][own])
-    store_correlation_gradient(inverse, y, pull, total_of(weights), d_theta)
+    correlation_gradient(inverse, y, pulled, weights, d_theta, d_s)
     d_theta[-1] = d_nu
 
 
@@ -113,7 +114,7 @@ def running_radius(nu: float, residuals: Array) -> Array:
 class StudentT(Gaussian):
     name = "t"
     parameters: tuple[Parameter, ...] = (RHO, Parameter("nu", 0))
-    log_density = _log_density.bind(quantile=STUDENT_T.quantile, log_density=STUDENT_T.log_density)
+    log_density = _log_density.bind(quantile=STUDENT_T.quantile, log_density=STUDENT_T.log_density, size=0)
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         return (*super().coordinates(assets), TAIL_INDEX)
@@ -121,17 +122,24 @@ class StudentT(Gaussian):
     def labels(self, assets: Sequence[str]) -> list[str]:
         return [*super().labels(assets), "nu"]
 
-    def simulate(self, theta: Array, noise: Noise) -> Array:
-        x = self.correlated_normals(theta, noise) * np.sqrt(mixing_variance(theta[-1], noise.logits[-1]))
+    def mixing(self, theta: Array, noise: Noise) -> tuple[Array, Array]:
+        return mixing_variance(theta[-1], noise.logits[-1]), np.zeros(len(noise.uniforms) - 1)
+
+    def logits_of(self, theta: Array, x: Array) -> Array:
         return STUDENT_T.logit_cdf(x, theta[-1:])
+
+    def simulate(self, theta: Array, noise: Noise) -> Array:
+        w, drifts = self.mixing(theta, noise)
+        x = self.correlated_normals(theta, noise) * np.sqrt(w)
+        return self.logits_of(theta, x + drifts[:, None] * w if drifts.any() else x)
 
     def corner(self, theta: Array, first: int, second: int) -> float:
         rho, nu = first * second * theta[0], theta[1]
         return float(2 * special.stdtr(nu + 1, -math.sqrt((nu + 1) * (1 - rho) / (1 + rho))))
 
-    def conditionals(self, theta: Array, logits: Array) -> Array:
+    def conditionals(self, theta: Array, logits: Array, lowers: Array | None = None) -> Array:
         """Given k assets, the next is a t with ν + k degrees of freedom, widened by their distance."""
         nu = theta[-1]
-        residuals = self.decorrelate(theta, STUDENT_T.quantile(logits, [nu]))
+        residuals = self.decorrelate(theta, STUDENT_T.quantile(logits, [nu]), lowers)
         freedom = nu + np.arange(1, len(logits))[:, None]
         return special.stdtr(freedom, residuals[1:] / running_radius(nu, residuals) * np.sqrt(freedom))

@@ -1,11 +1,17 @@
-"""Correlation matrices in compiled code. A flat vector lists the upper triangle, row by row."""
+"""Correlation matrices in compiled code. A flat vector lists the upper triangle, row by row.
+
+Where every column of the data has its own matrix, the data's first ``size`` rows are followed by each matrix's
+log determinant and its inverse, packed: the upper triangle with the diagonal. The same rows of the data's gradient
+then take the gradient in the correlations.
+"""
 
 import math
 
 import numpy as np
 
-from cotail.models.kernels.kernel import Array, compiled
-from cotail.models.special.reductions import dot
+from cotail.models.kernels.kernel import Array, compiled, inlined
+from cotail.models.special.elementary import log_value
+from cotail.models.special.reductions import dot, total_of
 
 # Below this size the call into BLAS costs more than the arithmetic.
 _BLAS_FROM = 6
@@ -67,17 +73,91 @@ def precision(flat: Array, size: int) -> tuple[Array, float]:
     return inverse_from_factor(lower), log_determinant
 
 
+@inlined
+def packed(i: int, j: int, size: int) -> int:
+    low, high = min(i, j), max(i, j)
+    return low * size - low * (low + 1) // 2 + high
+
+
 @compiled
-def store_correlation_gradient(inverse: Array, y: Array, pull: Array, weight: float, out: Array) -> None:
-    """The gradient of Σₜ [pullₜ · xₜᵀR⁻¹xₜ] - weight/2 · log|R| in the flat R, where y = R⁻¹x."""
-    size, count = y.shape
-    pulled = np.empty((size, count))
-    for i in range(size):
+def invert_rows(matrices: Array, size: int, log_determinants: Array) -> None:
+    """Invert each column's packed matrix in place, by sweeping. The inner loops run over columns, and vectorise."""
+    count = matrices.shape[1]
+    line, scaled = np.empty((size, count)), np.empty((size, count))
+    log_determinants.fill(0.0)
+    for k in range(size):
+        pivot, reciprocal = matrices[packed(k, k, size)], scaled[k]
         for t in range(count):
-            pulled[i, t] = pull[t] * y[i, t]
-    outer = cross_product(pulled, y)
-    position = 0
+            log_determinants[t] += log_value(pivot[t])
+        for t in range(count):
+            reciprocal[t] = 1 / pivot[t]
+        for t in range(count):
+            pivot[t] = reciprocal[t]
+        # The entries already swept are kept with their signs turned, so that the result is the inverse itself.
+        for i in range(size):
+            if i != k:
+                entry = packed(i, k, size)
+                for t in range(count):
+                    line[i, t], scaled[i, t] = matrices[entry, t], matrices[entry, t] * reciprocal[t]
+                sign = -1.0 if i < k else 1.0
+                for t in range(count):
+                    matrices[entry, t] = sign * scaled[i, t]
+        for i in range(size):
+            for j in range(i, size):
+                if k not in (i, j):
+                    entry, sign = packed(i, j, size), 1.0 if j < k else -1.0
+                    for t in range(count):
+                        matrices[entry, t] += sign * scaled[i, t] * line[j, t]
+
+
+@compiled
+def precisions(flat: Array, data: Array, size: int) -> tuple[Array, Array]:
+    """The inverse, one for all columns or packed for each, and each column's log determinant."""
+    if data.shape[0] > size:
+        return data[size + 1 :], data[size]
+    inverse, log_determinant = precision(flat, size)
+    return inverse, np.full(data.shape[1], log_determinant)
+
+
+@compiled
+def solve(inverse: Array, x: Array) -> Array:
+    """R⁻¹x."""
+    size, count = x.shape
+    if inverse.shape[0] == size:
+        return product(inverse, x)
+    y = np.zeros(x.shape)
+    for i in range(size):
+        for j in range(size):
+            entry = packed(i, j, size)
+            for t in range(count):
+                y[i, t] += inverse[entry, t] * x[j, t]
+    return y
+
+
+@compiled
+def correlation_gradient(
+    inverse: Array, y: Array, u: Array, weights: Array, d_flat: Array, d_data: Array
+) -> None:
+    """The gradient in R of Σₜ [vₜᵀR⁻¹xₜ - weightₜ/2 · log|R|], given y = R⁻¹x and u = R⁻¹v.
+
+    ``y`` and ``u`` may each be several such matrices, one below the other, whose terms add up.
+    """
+    count, fixed = y.shape[1], inverse.shape[0] == d_data.shape[0]
+    size = d_data.shape[0] if fixed else d_data.shape[0] - inverse.shape[0] - 1
+    if fixed:
+        weight = total_of(weights)
+        for first in range(0, y.shape[0], size):
+            outer = cross_product(u[first : first + size], y[first : first + size])
+            for i in range(size):
+                for j in range(i + 1, size):
+                    k = packed(i, j, size) - i - 1
+                    d_flat[k] = (d_flat[k] if first else -weight * inverse[i, j]) - outer[i, j] - outer[j, i]
+        return
     for i in range(size):
         for j in range(i + 1, size):
-            out[position] = -2 * outer[i, j] - weight * inverse[i, j]
-            position += 1
+            entry, out = inverse[packed(i, j, size)], d_data[size + 1 + packed(i, j, size)]
+            for t in range(count):
+                out[t] = -weights[t] * entry[t]
+            for first in range(0, y.shape[0], size):
+                for t in range(count):
+                    out[t] -= u[first + i, t] * y[first + j, t] + u[first + j, t] * y[first + i, t]

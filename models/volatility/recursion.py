@@ -5,6 +5,9 @@
 The state h gives the relative variance v, and a return's scale is level · √v. These are the usual models with ω,
 α and γ multiplied out, in coordinates that the data pin down almost independently. They need no variance of the
 innovations, so they serve stable laws too.
+
+With highs and lows, a share of the news is that of a residual as large as the range: down in the proportion that
+the range was a fall, and up in the rest.
 """
 
 from collections.abc import Callable
@@ -17,6 +20,7 @@ from cotail.models.kernels.kernel import Array, Kernel, curve, inlined
 from cotail.models.slots import (
     D_RESIDUAL,
     D_VARIANCE,
+    FALL,
     FIRST_NEWS_SHAPE,
     KNOWN,
     LEVEL,
@@ -24,6 +28,8 @@ from cotail.models.slots import (
     MEMORY,
     OTHERS_DIRECTION,
     OTHERS_SIZE,
+    RANGE,
+    RANGE_SHARE,
     REACTION,
     RESIDUAL,
     STATE,
@@ -90,20 +96,28 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         return first, (1 - memory) * (1 - reaction), (1 - memory) * reaction
 
     @inlined
-    def news_at(residual: Dual, state: Dual, table: Array, t: int, own: Any) -> Dual:
-        return news(residual, state, Others(table[OTHERS_SIZE, t], table[OTHERS_DIRECTION, t]), *own[:count])
+    def news_at(residual: Dual, state: Dual, table: Array, t: int, own: Any) -> tuple[Dual, float]:
+        """The news, and its slope in the range's share. ``own`` holds the shapes, and then that share."""
+        others, share = Others(table[OTHERS_SIZE, t], table[OTHERS_DIRECTION, t]), own[3]
+        closing = news(residual, state, others, *own[:count])
+        if not share:
+            return closing, 0.0
+        fall = news(constant(-table[RANGE, t]), state, others, *own[:count])
+        rise = news(constant(table[RANGE, t]), state, others, *own[:count])
+        gap = rise + table[FALL, t] * (fall - rise) - closing
+        return closing + share * gap, gap.value
 
     @inlined
-    def shapes_in(slots: Array) -> tuple[Dual, Dual, Dual]:
+    def shapes_in(slots: Array) -> tuple[Dual, Dual, Dual, float]:
         own = slots[FIRST_NEWS_SHAPE:]
-        return parameter(own, 0), parameter(own, 1), parameter(own, 2)
+        return parameter(own, 0), parameter(own, 1), parameter(own, 2), slots[RANGE_SHARE]
 
     def forwards(self: int, slots: Array, weight_out: Array, table: Array) -> None:
         first, base, weight = coefficients(slots)
         state, memory, own, last = first.value, slots[MEMORY], shapes_in(slots), table.shape[1] - 1
         for t in range(last):
             table[STATE, t] = state
-            surprise = news_at(constant(table[RESIDUAL, t]), constant(state), table, t, own).value
+            surprise = news_at(constant(table[RESIDUAL, t]), constant(state), table, t, own)[0].value
             if table[KNOWN, t]:
                 state = memory * state + (base.value + weight.value * surprise)
         table[STATE, last], weight_out[0] = state, weight.value
@@ -113,28 +127,22 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
     def backwards(self: int, slots: Array, gradient: Array, table: Array) -> None:
         first, base, weight = coefficients(slots)
         memory, own = slots[MEMORY], shapes_in(slots)
-        later, d_memory, d_base, d_weight, d_first, d_second, d_third = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+        later = d_memory = d_base = d_weight = d_share = d_first = d_second = d_third = 0.0
         for t in range(table.shape[1] - 2, -1, -1):
             residual, state = table[RESIDUAL, t], table[STATE, t]
             if table[KNOWN, t]:
-                surprise, pull = (
-                    news_at(argument(residual), constant(state), table, t, own),
-                    later * weight.value,
-                )
+                surprise, gap = news_at(argument(residual), constant(state), table, t, own)
+                pull = later * weight.value
                 table[D_RESIDUAL, t] += pull * surprise.d0
                 d_first, d_second = d_first + pull * surprise.d1, d_second + pull * surprise.d2
                 d_third, d_weight = d_third + pull * surprise.d3, d_weight + later * surprise.value
-                d_memory, d_base = d_memory + later * state, d_base + later
-                later *= (
-                    memory + weight.value * news_at(constant(residual), argument(state), table, t, own).d0
-                )
+                d_memory, d_base, d_share = d_memory + later * state, d_base + later, d_share + pull * gap
+                feedback = news_at(constant(residual), argument(state), table, t, own)[0].d0
+                later *= memory + weight.value * feedback
             later += table[D_VARIANCE, t] * variance(argument(state)).d0
         total = later * first + d_base * base + d_weight * weight
-        gradient[MEMORY], gradient[REACTION], gradient[MEAN_ABSOLUTE] = (
-            d_memory + total.d0,
-            total.d1,
-            total.d3,
-        )
+        gradient[MEMORY], gradient[REACTION] = d_memory + total.d0, total.d1
+        gradient[MEAN_ABSOLUTE], gradient[RANGE_SHARE] = total.d3, d_share
         gradient[LEVEL] += total.d2
         for k, slope in enumerate((d_first, d_second, d_third)):
             gradient[FIRST_NEWS_SHAPE + k] = slope
@@ -143,7 +151,9 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         _, base, weight = coefficients(slots)
         memory, own = slots[MEMORY], shapes_in(slots)
         for k in range(table.shape[1]):
-            surprise = news_at(constant(table[RESIDUAL, k]), constant(table[STATE, k]), table, k, own).value
+            surprise = news_at(constant(table[RESIDUAL, k]), constant(table[STATE, k]), table, k, own)[
+                0
+            ].value
             table[STATE, k] = memory * table[STATE, k] + (base.value + weight.value * surprise)
             table[VARIANCE, k] = variance(constant(table[STATE, k])).value
 

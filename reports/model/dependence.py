@@ -9,7 +9,18 @@ from cotail.inference.checking.evidence_dependence import CONTOUR_MASSES, Depend
 from cotail.inference.fit import Fit
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Cell, Column, Figure, Key, Panel, Paragraph, Table, labels
-from cotail.reports.drawing import ACCENT, BAND, INK, MODEL, SOFT, against_band, cloud, new_axes, to_svg
+from cotail.reports.drawing import (
+    ACCENT,
+    BAND,
+    INK,
+    MODEL,
+    SOFT,
+    against_band,
+    cloud,
+    new_axes,
+    time_axes,
+    to_svg,
+)
 from cotail.reports.subject import Section
 
 _MOST_DRAWN, _MOST_LISTED = 3, 15
@@ -29,6 +40,7 @@ def dependence_section(fit: Fit) -> Section:
     masses = fmt.listed([fmt.share(mass) for mass in CONTOUR_MASSES])
     blocks: list[Block] = [
         Paragraph(intro),
+        *([_correlations(evidence, pairs, fit)] if model.copula.moving else []),
         Figure(
             "Simulated against observed",
             [panel for pair in pairs for panel in _scatters(evidence, pair)],
@@ -43,7 +55,9 @@ def dependence_section(fit: Fit) -> Section:
             [Key("dot", SOFT, "observed"), Key("line", MODEL, "fitted copula")],
             f"The ranks of the {ranked} are all that a copula describes. A normal scale opens up the "
             f"corners, and there the contours enclose {masses} of the copula's probability. Ellipses are a "
-            "Gaussian copula; a pointed end means that extremes come together.",
+            "Gaussian copula; a pointed end means that extremes come together."
+            + " These contours mix the correlations that the pair went through."
+            * model.copula.moving,
         ),
         _coefficients(evidence, fit.interval, total),
         Figure(
@@ -65,6 +79,28 @@ def dependence_section(fit: Fit) -> Section:
 
 def _names(evidence: DependenceEvidence, pair: Pair) -> list[str]:
     return [evidence.posterior.model.assets[i] for i in pair]
+
+
+def _correlations(evidence: DependenceEvidence, pairs: list[Pair], fit: Fit) -> Figure:
+    panels = []
+    for pair, path in zip(pairs, evidence.paths(pairs, fit.interval), strict=True):
+        when, last = path.iloc[:, 0], path.iloc[-1]
+        axes = time_axes(when)
+        axes.fill_between(when, path["lower"], path["upper"], color=BAND, linewidth=0)
+        axes.plot(when, path["correlation"], color=MODEL, linewidth=0.9)
+        now = (
+            f"Now {fmt.fixed(last['correlation'])} ({fmt.between(last['lower'], last['upper'], fmt.fixed)})."
+        )
+        panels.append(
+            Panel(to_svg(axes), " and ".join(_names(evidence, pair)), "", "correlation", now, wide=True)
+        )
+    return Figure(
+        "Correlations over time",
+        panels,
+        [Key("line", MODEL, "correlation"), Key("area", BAND, fmt.interval_name(fit.interval, fit.method))],
+        "The copula's correlation for the period after each date. Risk starts from the last, and over longer "
+        "horizons the correlations go on moving.",
+    )
 
 
 def _scatters(evidence: DependenceEvidence, pair: Pair) -> list[Panel]:
@@ -159,6 +195,7 @@ def _coefficients(evidence: DependenceEvidence, interval: float, total: int) -> 
         if skewed
         else ", and some families fix it at 0."
     )
+    caption += " These are at the long-run correlations." * posterior.model.copula.moving
     if len(pairs) < total:
         caption += f" Only {len(pairs)} of the {total:,} pairs are listed, {_SPREAD}."
     return Table("Tail dependence coefficients", columns, caption)

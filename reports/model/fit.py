@@ -32,6 +32,9 @@ _MEANINGS = {
     "scale": "scale multiplies the standard law",
     "volatility.next": "volatility.next is the forecast for the period after the data",
     "volatility.persistence": "volatility.persistence is the share of a rise in volatility that lasts one more period",
+    "volatility.range_share": "volatility.range_share is the share of each shock that is taken from the high and low",
+    "copula.a": "copula.rho is the long-run correlation, copula.a the weight of the last row in the next correlation, "
+    "and copula.b that of the last correlation",
     "nu": "nu counts degrees of freedom, and the fewer they are the heavier the tails",
     "nu_lower": "nu_lower and nu_upper count degrees of freedom for falls and rises; fewer make a heavier tail",
     "copula.tau": "copula.tau is Kendall's tau",

@@ -156,7 +156,7 @@ def test_a_wrong_copula_bends_the_joint_marginals_only():
 
 
 def test_the_default_model_samples_cleanly(default_fit):
-    assert default_fit.model == cotail.Model("skew-t", "t", "linked-tarch", mean="constant")
+    assert default_fit.model == cotail.Model("skew-t", "dcc-t", "linked-tarch", mean="constant", ranges=True)
     assert default_fit.diagnostics.ok
     assert default_fit.idata.log_likelihood["returns"].shape[2] == 400
 

@@ -95,12 +95,12 @@ def test_simulating_and_observing_continue_the_filter(volatility, mean, state_of
     slots, starts = (np.array([getattr(a, name) for a in past.assets]) for name in ("slots", "last"))
     shocks = np.array([state.paths(i).shock for i in range(3)])
     paths = np.repeat(shocks.T[200:, :, None], 300, axis=2)
-    advance(model.volatility.step, slots, model.news_weights, starts, paths)
+    advance(model.volatility.step, slots, model.news_weights, *state.future_ranges(None, 1), starts, paths)
     assert_allclose(paths[:, :, [0, -1]], np.dstack([model.data.T[200:]] * 2), atol=1e-10)
 
     tables = starts[None, :, :, None].copy()
-    for row in model.data.T[200:]:
-        observe(model.volatility.step, slots[None], model.news_weights, tables, row[:, None].copy())
+    for row in model.inputs.transpose(2, 0, 1)[200:]:
+        observe(model.volatility.step, slots[None], tables, row.copy())
     assert_allclose(tables[0, :, VARIANCE, 0], [a.next_variance for a in state.assets])
     assert_allclose(tables[0, :, BASE, 0] + tables[0, :, ECHO, 0], [a.next_mean for a in state.assets])
     assert_allclose(state.assets[1].replicate(state.logits()[1], model.inputs[1]), model.inputs[1], atol=1e-5)
