@@ -15,6 +15,7 @@ from cotail.inference.comparison.screening import Unsampled, screen
 from cotail.inference.execution.checkpoints import of_first_release, resumed
 from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
 from cotail.inference.execution.tasks import LOCAL, Execution
+from cotail.inference.posterior.coupling import ALIKE
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.copulas.rotated import MOVING
 from cotail.models.errors import FitError, InputError
@@ -29,6 +30,9 @@ DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t", "two-tail-t")
 _CORRELATED = ("t", "gaussian", "skew-t")
 # A skewed copula's fit costs several times a symmetric one's, and the checks refit the winner again and again.
 _MOST_SKEWED_ASSETS = 4
+_NOT_TRIED = (
+    "Slow with this many assets, and so not tried: the copula(s) {}. To include one, list it in --copula."
+)
 
 
 def default_copulas(returns: Returns) -> tuple[str, ...]:
@@ -90,6 +94,19 @@ def _require_some(candidates: list[Candidate], failures: list[Failure]) -> None:
         )
 
 
+def share_among_twins(chosen: dict[str, str], returns: Returns) -> list[str]:
+    """Give assets that are nearly one a single marginal, and say so. Two would pass for risk in a hedge."""
+    notes = []
+    for i, alike in enumerate(np.abs(np.corrcoef(returns.values, rowvar=False)) > ALIKE):
+        asset, first = returns.assets[i], returns.assets[alike.argmax()]
+        if chosen[asset] != chosen[first]:
+            chosen[asset] = chosen[first]
+            notes.append(
+                f"{asset} moves almost exactly with {first}, so it takes the same marginal, {chosen[first]}."
+            )
+    return notes
+
+
 def compare_models(
     base: Specification,
     returns: Returns,
@@ -125,6 +142,7 @@ def compare_models(
     # Maximum likelihood knows nothing of a user's priors, which may turn the ranking round.
     screening = screening and method in (None, "joint", "two-stage") and not (former or base.priors)
     unsampled: list[Unsampled] = []
+    notes = [_NOT_TRIED.format(", ".join(slow))] if slow and copulas is None else []
 
     def fit(
         jobs: list[Job], rivals: int, label: str, method: str | None, future: bool
@@ -149,6 +167,7 @@ def compare_models(
             failures += [replace(failure, marginal=f"{asset}={failure.marginal}") for failure in failed]
             unsampled += [replace(o, asset=asset) for o in own if isinstance(o, Unsampled)]
         chosen = {asset: ranked[0].posterior.model.families[0].name for asset, ranked in by_asset.items()}
+        notes += [] if former else share_among_twins(chosen, returns)
         grid = _grid(base, returns, [chosen], named_copulas)
     jobs = [(specification, returns) for specification in grid]
     named = (copulas if len(returns.assets) > 1 else marginals) is not None
@@ -156,10 +175,4 @@ def compare_models(
     candidates, failed = rank(outcomes, settings)
     unsampled = sorted((o for o in outcomes if isinstance(o, Unsampled)), key=lambda o: o.behind) + unsampled
     _require_some(candidates, failed)
-    note = (
-        f"Slow with more than {_MOST_SKEWED_ASSETS} assets, and so not tried: the copula(s) {', '.join(slow)}. "
-        "To include one, list it in --copula."
-    )
-    return Comparison(
-        candidates, failures + failed, by_asset, unsampled, [note] if slow and copulas is None else []
-    )
+    return Comparison(candidates, failures + failed, by_asset, unsampled, notes)

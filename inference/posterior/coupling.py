@@ -27,9 +27,10 @@ _LEFT_BY_A_MOVE, _MOST_MOVES = 0.25, 12
 _LOOSE = 0.4
 # Moves are slow to join draws from opposite tails. Assets this correlated have posteriors of one shape, so they
 # start from the same place in them.
-_ALIKE = 0.98
+ALIKE = 0.98
 # These turn round when an asset is quoted the other way.
 _SIGNED = ("drift", "asymmetry", "skew")
+_MIRRORED = {"tail_index[lower]": "tail_index[upper]", "tail_index[upper]": "tail_index[lower]"}
 
 
 class _Marginal:
@@ -76,10 +77,12 @@ def couple(modes: Sequence[Target], draws: Sequence[Array], returns: Array, seed
     marginals = [
         _Marginal(mode, np.concatenate(own), k) for mode, own, k in zip(modes, draws, moves, strict=True)
     ]
-    for i, j in np.argwhere(np.tril(np.abs(correlation) > _ALIKE, -1)):
-        if marginals[i].names == marginals[j].names:
-            turned = np.isin(marginals[i].names, _SIGNED) & (correlation[i, j] < 0)
-            marginals[i].positions = np.where(turned, -1, 1) * marginals[j].positions
+    for i, j in np.argwhere(np.tril(np.abs(correlation) > ALIKE, -1)):
+        if sorted(marginals[i].names) == sorted(theirs := marginals[j].names):
+            marginals[i].names = [_MIRRORED.get(n, n) for n in theirs] if correlation[i, j] < 0 else theirs
+            turned = np.isin(theirs, _SIGNED) & (correlation[i, j] < 0)
+            order = [theirs.index(name) for name in marginals[i].names]
+            marginals[i].positions = np.where(turned, -1, 1) * marginals[j].positions[:, order]
     # Close assets must also agree on what the data leave to the prior. High powers spare the rest.
     roots = [np.linalg.cholesky(correlation**power + 1e-12 * np.eye(size)).T for power in (4, 5)]
     count, names = len(marginals[0].positions), sorted({name for own in marginals for name in own.names})

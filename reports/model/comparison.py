@@ -147,7 +147,8 @@ def _marginals(table: pd.DataFrame, bayesian: bool) -> Table:
     columns += _loo_columns(table) if bayesian else []
     columns += [column(_CRITERIA[name], table[name], fmt.tenths) for name in ("aic", "bic")]
     caption = (
-        "Each asset was first fitted alone. Its best marginal, listed first, went into the models above."
+        "Each asset was first fitted alone. Its best marginal, listed first, went into the models above, unless "
+        "a note says otherwise."
     )
     return Table("Each asset's marginal", columns, caption)
 

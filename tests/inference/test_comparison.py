@@ -7,7 +7,7 @@ import cotail
 from cotail.inference.comparison.future import leave_future_out
 from cotail.inference.comparison.scores import information_criteria, repair, row_scores
 from cotail.inference.comparison.screening import hopeless
-from cotail.inference.comparison.search import default_copulas
+from cotail.inference.comparison.search import default_copulas, share_among_twins
 from cotail.inference.posterior.sampling import Sampling
 
 REFERENCE_PRIORS = {"drift": "normal(0, 100)", "level": "lognormal(0, 20)"}
@@ -135,6 +135,22 @@ def test_the_skewed_copula_is_left_out_of_a_wide_default_with_a_note(as_returns)
     result = cotail.compare(uniforms, draws=20, chains=1, screen=True)
     assert "skew-t" not in [*result.to_frame()["copula"], *result.unsampled["copula"]]
     assert any("not tried: the copula(s) skew-t" in note for note in result.notes)
+
+
+def test_assets_that_are_nearly_one_share_a_marginal(as_returns):
+    a, b, c = np.random.default_rng(0).standard_normal((3, 200)) / 100
+    chosen = {"A": "skew-t", "B": "normal", "C": "two-tail-t"}
+    (note,) = share_among_twins(chosen, as_returns(np.c_[a, a + b, c / 20 - a]))
+    assert chosen == {"A": "skew-t", "B": "normal", "C": "skew-t"} and note.startswith("C moves")
+
+
+def test_an_inverse_funds_lower_tail_errs_with_its_indexs_upper_tail(as_returns):
+    index = cotail.marginal("two-tail-t", nu_lower=3, nu_upper=20, skew=0, scale=0.01).rvs(200, 1)
+    inverse = 2e-4 * np.random.default_rng(2).standard_normal(200) - index
+    model = cotail.Model("two-tail-t", "gaussian", "constant", mean="constant")
+    draws = model.fit(as_returns(np.c_[index, inverse]), method="two-stage", draws=100, chains=1)._parameters
+    for own, other in (("lower", "upper"), ("upper", "lower")):
+        assert stats.spearmanr(draws[f"A.nu_{own}"][0], draws[f"B.nu_{other}"][0]).statistic > 0.98
 
 
 def test_stacked_risk_is_the_quantile_of_the_mixture(as_returns):
