@@ -101,8 +101,8 @@ class Model(Specification):
         refit_every: the rows between fits; by default a fiftieth of the window. Volatility moves on every row.
         expanding: keep every earlier row, so that ``window`` is only the first fit's.
         decay: the weight of a row relative to the next, such as 0.998.
-        baselines: any of ifm, filtered-historical, multivariate-t, historical, normal and sqrt-time. By default all
-            that suit the data and the horizon.
+        baselines: any of ifm, filtered-historical, multivariate-t, historical, normal, sqrt-time and dcc. By default
+            all that suit the data and the horizon.
 
         The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
         """

@@ -26,7 +26,7 @@ class WindowOptions:
         str | None,
         _option(
             "NAMES",
-            "Any of ifm, filtered-historical, multivariate-t, historical, normal, sqrt-time; or none.",
+            "Any of ifm, filtered-historical, multivariate-t, historical, normal, sqrt-time, dcc; or none.",
         ),
     ] = None
 

@@ -1,4 +1,4 @@
-"""Filtered historical simulation: each series' own past shocks, rescaled to its volatility today."""
+"""Filtered historical simulation: past shocks, rescaled to today's volatility, and for DCC to its correlations."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.backtest.design import Design
-from cotail.inference.backtest.forecasters import Estimated, Law, Method
+from cotail.inference.backtest.forecasters import Estimated, Law, Method, PlugIn
 from cotail.inference.settings import generator
+from cotail.models.copulas.family import Noise
 from cotail.models.dynamics import advance
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER, JointModel
 from cotail.models.kernels.kernel import Array
@@ -18,6 +19,7 @@ from cotail.models.specification import Specification
 from cotail.models.state import AssetState, State
 
 RISKMETRICS_DECAY = 0.94
+DCC = Specification("t", "dcc-gaussian", "gjr", mean="constant", ranges=False)
 
 
 class FilteredHistorical(Method):
@@ -67,6 +69,29 @@ def _compounded(state: State, gains: Array, rows: Array) -> Array:
     model, unit, fitted = state.model, state.model.units[0], state.assets[0]
     today, (_, _, shocks) = AssetState.of(fitted.part, fitted.slots, gains / unit)
     paths = shocks[rows]
-    advance(model.volatility.step, today.slots[None], model.news_weights, today.last[None], paths)
+    ranges = np.empty((0, 0)), np.empty((0, 0))
+    advance(model.volatility.step, today.slots[None], model.news_weights, *ranges, today.last[None], paths)
     # A path that has lost everything stays lost.
     return np.maximum(1 + unit * paths, 0).prod(axis=0) - 1
+
+
+class FilteredDcc(PlugIn):
+    """The fitted window's own rows, freed of their volatilities and correlations, stand in for random numbers."""
+
+    def __init__(self, estimated: Estimated, seed: int) -> None:
+        Method.__init__(self, estimated.returns, estimated.design)
+        self.estimated, self.seed = estimated, seed
+
+    def refit(self, day: int) -> bool:
+        state, converged = self.estimated.at(day)
+        history = state.first_copula.rosenblatt(state.logits())
+        # A double holds no uniform nearer to 1. The last row is for a copula's mixing, which the Gaussian has not.
+        history = np.vstack([np.clip(history, 2**-53, 1 - 2**-53), np.full(history.shape[1], 0.5)])
+        if self.design.horizon > 1:
+            rng, count = generator(self.seed, "dcc", day), self.design.horizon * self._point_paths
+            history = history[:, rng.integers(history.shape[1], size=count)]
+        self.scenarios = self._scenarios([state], [Noise(history)])
+        return converged
+
+    def laws(self, day: int) -> Sequence[Law]:
+        return self._samples(self.design.series(self.scenarios.simple_returns()))

@@ -8,7 +8,7 @@ from typing import TypedDict
 import numpy as np
 
 from cotail.inference.backtest.design import Design
-from cotail.inference.backtest.filtered import FilteredHistorical
+from cotail.inference.backtest.filtered import DCC, FilteredDcc, FilteredHistorical
 from cotail.inference.backtest.following import Follower, effective_size
 from cotail.inference.backtest.forecasters import (
     TAIL_DRAWS,
@@ -32,7 +32,7 @@ from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
 MODEL = "posterior"
-BASELINES = ("ifm", "filtered-historical", "multivariate-t", "historical", "normal", "sqrt-time")
+BASELINES = ("ifm", "filtered-historical", "multivariate-t", "historical", "normal", "sqrt-time", "dcc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,9 @@ class Stretch:
         if name == "multivariate-t":
             direct = JointModel(Specification("t", name, "constant"), returns, units)
             return PlugIn(Estimated(direct, returns, plain(design), "mle"), seed)
+        if name == "dcc":
+            moving = JointModel(DCC, returns, units)
+            return FilteredDcc(Estimated(moving, returns, plain(design), "ifm"), seed)
         if name == "filtered-historical":
             return FilteredHistorical(returns, plain(design), seed)
         return (Historical if name == "historical" else VarianceCovariance)(returns, plain(design))

@@ -19,7 +19,7 @@ from cotail.inference.backtest.rolling import (
     blank_forecasts,
     forecast_stretch,
 )
-from cotail.inference.execution.checkpoints import data_identity, resumed
+from cotail.inference.execution.checkpoints import begun_without, data_identity, resumed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.compiling import compile_problem
 from cotail.inference.posterior.point_estimates import POINT_METHODS
@@ -27,12 +27,14 @@ from cotail.inference.posterior.posterior import choose_method
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.risk.scenarios import check_has_marginals
 from cotail.inference.settings import progress
-from cotail.models.errors import FitError, unknown
-from cotail.models.joint import bind, settle
+from cotail.models.errors import FitError, InputError, unknown
+from cotail.models.joint import FEWEST_ROWS_TO_FILTER, bind, settle
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
 _ARRAYS: Final = ("figures", "bands", "beyond", "tails", "together")
+# The most assets for which dcc runs unasked: its cost grows with their square.
+_MOST_FOR_DCC = 10
 
 
 def run_backtest(
@@ -50,7 +52,7 @@ def run_backtest(
     model, settled = bind(specification, first), settle(specification, first)[0]
     check_has_marginals(model)
     method, notes = choose_method(model, method)
-    methods = (MODEL, *_baseline_names(baselines, method, design))
+    methods = (MODEL, *_baseline_names(baselines, method, design, execution))
     stretches = [
         Stretch(
             settled,
@@ -93,14 +95,27 @@ def run_backtest(
     return Backtest(model, returns, design, method, settings.seed, methods, arrays, refits, notes)
 
 
-def _baseline_names(baselines: str | Sequence[str] | None, method: str, design: Design) -> list[str]:
+def _baseline_names(
+    baselines: str | Sequence[str] | None, method: str, design: Design, execution: Execution
+) -> list[str]:
+    assets = len(design.request.portfolio.assets)
     if baselines is None:
-        useful = {"ifm": method not in POINT_METHODS, "sqrt-time": design.horizon > 1}
+        useful = {
+            "ifm": method not in POINT_METHODS,
+            "sqrt-time": design.horizon > 1,
+            "dcc": 1 < assets <= _MOST_FOR_DCC
+            and design.window >= FEWEST_ROWS_TO_FILTER
+            and not begun_without(execution.checkpoint, "Backtest", "baselines", "dcc"),
+        }
         return [name for name in BASELINES if useful.get(name, True)]
     names = list(dict.fromkeys([baselines] if isinstance(baselines, str) else baselines))
     for name in names:
         if name not in BASELINES:
             raise unknown("baseline", name, BASELINES)
+    if "dcc" in names and assets == 1:
+        raise InputError(
+            "The dcc baseline needs two assets or more. For one, filtered-historical does its job."
+        )
     return names
 
 

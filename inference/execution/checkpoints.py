@@ -95,6 +95,15 @@ def resumed(
     return asked
 
 
+def begun_without(directory: str | os.PathLike[str] | None, label: str, key: str, item: str) -> bool:
+    """Whether this stage was begun with a list that lacks ``item``, which a default may have gained since."""
+    if directory is not None:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            record = json.loads((_folder(directory, label) / "run.json").read_text("utf-8"))
+            return item not in record["identity"][key]
+    return False
+
+
 def of_first_release(directory: str | os.PathLike[str] | None, *labels: str) -> bool:
     """Whether release 0.1.0 began any of these stages."""
     for record in (_folder(directory, label) / "run.json" for label in labels if directory is not None):

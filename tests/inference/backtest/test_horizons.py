@@ -186,3 +186,20 @@ def test_a_forecast_that_is_too_low_does_not_beat_an_equally_good_one_by_luck():
     bad = scores.pinball(sums[0], np.array([[1.96], [0.0], [np.nan]]), 0.975)
     assert_allclose(scores.compare(bad, 10, 0.975, rng), [[np.nan, 0, np.nan], [1, 0, np.nan]], atol=0.01)
     assert np.isnan(scores.compare(bad[:, :799], 10, 0.975, rng)).all()
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_dcc_follows_a_hedge_whose_correlation_has_turned(horizon, as_returns):
+    rho = np.where(np.arange(1005) // 252 % 2, 0.9, 0.0)[:, None]
+    z = 0.01 * np.random.default_rng(5).standard_normal((1005, 2))
+    returns = as_returns(np.hstack([z[:, :1], rho * z[:, :1] + np.sqrt(1 - rho**2) * z[:, 1:]]))
+    found = quick(
+        returns, weights=[1, -1], window=1000, horizon=horizon, baselines=["dcc"], simulations=2**13
+    )
+    var = found.forecasts.groupby("method")["var"].mean() / (0.016448536 * np.sqrt(0.2 * horizon))
+    assert 0.8 < var["dcc"] < 1.4 < 2 < var["posterior"]
+
+
+def test_dcc_needs_two_assets(market):
+    with pytest.raises(cotail.InputError, match="two assets"):
+        quick(market.select(["NASDAQ"]), baselines=["dcc"])
