@@ -18,7 +18,7 @@ def brownian(rng, scale, periods):
     rows = []
     for _ in range(periods):
         z = rng.standard_normal(np.shape(scale))
-        down, up = (np.sqrt(z**2 + 2 * rng.exponential(size=(2, *z.shape))) + [-z, z]) / 2
+        down, up = (np.sqrt(z**2 + 2 * rng.exponential(size=(2, *z.shape))) + np.array([-z, z])) / 2
         rows.append([scale * z, scale * down, scale * up])
         scale = 0.0004 + 0.8 * scale + 0.1 * scale * (1.6 * down + 0.4 * up)
     return np.array(rows), scale
@@ -100,7 +100,7 @@ def test_the_filter_is_the_formula_and_falls_back_on_the_close(mixed):
 
 def test_ranges_track_volatility_better_and_future_ones_give_the_true_risk(with_bars):
     rng = np.random.default_rng(2)
-    rows, scale = brownian(rng, 0.01, 3000)
+    rows, scale = brownian(rng, 0.01, 10_000)
     fits = [cotail.Model("normal", ranges=on).fit(with_bars(A=rows), method="mle") for on in (None, False)]
     assert fits[0].to_frame().loc["A.volatility.range_share", "mean"] > 0.8
     assert any("highs and lows" in note for note in fits[0].notes)
