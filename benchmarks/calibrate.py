@@ -22,11 +22,13 @@ from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.risk.forecast import RiskRequest, figures_by_draw, predictive_losses
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.settings import derived_seed, generator
+from cotail.models.bars import Bars
 from cotail.models.copulas import COPULAS
+from cotail.models.copulas.rotated import MOVING
 from cotail.models.joint import JointModel
 from cotail.models.marginals import MARGINALS
 from cotail.models.returns import Returns
-from cotail.models.slots import DRIFT
+from cotail.models.slots import DRIFT, RETURN
 from cotail.models.specification import Specification
 from cotail.models.state import State
 
@@ -48,6 +50,8 @@ class Case:
     risk: bool = False
     truth: Specification | None = None
     """For a control, the model that the data really come from. It has the same coordinates."""
+    twins: float | None = None
+    """The correlation of two assets with the same parameters, held long and short."""
 
 
 def _filtered(marginal: str, copula: str, volatility: str, **more: Any) -> Specification:
@@ -61,14 +65,20 @@ def cases() -> dict[str, Case]:
             # The skew-t copula's gradient costs ten times the others', and less with few rows.
             rows = 25 if name == "skew-t" else 50
             found[f"copula {name}"] = Case(Specification("ranks", name, "constant"), 2, rows)
+    for name in MOVING:
+        found[f"copula {name}"] = Case(
+            Specification("ranks", name, "constant"), 2, 40 if "skew" in name else 100
+        )
     for name in ("t", "gumbel-180"):
         found[f"copula {name}, 4 assets"] = Case(Specification("ranks", name, "constant"), 4, 50)
     found["ewma"] = Case(_filtered("normal", "independence", "ewma"), rows=250)
     found["garch with arma"] = Case(_filtered("normal", "independence", "garch", mean="arma"), rows=250)
+    found["ranges"] = Case(_filtered("normal", "independence", "tarch", ranges=True), rows=250)
+    default = _filtered("skew-t", "dcc-t", "linked-tarch", mean="constant")
     for method in ("joint", "two-stage"):
-        found[f"default model, {method}"] = Case(
-            _filtered("skew-t", "t", "pooled-tarch"), 2, 250, method, risk=True
-        )
+        found[f"default model, {method}"] = Case(default, 2, 250, method, risk=True)
+    for rho in (0.99, 0.9995):
+        found[f"hedge, correlation {rho}"] = Case(default, 2, 500, "two-stage", risk=True, twins=rho)
     gumbel = Specification("ranks", "gumbel", "constant")
     found["control: gumbel for gumbel-180"] = Case(gumbel, 2, 50, truth=replace(gumbel, copula="gumbel-180"))
     normal = found["marginal normal"].model
@@ -77,16 +87,36 @@ def cases() -> dict[str, Case]:
 
 
 def _model(specification: Specification, values: np.ndarray) -> JointModel:
-    """With fixed units: the priors must not look at the data here."""
+    """With fixed units and pool: the priors must not look at the data here."""
     frame = pd.DataFrame(values, columns=list("ABCD")[: values.shape[1]])
     returns = Returns(frame, "uniforms" if specification.marginal == "ranks" else "log")
-    return JointModel(specification, returns, np.full(values.shape[1], UNIT))
+    size = values.shape[1]
+    return JointModel(specification, returns, np.full(size, UNIT), pool=1 - np.eye(size))
+
+
+def _simulate_with_ranges(case: Case, rng: np.random.Generator) -> tuple[State, JointModel]:
+    """Each row's bar is drawn first, and its return is drawn as if blind to it. So only the past's bars count."""
+    blank = _model(case.model, np.zeros((case.rows, 1)))
+    sides = pd.MultiIndex.from_product([["down", "up"], ["A"]])
+    # So wide that they hold any return; the gain brings them to size.
+    ranges = pd.DataFrame(1e3 * UNIT * rng.lognormal(-1, 0.7, (case.rows, 2)), columns=sides)
+    bars = Bars(*np.array([[0], [1e-3 / UNIT], [0], [0]]))
+    blank = replace(blank, returns=replace(blank.returns, ranges=ranges), bars=bars)
+    point = np.array([coordinate.prior.draw(rng) for coordinate in blank.coordinates])
+    values = State(blank, point).assets[0].replicate(rng.logistic(size=case.rows), blank.inputs[0])[RETURN]
+    model = replace(blank, returns=replace(blank.returns, frame=pd.DataFrame({"A": UNIT * values})))
+    return State(model, point), model
 
 
 def _simulate(case: Case, rng: np.random.Generator) -> tuple[State, JointModel]:
     """Parameters from the prior, and the model to fit with data from those parameters."""
+    if case.model.ranges:
+        return _simulate_with_ranges(case, rng)
     blank = _model(case.truth or case.model, np.full((1, case.assets), 0.5))
     point = np.array([coordinate.prior.draw(rng) for coordinate in blank.coordinates])
+    if case.twins:
+        own = len(blank.marginal_problem(0).coordinates)
+        point[own : 2 * own], point[2 * own] = point[:own], 2 / np.pi * np.arcsin(case.twins)
     if not blank.ranked:
         # A single row at the mean leaves a bounded law's level as it was drawn.
         blank = _model(blank.specification, UNIT * blank.split(point)[0][None, :, DRIFT])
@@ -101,14 +131,13 @@ def _quantities(state: State, model: JointModel) -> dict[str, float]:
     return values | {"log likelihood": state.log_likelihood_of(model).sum()}
 
 
-def _covered(posterior: Posterior, truth: State, seed: int) -> list[bool]:
-    request = RiskRequest.of(posterior.model.assets, levels=LEVEL, simulations=2**15)
-    forecaster = Forecaster(((1.0, posterior),), (1,))
+def _covered(posterior: Posterior, truth: State, weights: list[float] | None, seed: int) -> list[bool]:
+    request = RiskRequest.of(posterior.model.assets, weights, LEVEL, simulations=2**15)
+    forecaster = Forecaster(((1.0, posterior),), (1,), book=request.portfolio)
     by_draw = figures_by_draw(forecaster, request, seed, most=200)[:, :, 0, 0]
     lower, upper = np.quantile(by_draw, [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2], axis=0)
-    true = predictive_losses(forecaster, replace(request, simulations=2**17), seed + 1, truth).figures(
-        request.levels
-    )
+    unblended, longer = replace(forecaster, book=None), replace(request, simulations=2**17)
+    true = predictive_losses(unblended, longer, seed + 1, truth).figures(request.levels)
     return ((lower <= true.ravel()) & (true.ravel() <= upper)).tolist()
 
 
@@ -123,9 +152,11 @@ def replicate(task: tuple[str, int, int]) -> dict[str, Any]:
         "ranks": (draws < pd.Series(_quantities(truth, model))).sum().to_dict(),
         "divergences": posterior.diagnostics.divergences,
     }
-    return result | (
-        {"covered": _covered(posterior, State(model, truth.point), fit_seed)} if case.risk else {}
-    )
+    if case.risk:
+        result["covered"] = _covered(
+            posterior, State(model, truth.point), [1, -1] if case.twins else None, fit_seed
+        )
+    return result
 
 
 def uniformity(ranks: np.ndarray) -> float:

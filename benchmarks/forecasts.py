@@ -4,12 +4,14 @@ sizes: how often each backtest rejects right forecasts, and wrong ones.
 overlaps: the same for overlapping forecasts of ten days.
 short: how often a 99% VaR from 100 rows is really exceeded, from the posterior and from the point estimate.
 peers: the default model's out-of-sample scores on real prices, beside the baselines and arch with pyvinecopulib.
+books: the same beside the baselines for other kinds of book: hedged, long and short, and stocks with bonds or bills.
 """
 
 from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -216,7 +218,44 @@ def peers(replications: int | None, jobs: int | None) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-STUDIES = {study.__name__: study for study in (sizes, overlaps, short, peers)}
+def _with_simulated_bonds(returns: cotail.Returns) -> cotail.Returns:
+    """The S&P 500, a bond whose correlation with it swings between ±0.6, and a bill fund whose rate wanders."""
+    rng, stock = generator(0, "bonds"), returns.select(["SP500"])
+    moves, rows = stock.frame["SP500"], len(stock)
+    shocks = (moves / np.sqrt((moves**2).ewm(alpha=0.06).mean())).to_numpy()
+    rho = 0.6 * np.sin(np.arange(rows) * 2 * np.pi / 700)
+    bond = 0.006 * (rho * shocks + np.sqrt(1 - rho**2) * 0.8 * rng.standard_t(6, rows))
+    bill = (0.025 + 0.025 * np.sin(np.arange(rows) * 2 * np.pi / 1500)) / 252 + 5e-5 * rng.standard_normal(
+        rows
+    )
+    return replace(stock, frame=stock.frame.assign(BOND=bond, BILL=bill))
+
+
+def books(replications: int | None, jobs: int | None) -> pd.DataFrame:
+    from skfolio.datasets import load_factors_dataset, load_sp500_dataset
+
+    indices = cotail.demo_returns(last=2000)
+    stocks = cotail.read_returns(load_sp500_dataset()[["CVX", "XOM"]], last=2000)
+    funds = cotail.read_returns(load_factors_dataset()[["MTUM", "QUAL", "USMV"]], last=2000)
+    kinds = {
+        "NASDAQ less S&P 500": (indices, [-1, 1]),
+        "XOM less CVX": (stocks, [-1, 1]),
+        "Two factor funds less a third": (funds, [0.5, 0.5, -1]),
+        "S&P 500 with simulated bonds and bills": (_with_simulated_bonds(indices), [0.3, 0.5, 0.2]),
+    }
+    table = {}
+    for name, (returns, weights) in kinds.items():
+        found = cotail.Model().backtest(
+            returns, weights, [0.975, 0.99], window=WINDOW, refit_every=250, jobs=jobs
+        )
+        rows = found.to_frame().set_index(["level", "method"])
+        breached = rows.loc[0.99, "breaches"] / (len(returns) - WINDOW)
+        cells = rows.loc[0.975, "fz0"].map("{:.3f}".format) + breached.map(" ({:.1%})".format)
+        table[name + " (FAILED)" * (not found.diagnostics.ok)] = cells
+    return pd.DataFrame(table)
+
+
+STUDIES = {study.__name__: study for study in (sizes, overlaps, short, peers, books)}
 
 
 def main() -> None:

@@ -79,8 +79,8 @@ def gradients(rows: int) -> dict[str, float]:
 
 
 def fitting(rows: int) -> dict[str, float]:
-    compiling = _warm_up(cotail.Model(volatility="pooled-tarch"))
-    fit = cotail.Model(volatility="pooled-tarch").fit(cotail.demo_returns(last=rows), seed=1)
+    compiling = _warm_up(cotail.Model())
+    fit = cotail.Model().fit(cotail.demo_returns(last=rows), seed=1)
     return {"seconds": fit.seconds["sample"], "compile": compiling}
 
 
