@@ -14,8 +14,8 @@ from cotail.inference.execution import checkpoints, tasks
 
 recorder = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[1] / "scripts" / "record_release.py")))
 RELEASES = sorted((Path(__file__).parent / "released").iterdir())
-# Defaults that have changed on purpose: the mean is now chosen for each asset.
-NEW_DEFAULTS = {"mean": "None"}
+# Defaults that have changed on purpose: the mean and the copula are now chosen by the data.
+NEW_DEFAULTS = {"copula": "None", "mean": "None"}
 
 
 def recorded(release, file, part):

@@ -33,7 +33,7 @@ class Case:
         self.theta = self.family.link.rows(self.coordinates, np.zeros((size, 1)), np.zeros(count))[0]
         self.law = Copula(self.rotated, self.theta)
         self.sampled = copula_rows.bind(
-            log_density=self.rotated.log_density, link=self.family.link, size=count
+            log_density=self.rotated.log_density, link=self.family.link, size=count, unlinked=0
         )
 
 

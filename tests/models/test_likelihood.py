@@ -42,12 +42,12 @@ def kernel(marginals, copula=None, **dynamics):
     if copula:
         rotated = rotated_family(copula, 0, len(marginals))
         size = len(rotated.family.labels("ab"))
-        joint = copula_rows.bind(log_density=rotated.log_density, link=rotated.family.link, size=size)
+        joint = copula_rows.bind(log_density=rotated.log_density, link=rotated.family.link, size=size, unlinked=0)
     return joint_kernel([part(name, **dynamics) for name in marginals], joint)
 
 
 def slots(marginal, row=0, **dynamics):
-    named = part(marginal, **dynamics).slots(RETURNS[row], linked=False)
+    named = part(marginal, **dynamics).slots(RETURNS[row], linked=False, ranged=False)
     own = np.array([s if isinstance(s, float) else VALUES.get(s.name, s.prior.centre - 0.06) for s in named])
     if MARGINALS[marginal].bounded:
         # Near the floor, where the bend takes part in the gradient.

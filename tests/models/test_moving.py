@@ -117,6 +117,6 @@ def test_the_recursion_is_recovered_and_its_path_is_banded(state_of, as_returns)
     table = fit.to_frame()
     for name, value in {"a": 0.06, "b": 0.92, "rho": truth.first_copula.long_run[0]}.items():
         assert table.loc[f"copula.{name}", "lower"] < value < table.loc[f"copula.{name}", "upper"]
-    path, true = fit.correlations(), truth.first_copula.correlations(special.logit(returns.values.T))[0]
+    path, true = fit.correlations(), truth.first_copula.correlations(special.logit(returns.values.T))[0, 1:]
     assert np.mean((path["lower"] < true) & (true < path["upper"])) > 0.9
     assert np.corrcoef(path["correlation"], true)[0, 1] > 0.98
