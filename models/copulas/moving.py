@@ -134,7 +134,8 @@ def moving_rows(
             long_run[packed(i, j, size)] = theta[packed(i, j, size) - i - 1]
     scores = evaluate(link(self, "quantile"), s.reshape(s.size), theta)
     z, slope, d_z = scores[0].reshape(s.shape), scores[1].reshape(s.shape), np.zeros(s.shape)
-    length = max(_BLOCK_CELLS // long_run.size, _FEWEST_ROWS)
+    # A whole number of the compiler's vectors.
+    length = max(_BLOCK_CELLS // long_run.size // _FEWEST_ROWS, 1) * _FEWEST_ROWS
     starts, sums = _block_starts(long_run, z, a, b, min(length, count)), np.zeros((3, long_run.size))
     d_block = np.zeros(theta.size - 2)
     d_theta.fill(0.0)

@@ -79,6 +79,14 @@ def packed(i: int, j: int, size: int) -> int:
     return low * size - low * (low + 1) // 2 + high
 
 
+@inlined
+def add_products(out: Array, i: int, a: Array, j: int, b: Array, k: int) -> None:
+    """out[i] += a[j] · b[k]. Unsigned indices spare the checks for negative ones."""
+    row, one, other = np.uint64(i), np.uint64(j), np.uint64(k)
+    for t in range(out.shape[1]):
+        out[row, t] += a[one, t] * b[other, t]
+
+
 @compiled
 def invert_rows(matrices: Array, size: int, log_determinants: Array) -> None:
     """Invert each column's packed matrix in place, by sweeping. The inner loops run over columns, and vectorise."""
@@ -96,18 +104,17 @@ def invert_rows(matrices: Array, size: int, log_determinants: Array) -> None:
         # The entries already swept are kept with their signs turned, so that the result is the inverse itself.
         for i in range(size):
             if i != k:
-                entry = packed(i, k, size)
-                for t in range(count):
-                    line[i, t], scaled[i, t] = matrices[entry, t], matrices[entry, t] * reciprocal[t]
+                entry, own, ratio = matrices[packed(i, k, size)], line[i], scaled[i]
                 sign = -1.0 if i < k else 1.0
                 for t in range(count):
-                    matrices[entry, t] = sign * scaled[i, t]
+                    own[t], ratio[t] = -sign * entry[t], entry[t] * reciprocal[t]
+                for t in range(count):
+                    entry[t] = sign * ratio[t]
         for i in range(size):
-            for j in range(i, size):
-                if k not in (i, j):
-                    entry, sign = packed(i, j, size), 1.0 if j < k else -1.0
-                    for t in range(count):
-                        matrices[entry, t] += sign * scaled[i, t] * line[j, t]
+            first = packed(i, i, size) - i
+            for j in range(i, size if i != k else 0):
+                if j != k:
+                    add_products(matrices, first + j, scaled, i, line, j)
 
 
 @compiled
@@ -122,15 +129,13 @@ def precisions(flat: Array, data: Array, size: int) -> tuple[Array, Array]:
 @compiled
 def solve(inverse: Array, x: Array) -> Array:
     """R⁻¹x."""
-    size, count = x.shape
+    size = x.shape[0]
     if inverse.shape[0] == size:
         return product(inverse, x)
     y = np.zeros(x.shape)
     for i in range(size):
         for j in range(size):
-            entry = packed(i, j, size)
-            for t in range(count):
-                y[i, t] += inverse[entry, t] * x[j, t]
+            add_products(y, i, inverse, packed(i, j, size), x, j)
     return y
 
 
