@@ -43,7 +43,9 @@ def fund(
             "A fund's models have a constant alpha and one benchmark. Leave out --mean and --factors."
         )
     if choices.pop("ranges"):
-        raise InputError("A fund's strategy is a difference of returns, with no highs and lows. Leave out --ranges.")
+        raise InputError(
+            "A fund's strategy is a difference of returns, with no highs and lows. Leave out --ranges."
+        )
     with showing_progress():
         result = funds.fund(
             list(files),

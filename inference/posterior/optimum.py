@@ -66,19 +66,27 @@ def _wide_start(problem: Problem) -> Array:
     return start
 
 
+def roughly(problem: Problem, centre: Array) -> Target:
+    return Target(problem, centre, np.eye(centre.size) / np.sqrt(problem.weights.sum()))
+
+
 def whiten(problem: Problem, start: Array | None = None) -> Target:
     """The posterior, centred on its mode and scaled by its curvature there."""
     size = len(problem.coordinates)
     centre = problem.unconstrain(_wide_start(problem) if start is None else start)
-    step = 1 / np.sqrt(problem.weights.sum())
-    rough = Target(problem, centre, step * np.eye(size))
+    rough = roughly(problem, centre)
     if rough(np.zeros(size))[0] == -np.inf:
         raise FitError(
             "The model gives these data zero probability at its starting values. Look for an extreme outlier "
             "or an unadjusted split, or choose a marginal with heavier tails."
         )
-    mode = maximise(rough, tolerance=1e-2).position
-    curvature = np.array([rough(mode - e / 2)[1] - rough(mode + e / 2)[1] for e in np.eye(size)]) / step**2
+    return framed(rough, maximise(rough, tolerance=1e-2).position)
+
+
+def framed(rough: Target, position: Array) -> Target:
+    """Centred on a position, and scaled by the curvature there. ``rough`` comes from `roughly`."""
+    step, halves = rough.axes[0, 0], np.eye(rough.size) / 2
+    curvature = (rough.at_each(position - halves)[1] - rough.at_each(position + halves)[1]) / step**2
     sizes, directions = np.linalg.eigh((curvature + curvature.T) / 2)
     axes = (directions / np.sqrt(np.maximum(np.abs(sizes), _LEAST_CURVATURE))) @ directions.T
-    return Target(problem, rough.free(mode), axes)
+    return Target(rough.problem, rough.free(position), axes)

@@ -3,7 +3,7 @@
 The copula cannot bend the marginals, yet their uncertainty reaches it. NUTS samples the copula once, at the
 marginals' central values. For every draw of the marginals, one of those draws is shifted by Newton steps to
 the new conditional posterior, and then moved by Metropolis-corrected Hamiltonian steps that leave exactly that
-posterior invariant.
+posterior invariant. Moving correlations among many assets take a quicker way, in `chained`.
 """
 
 from dataclasses import replace
@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from cotail.inference.execution.threads import thread_map
+from cotail.inference.posterior.chained import sample_chained
 from cotail.inference.posterior.coupling import couple
 from cotail.inference.posterior.diagnostics import diagnose
 from cotail.inference.posterior.moves import Particles, hamiltonian_move
@@ -29,6 +30,7 @@ _LEAST_ACCEPTANCE = 0.5
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
 _FEW_COORDINATES, _MANY_ROWS = 30, 500
 _STEPS, _BLOCK = 3, 25
+_FEWEST_CHAINED_ASSETS = 10
 
 
 def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
@@ -46,9 +48,9 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
         coupled = couple(modes, kept, model.returns.values, settings.seed)
-        points, pilot, problems = _add_copula(model, coupled, settings)
+        copula, pilot, problems = _sample_copula(model, coupled, settings)
         # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
-        judged = np.concatenate([judged, points[..., judged.shape[2] :]], axis=2)
+        points, judged = (np.concatenate([own, copula], axis=2) for own in (coupled, judged))
         problems += tuple(
             f"Copula stage: {problem}"
             for problem in pilot.diagnostics.problems
@@ -80,7 +82,7 @@ def _thin(values: Array, draws: int) -> Array:
     return values[:, np.linspace(0, values.shape[1] - 1, draws).round().astype(int)]
 
 
-def _add_copula(
+def _sample_copula(
     model: JointModel, marginals: Array, settings: Sampling
 ) -> tuple[Array, Run, tuple[str, ...]]:
     chains, draws, size = marginals.shape
@@ -91,16 +93,25 @@ def _add_copula(
 
     progress.info("Sampling the %s copula", model.copula.name)
     target = whiten(model.copula_problem(logits(np.median(flat, axis=0))))
+    if (
+        model.copula.moving
+        and len(model.assets) >= _FEWEST_CHAINED_ASSETS
+        and len(model.returns) >= _MANY_ROWS
+    ):
+        chained = sample_chained(target, marginals, logits, settings)
+        if chained is not None:
+            return chained.chains.points, chained, ()
     pilot = sample(target, settings.branch("copula"))
     starts = target.position(_thin(pilot.chains.points, draws).reshape(len(flat), -1))
 
+    typical = starts.mean(axis=0)
     # A long sample's posterior is so nearly normal that the shift alone is almost exact.
     moves = 2 if target.size > _FEW_COORDINATES else 3 if len(model.returns) < _MANY_ROWS else 1
 
     def move(first: int) -> tuple[Array, float]:
         block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)
         data = [logits(point) for point in flat[block]]
-        return _carry(target, data, starts[block], moves, rng)
+        return _carry(target, data, starts[block], typical, moves, rng)
 
     progress.info("Carrying the marginals' uncertainty into the copula")
     moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK)), strict=True)
@@ -110,21 +121,20 @@ def _add_copula(
             f"Only {np.mean(accepted):.0%} of the moves that carry the marginals' uncertainty into the copula "
             "were accepted, so the copula's intervals may be off. Use --method joint, or a simpler copula.",
         )
-    return (
-        np.concatenate([marginals, np.concatenate(moved).reshape(chains, draws, -1)], axis=2),
-        pilot,
-        problems,
-    )
+    return np.concatenate(moved).reshape(chains, draws, -1), pilot, problems
 
 
 def _carry(
-    target: Target, data: list[Array], starts: Array, moves: int, rng: np.random.Generator
+    target: Target, data: list[Array], starts: Array, typical: Array, moves: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
-    """Take each of the target's draws to the posterior of its own data. Gives the points, and the share accepted."""
+    """Take each of the target's draws to the posterior of its own data. Gives the points, and the share accepted.
+
+    ``typical`` is the mean of all the draws, which among many coordinates may lie well away from the mode.
+    """
     density, centres, accepted = partial(target.at_each, data=data), _near_modes(target, data), 0.0
     particles = Particles.at(density, centres + starts)
     for _ in range(moves):
-        particles, share = hamiltonian_move(density, particles, _STEPS, rng, centres)
+        particles, share = hamiltonian_move(density, particles, _STEPS, rng, centres + typical)
         accepted += share / moves
     return target.point(particles.positions), accepted
 

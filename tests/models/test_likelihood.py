@@ -42,7 +42,9 @@ def kernel(marginals, copula=None, **dynamics):
     if copula:
         rotated = rotated_family(copula, 0, len(marginals))
         size = len(rotated.family.labels("ab"))
-        joint = copula_rows.bind(log_density=rotated.log_density, link=rotated.family.link, size=size, unlinked=0)
+        joint = copula_rows.bind(
+            log_density=rotated.log_density, link=rotated.family.link, size=size, unlinked=0
+        )
     return joint_kernel([part(name, **dynamics) for name in marginals], joint)
 
 
