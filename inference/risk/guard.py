@@ -53,10 +53,7 @@ def history_warnings(figure: Figure) -> list[str]:
         if by_interest[h, k]:
             cause = "interest, or another slowly moving mean, is being counted as shocks. Use --mean accrual."
         elif by_echo[h, k]:
-            cause = (
-                f"the book's returns follow their own past (autocorrelation {echo:+.2f}), and the model misses "
-                "that. Try --mean auto, or longer periods (--resample)."
-            )
+            cause = _echo_cause(figure, echo)
         else:
             cause = news if by_news[h, k] else _other_cause(figure, h, above, gaps)
     else:
@@ -82,6 +79,16 @@ def _autocorrelation(figure: Figure) -> float:
     correlations, scores = rank_autocorrelation(figure.book.losses(residuals)[None], [(1, 1), (1, 5)])
     clearest = np.abs(scores[0]).argmax()
     return float(correlations[0, clearest]) if abs(scores[0, clearest]) > _CLEAR_Z else 0.0
+
+
+def _echo_cause(figure: Figure, echo: float) -> str:
+    cause = f"the book's returns follow their own past (autocorrelation {echo:+.2f}), and the model misses that."
+    if len(figure.history.book.assets) > 1:
+        return (
+            f"{cause} Use longer periods (--resample weekly) if one asset leads another, as when markets close "
+            "at different hours. No --mean follows that."
+        )
+    return f"{cause} Try another --mean, or longer periods (--resample)."
 
 
 def _stir(values: Array) -> Array:

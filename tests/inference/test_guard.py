@@ -175,3 +175,11 @@ def test_the_assumed_return_is_stated_where_it_matters_with_a_flag_that_works(as
     free = risk(returns, horizon=40, priors={"drift": "normal(0, 2)"}, **asked)
     assert free.to_frame()["var"].item() == pytest.approx(var, rel=0.04)
     assert not any("assumes" in note for note in risk(returns, priors=sceptical, **asked).notes)
+
+
+def test_a_lead_of_one_asset_over_another_is_named(as_returns):
+    news = 0.01 * noise(3, ROWS + 1)
+    returns = as_returns(np.c_[news[1:], news[:-1] + 0.005 * noise(4)], list("AB"))
+    warnings = risk(returns, horizon=10, volatility="constant").warnings
+    model, history = said(warnings, r"is (\S+)%.*gives (\S+)%.*one asset leads")
+    assert history > 1.2 * model
