@@ -14,8 +14,9 @@ from cotail.inference.posterior.optimum import maximise, whiten
 from cotail.inference.posterior.point_estimates import restart_position, settled_point
 from cotail.inference.settings import generator
 from cotail.models.joint import JointModel
-from cotail.models.kernels.kernel import Array, as_buffer, entry_point
+from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.problem import Problem
+from cotail.models.special.overlap import overlap
 from cotail.models.state import AssetState, random_noise
 
 
@@ -35,31 +36,11 @@ def lower_part(logits: Array) -> float:
     return float((n - 2 * below.size) * np.log(2) - n / 2 - sums / n)
 
 
-@entry_point
-def _overlap(rests: Array) -> float:
-    """Σᵢ Σⱼ Πₖ min(rests[k, i], rests[k, j])."""
-    total, products = 0.0, np.empty(rests.shape[1])
-    sums = np.zeros(rests.shape[1])
-    for i in range(rests.shape[1]):
-        products[: i + 1] = 2.0
-        products[i] = 1.0
-        for k in range(rests.shape[0]):
-            own = rests[k, i]
-            for j in range(i + 1):
-                other = rests[k, j]
-                products[j] *= own if own < other else other
-        for j in range(i + 1):
-            sums[j] += products[j]
-    for value in sums:
-        total += value
-    return total
-
-
 def cramer_von_mises(uniforms: Array) -> float:
     """n ∫ (empirical copula - independence)², the statistic Sₙ⁽ᴮ⁾ of Genest, Rémillard and Beaudoin (2009)."""
     size, n = uniforms.shape
     cross = (1 - uniforms**2).prod(axis=0).sum() / 2.0 ** (size - 1)
-    return float(n / 3.0**size - cross + _overlap(as_buffer(1 - uniforms)) / n)
+    return float(n / 3.0**size - cross + overlap(as_buffer(1 - uniforms)) / n)
 
 
 def _bootstrap(

@@ -82,7 +82,9 @@ def _autocorrelation(figure: Figure) -> float:
 
 
 def _echo_cause(figure: Figure, echo: float) -> str:
-    cause = f"the book's returns follow their own past (autocorrelation {echo:+.2f}), and the model misses that."
+    cause = (
+        f"the book's returns follow their own past (autocorrelation {echo:+.2f}), and the model misses that."
+    )
     if len(figure.history.book.assets) > 1:
         return (
             f"{cause} Use longer periods (--resample weekly) if one asset leads another, as when markets close "

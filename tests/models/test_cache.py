@@ -1,8 +1,10 @@
 """The store of machine code, through fresh processes as users meet it."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -139,3 +141,14 @@ def test_every_form_of_import_is_a_dependency(statement, tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "_ROOTS", (tmp_path,))
     assert "FACTOR = 3" in sources.read_sources(tmp_path / "inference/user.py")
     assert "UNRELATED = 1" not in sources.read_sources(tmp_path / "inference/neighbour.py")
+
+
+def test_compiled_code_depends_on_few_of_the_sources():
+    """Each process parses them all as it starts, and an edit to any of them means compiling again."""
+    package = Path(sources.__file__).parents[2]
+    modules = [path for layer in ("models", "inference") for path in (package / layer).rglob("*.py")]
+    compiled = [
+        p for p in modules if re.search(r"^@(compiled|entry_point)", p.read_text("utf-8"), re.MULTILINE)
+    ]
+    assert len(compiled) > 20
+    assert max(len(sources.read_sources(path)) for path in compiled) < len(modules) / 4
