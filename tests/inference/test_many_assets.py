@@ -34,7 +34,7 @@ def test_moves_carry_draws_to_the_posterior_of_other_data(target):
     shifted = target.on(data=1.05 * target.problem.data + rng.normal(0, 0.15, target.problem.data.shape))
     before, after = (sample(t, Sampling(250, seed=1)).chains.points for t in (target, shifted))
     starts = target.position(before.reshape(-1, target.size))
-    moved = _carry(target, [shifted.problem.data] * len(starts), starts, 2, rng)[0]
+    moved = _carry(target, [shifted.problem.data] * len(starts), starts, starts.mean(axis=0), 2, rng)[0]
     assert_same_law(moved, after)
     with pytest.raises(AssertionError):
         assert_same_law(before, after)

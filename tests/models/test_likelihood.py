@@ -17,7 +17,7 @@ from cotail.models.marginals import MARGINALS
 from cotail.models.marginals.family import FORM_SIZE, SPREAD
 from cotail.models.means import MEANS
 from cotail.models.reported import reported_parameters
-from cotail.models.slots import DRIFT, FIRST_SHAPE, LEVEL
+from cotail.models.slots import ASSET_SLOTS, DRIFT, FIRST_SHAPE, LEVEL, RANGE_SHARE
 from cotail.models.state import AssetState
 from cotail.models.volatility import VOLATILITIES
 
@@ -69,10 +69,12 @@ def level_in_force(marginal, own, returns, **dynamics):
 def assert_gradient(model, parameters):
     weights = np.random.default_rng(1).uniform(0, 2, RETURNS.shape[1]) * (np.arange(RETURNS.shape[1]) % 7 > 0)
     values, gradient, _ = model.rows(parameters, RETURNS, weights)
-    steps = 1e-6 * np.eye(parameters.size)
+    # A share of 0 switches ranges off, and is then no coordinate. test_bars checks its slope where it is one.
+    live = np.delete(np.arange(parameters.size), [RANGE_SHARE, ASSET_SLOTS + RANGE_SHARE])
+    steps = 1e-6 * np.eye(parameters.size)[live]
     rises = [model.rows(parameters + h, RETURNS)[0] - model.rows(parameters - h, RETURNS)[0] for h in steps]
     assert np.isfinite(values).all()
-    assert_allclose(gradient, np.array(rises) @ weights / 2e-6, rtol=1e-4, atol=2e-3)
+    assert_allclose(gradient[live], np.array(rises) @ weights / 2e-6, rtol=1e-4, atol=2e-3)
 
 
 @pytest.mark.parametrize("copula", [None, "t"])
