@@ -50,8 +50,8 @@ class Blend:
     @property
     def note(self) -> str:
         return (
-            f"The positions offset each other, so the book's volatility is a blend: {self.weight:.0%} of it follows "
-            f"the book's own returns. That scales the model's by {self.factors[0]:.2f}."
+            f"Some of the positions' risk cancels, so the book's volatility is a blend: {self.weight:.0%} of it "
+            f"follows the book's own returns. That scales the model's by {self.factors[0]:.2f}."
         )
 
 
