@@ -16,7 +16,7 @@ import numpy as np
 
 from cotail.inference.execution.threads import cores, thread_map
 from cotail.inference.posterior.diagnostics import diagnose
-from cotail.inference.posterior.moves import Density, Particles, hamiltonian_move
+from cotail.inference.posterior.moves import LEAST_ACCEPTANCE, Density, carried
 from cotail.inference.posterior.nuts import Chains, run_nuts
 from cotail.inference.posterior.optimum import framed, roughly
 from cotail.inference.posterior.sampling import Run, Sampling
@@ -25,7 +25,7 @@ from cotail.inference.settings import generator
 from cotail.models.kernels.kernel import Array
 
 _SCOUTING: dict[str, Any] = {"draws": 40, "tune": 60, "depth": 3, "target_accept": 0.8, "adaptation": "diag"}
-_STEPS, _FIRST_TRIES, _LEAST_ACCEPTANCE = 3, 40, 0.5
+_FIRST_TRIES = 40
 # The moves for each draw: at first, and if the chains then mix poorly.
 _MOVES = (1, 3)
 _NOTE = "The copula was sampled by Hamiltonian moves of fixed length, which for so many assets are quicker than NUTS."
@@ -89,13 +89,10 @@ def sample_chained(
         for k, point in enumerate(marginals[number]):
             given = partial(target.at_each, data=[logits(point)])
             shift = given(origin)[1] - usual
-            density = partial(funnel.density, given, shift)
-            particles = Particles.at(density, positions)
-            for _ in range(moves):
-                particles, share = hamiltonian_move(density, particles, _STEPS, rng)
-                positions, accepted = particles.positions, accepted + share / moves
+            positions, share = carried(partial(funnel.density, given, shift), positions, moves, rng)
+            accepted += share
             points.append(target.point(shift + funnel.bend(positions))[0])
-            if k >= _FIRST_TRIES and accepted < _LEAST_ACCEPTANCE * k:
+            if k >= _FIRST_TRIES and accepted < LEAST_ACCEPTANCE * k:
                 return None
         return np.array(points)
 

@@ -12,6 +12,10 @@ from cotail.models.kernels.kernel import Array
 
 type Density = Callable[[Array], tuple[Array, Array]]
 
+# Below this share of accepted moves, `carried` cannot be trusted to have reached its posterior.
+LEAST_ACCEPTANCE = 0.5
+_STEPS = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Particles:
@@ -61,3 +65,14 @@ def hamiltonian_move(
         np.where(accepted[:, None], end.gradients, start.gradients),
     )
     return moved, float(accepted.mean())
+
+
+def carried(
+    density: Density, positions: Array, moves: int, rng: np.random.Generator, centre: Array | float = 0.0
+) -> tuple[Array, float]:
+    """The positions after so many short moves, and the share accepted."""
+    particles, accepted = Particles.at(density, positions), 0.0
+    for _ in range(moves):
+        particles, share = hamiltonian_move(density, particles, _STEPS, rng, centre)
+        accepted += share / moves
+    return particles.positions, accepted

@@ -15,7 +15,7 @@ from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.chained import sample_chained
 from cotail.inference.posterior.coupling import couple
 from cotail.inference.posterior.diagnostics import diagnose
-from cotail.inference.posterior.moves import Particles, hamiltonian_move
+from cotail.inference.posterior.moves import LEAST_ACCEPTANCE, carried
 from cotail.inference.posterior.nuts import Chains
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.sampling import Run, Sampling, sample
@@ -25,11 +25,10 @@ from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 
-_LEAST_ACCEPTANCE = 0.5
 # Within this many standard deviations in each coordinate, one more Newton step is safe to take unchecked.
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
 _FEW_COORDINATES, _MANY_ROWS = 30, 500
-_STEPS, _BLOCK = 3, 25
+_BLOCK = 25
 _FEWEST_CHAINED_ASSETS = 10
 
 
@@ -116,7 +115,7 @@ def _sample_copula(
     progress.info("Carrying the marginals' uncertainty into the copula")
     moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK)), strict=True)
     problems: tuple[str, ...] = ()
-    if np.mean(accepted) < _LEAST_ACCEPTANCE:
+    if np.mean(accepted) < LEAST_ACCEPTANCE:
         problems = (
             f"Only {np.mean(accepted):.0%} of the moves that carry the marginals' uncertainty into the copula "
             "were accepted, so the copula's intervals may be off. Use --method joint, or a simpler copula.",
@@ -131,12 +130,9 @@ def _carry(
 
     ``typical`` is the mean of all the draws, which among many coordinates may lie well away from the mode.
     """
-    density, centres, accepted = partial(target.at_each, data=data), _near_modes(target, data), 0.0
-    particles = Particles.at(density, centres + starts)
-    for _ in range(moves):
-        particles, share = hamiltonian_move(density, particles, _STEPS, rng, centres + typical)
-        accepted += share / moves
-    return target.point(particles.positions), accepted
+    density, centres = partial(target.at_each, data=data), _near_modes(target, data)
+    positions, accepted = carried(density, centres + starts, moves, rng, centres + typical)
+    return target.point(positions), accepted
 
 
 def _near_modes(target: Target, data: list[Array]) -> Array:
