@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,28 @@ _COLUMNS = [
 ]
 
 
+type Scoring = Callable[[dict[str, Array], Array, int, float, np.random.Generator], dict[str, Array]]
+"""One level's columns of scores, from each daily score, the days forecast (both methods × days), horizon and level."""
+
+
+def against_the_first(
+    daily: dict[str, Array], made: Array, horizon: int, level: float, rng: np.random.Generator
+) -> dict[str, Array]:
+    """Each method's mean score on its own days. Diebold and Mariano's test sets each against the first."""
+    columns = {}
+    for name, scores in daily.items():
+        means = [own[days].mean() if days.any() else np.nan for own, days in zip(scores, made, strict=True)]
+        columns[name] = np.array(means)
+        columns[f"{name}_dm_p"], columns[f"{name}_mcs_p"] = compare(scores, horizon, level, rng)
+    return columns
+
+
+def daily_scores(losses: Array, figures: Array, level: float) -> dict[str, Array]:
+    """``figures`` is methods × days × (VaR, ES)."""
+    var, es = np.moveaxis(figures, 2, 0)
+    return {"pinball": pinball(losses, var, level), "fz0": fz0(losses, var, es, level)}
+
+
 def judge(
     losses: Array,
     arrays: Mapping[str, Array],
@@ -40,22 +62,18 @@ def judge(
     levels: Array,
     horizon: int,
     rng: np.random.Generator,
+    scoring: Scoring = against_the_first,
 ) -> pd.DataFrame:
-    """Each of ``arrays`` starts with methods × days. Diebold and Mariano's test sets each against the first."""
+    """Each of ``arrays`` starts with methods × days."""
     rows = []
     for k, level in enumerate(levels):
-        var, es = np.moveaxis(arrays["figures"][..., k], 2, 0)
-        daily = {"pinball": pinball(losses, var, level), "fz0": fz0(losses, var, es, level)}
-        compared = {name: compare(scores, horizon, level, rng) for name, scores in daily.items()}
+        figures = arrays["figures"][..., k]
+        var, es = np.moveaxis(figures, 2, 0)
+        scored = scoring(daily_scores(losses, figures, level), np.isfinite(var), horizon, level, rng)
         for m, method in enumerate(methods):
             made = np.isfinite(var[m])
             beyond, tails = arrays["beyond"][m, made], arrays["tails"][m, :, :, k][made]
             record = Record(level, losses[made], var[m, made], es[m, made], beyond, tails, horizon)
             rows.append({"method": method, "level": level} | counts(record) | tests(record, rng))
-            for name, scores in daily.items():
-                rows[-1] |= {
-                    name: scores[m, made].mean() if made.any() else np.nan,
-                    f"{name}_dm_p": compared[name][0][m],
-                    f"{name}_mcs_p": compared[name][1][m],
-                }
-    return pd.DataFrame(rows).reindex(columns=_COLUMNS)
+            rows[-1] |= {name: values[m] for name, values in scored.items()}
+    return pd.DataFrame(rows).reindex(columns=list(dict.fromkeys([*_COLUMNS, *scored])))

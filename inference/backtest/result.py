@@ -11,7 +11,7 @@ import pandas as pd
 
 from cotail.inference.backtest import verdicts
 from cotail.inference.backtest.design import Design
-from cotail.inference.backtest.judging import judge
+from cotail.inference.backtest.judging import Scoring, against_the_first, judge
 from cotail.inference.backtest.rolling import MODEL
 from cotail.inference.documents import BacktestDocument
 from cotail.inference.result import Internals, Result
@@ -30,63 +30,35 @@ class BacktestInternals(Internals):
     dates: pd.Index
 
 
-class Backtest(Result):
-    """``to_frame()`` has a row for each method and level: the portfolio's breaches, p-values and scores.
+class JudgedForecasts(Result):
+    """Several methods' forecasts of the same losses, with their tests and scores."""
 
-    ``assets`` has the same for each asset. ``forecasts`` has the portfolio's daily figures; ``all_forecasts``
-    adds the credible bands and the assets, with a blank ``asset`` for the portfolio. ``windows`` says how each
-    refit went, and ``tail_dependence`` follows the model's over time. The fitted model is the method
-    ``"posterior"``. ``verdicts`` says in words what it passed. A forecast is of the loss over ``horizon`` rows,
-    and is dated by the first of them.
-    """
+    verdicts: tuple[str, ...]
 
     def __init__(
-        self,
-        model: JointModel,
-        returns: Returns,
-        design: Design,
-        method: str,
-        seed: int,
-        methods: Sequence[str],
-        arrays: Mapping[str, Array],
-        refits: pd.DataFrame,
-        notes: Sequence[str],
+        self, returns: Returns, design: Design, seed: int, methods: Sequence[str], arrays: Mapping[str, Array]
     ) -> None:
-        self._model, self._design, self._methods, self._arrays = model, design, methods, arrays
-        self.model, self.returns, self.method, self.seed = model.specification, returns, method, seed
+        self._design, self._methods, self._arrays = design, methods, arrays
+        self.returns, self.seed = returns, seed
         self.weights, self.interval = design.request.portfolio.to_dict(), design.request.interval
         self.horizon, self._losses = design.horizon, design.outcomes(returns.values[design.window :])
         self._dates = returns.frame.index[design.window :][: self._losses.shape[1]].rename("date")
         self._names = [None, *returns.assets][: len(self._losses)]
-        tables = [
-            judge(
-                losses,
-                {key: arrays[key][:, :, s] for key in ("figures", "beyond", "tails")},
-                methods,
-                design.request.levels,
-                design.horizon,
-                generator(seed, "tests", s),
-            )
-            for s, losses in enumerate(self._losses)
-        ]
+        tables = [self._judge(series) for series in range(len(self._losses))]
         self._table = tables[0]
         whole = pd.concat(table.assign(asset=name) for name, table in zip(self._names, tables, strict=True))
         self.assets = whole[["asset", *self._table]].iloc[len(self._table) :].reset_index(drop=True)
-        refits = refits.assign(date=returns.frame.index[refits["day"]])
-        own = refits[refits["method"] == MODEL]
-        self.windows = own.reindex(columns=["date", *_WINDOW_COLUMNS, "divergences"]).reset_index(drop=True)
-        self.verdicts = verdicts.in_words(self._table, returns.period, design.horizon)
-        self.diagnostics = verdicts.diagnostics(own)
-        self.notes = (*returns.notes, *model.notes, *notes, *verdicts.notes(design, method, self._table, own))
-        self.warnings = (*returns.warnings, *model.warnings, *verdicts.baseline_warnings(refits))
 
-    @property
-    def _title(self) -> str:
-        return f"Backtest of {self._model.label} ({self.method}); {self._design.label}"
-
-    @property
-    def internals(self) -> BacktestInternals:
-        return BacktestInternals(self._title, (), self._model, self._design, self._dates)
+    def _judge(self, series: int, scoring: Scoring = against_the_first) -> pd.DataFrame:
+        return judge(
+            self._losses[series],
+            {key: self._arrays[key][:, :, series] for key in ("figures", "beyond", "tails")},
+            self._methods,
+            self._design.request.levels,
+            self.horizon,
+            generator(self.seed, "tests", series),
+            scoring,
+        )
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()
@@ -120,6 +92,50 @@ class Backtest(Result):
         whole = pd.concat(tables, ignore_index=True)
         return whole[["date", "asset", *tables[0].columns[1:-1]]]
 
+    def _remarks(self) -> list[str]:
+        return [*self.verdicts, *super()._remarks()]
+
+
+class Backtest(JudgedForecasts):
+    """``to_frame()`` has a row for each method and level: the portfolio's breaches, p-values and scores.
+
+    ``assets`` has the same for each asset. ``forecasts`` has the portfolio's daily figures; ``all_forecasts``
+    adds the credible bands and the assets, with a blank ``asset`` for the portfolio. ``windows`` says how each
+    refit went, and ``tail_dependence`` follows the model's over time. The fitted model is the method
+    ``"posterior"``. ``verdicts`` says in words what it passed. A forecast is of the loss over ``horizon`` rows,
+    and is dated by the first of them.
+    """
+
+    def __init__(
+        self,
+        model: JointModel,
+        returns: Returns,
+        design: Design,
+        method: str,
+        seed: int,
+        methods: Sequence[str],
+        arrays: Mapping[str, Array],
+        refits: pd.DataFrame,
+        notes: Sequence[str],
+    ) -> None:
+        super().__init__(returns, design, seed, methods, arrays)
+        self._model, self.model, self.method = model, model.specification, method
+        refits = refits.assign(date=returns.frame.index[refits["day"]])
+        own = refits[refits["method"] == MODEL]
+        self.windows = own.reindex(columns=["date", *_WINDOW_COLUMNS, "divergences"]).reset_index(drop=True)
+        self.verdicts = verdicts.in_words(self._table, returns.period, design.horizon)
+        self.diagnostics = verdicts.diagnostics(own)
+        self.notes = (*returns.notes, *model.notes, *notes, *verdicts.notes(design, method, self._table, own))
+        self.warnings = (*returns.warnings, *model.warnings, *verdicts.baseline_warnings(refits))
+
+    @property
+    def _title(self) -> str:
+        return f"Backtest of {self._model.label} ({self.method}); {self._design.label}"
+
+    @property
+    def internals(self) -> BacktestInternals:
+        return BacktestInternals(self._title, (), self._model, self._design, self._dates)
+
     @cached_property
     def tail_dependence(self) -> pd.DataFrame:
         """The chance that an asset is in its extreme 5% given that another is, on average over the pairs."""
@@ -140,6 +156,3 @@ class Backtest(Result):
             last=verdicts.day_name(self._dates[-1]),
             **self._design.to_dict(),
         )
-
-    def _remarks(self) -> list[str]:
-        return [*self.verdicts, *super()._remarks()]

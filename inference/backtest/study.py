@@ -29,6 +29,7 @@ from cotail.inference.risk.scenarios import check_has_marginals
 from cotail.inference.settings import progress
 from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER, bind, settle
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
@@ -52,20 +53,8 @@ def run_backtest(
     model, settled = bind(specification, first), settle(specification, first)[0]
     check_has_marginals(model)
     method, notes = choose_method(model, method)
-    methods = (MODEL, *_baseline_names(baselines, method, design, execution))
-    stretches = [
-        Stretch(
-            settled,
-            model.anchors,
-            returns.select(rows=slice(days.stop + design.horizon - 1)),
-            design,
-            method,
-            settings,
-            methods,
-            days,
-        )
-        for days in design.stretches(len(returns))
-    ]
+    methods = (MODEL, *baseline_names(baselines, method, design, execution))
+    stretches = share_out(settled, model.anchors, returns, design, method, settings, methods)
     identity = {
         "data": data_identity(settled, returns),
         "model": settled.to_dict(),
@@ -78,6 +67,42 @@ def run_backtest(
     # Compiled here, so that the workers find the code in the cache.
     compile_problem(model.problem)
     results = run_tasks(forecast_stretch, stretches, execution, label="Backtest", identity=identity)
+    arrays, refits = gather(stretches, results)
+    if np.isnan(arrays["figures"][0]).all():
+        raise FitError(f"No window could be fitted. {refits['error'].iloc[0]}")
+    progress.info("Testing the forecasts")
+    return Backtest(model, returns, design, method, settings.seed, methods, arrays, refits, notes)
+
+
+def share_out(
+    settled: Specification,
+    anchors: tuple[int, ...],
+    returns: Returns,
+    design: Design,
+    method: str,
+    settings: Sampling,
+    methods: tuple[str, ...],
+) -> list[Stretch]:
+    return [
+        Stretch(
+            settled,
+            anchors,
+            returns.select(rows=slice(days.stop + design.horizon - 1)),
+            design,
+            method,
+            settings,
+            methods,
+            days,
+        )
+        for days in design.stretches(len(returns))
+    ]
+
+
+def gather(
+    stretches: Sequence[Stretch], results: Sequence[dict[str, Forecasts] | TaskFailure]
+) -> tuple[dict[str, Array], pd.DataFrame]:
+    """The forecasts, as arrays that start with methods × days, and a row for each refit."""
+    methods = stretches[0].methods
     parts = [
         {name: _lost(stretch, result) for name in methods} if isinstance(result, TaskFailure) else result
         for stretch, result in zip(stretches, results, strict=True)
@@ -89,13 +114,10 @@ def run_backtest(
         key: np.array([np.concatenate([part[name][key] for part in parts]) for name in methods])
         for key in _ARRAYS
     }
-    if np.isnan(arrays["figures"][0]).all():
-        raise FitError(f"No window could be fitted. {refits['error'].iloc[0]}")
-    progress.info("Testing the forecasts")
-    return Backtest(model, returns, design, method, settings.seed, methods, arrays, refits, notes)
+    return arrays, refits
 
 
-def _baseline_names(
+def baseline_names(
     baselines: str | Sequence[str] | None, method: str, design: Design, execution: Execution
 ) -> list[str]:
     assets = len(design.request.portfolio.assets)

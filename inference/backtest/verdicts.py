@@ -140,13 +140,14 @@ def baseline_warnings(refits: pd.DataFrame) -> list[str]:
 
 
 def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame) -> list[str]:
+    """``refits`` are those of the model, or of several."""
+    models = refits["method"].unique()
     found = [*design.request.portfolio.notes, "The portfolio returns to its weights before every forecast."]
     if design.horizon > 1:
         found += _overlap_notes(design, table)
     if method in POINT_METHODS:
-        found.append(
-            f"With --method {method}, the rows named {MODEL} are plug-in forecasts, and have no bands."
-        )
+        rows = f"rows named {MODEL}" if MODEL in models else "models' rows"
+        found.append(f"With --method {method}, the {rows} are plug-in forecasts, and have no bands.")
     else:
         counts = window_counts(refits.reindex(columns=["how", "ok", "retried"]))
         found.append(
@@ -169,7 +170,7 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
         "method"
     ].str.endswith("historical").any():
         found.append("Historical simulation is left blank where the window is too short to reach the level.")
-    if (expected := table["expected"][table["method"] == MODEL].min() / design.horizon) < _FEW_EXPECTED:
+    if (expected := table["expected"][table["method"].isin(models)].min() / design.horizon) < _FEW_EXPECTED:
         apart = " in forecasts that do not overlap" * (design.horizon > 1)
         found.append(
             f"Only {expected:.1f} breaches are expected at the highest level{apart}, so a pass there is weak evidence."
