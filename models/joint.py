@@ -25,7 +25,7 @@ from cotail.models.means.choice import choose_means, noise_scale
 from cotail.models.priors import Coordinate
 from cotail.models.problem import Problem
 from cotail.models.returns import Returns
-from cotail.models.slots import ASSET_SLOTS, DRIFT, LEVEL, REACTION
+from cotail.models.slots import ASSET_SLOTS
 from cotail.models.specification import (
     AUTO,
     CONSTANT_COPULA,
@@ -425,14 +425,13 @@ class JointModel:
     def in_own_units(self, points: Array, units: Array) -> Array:
         """The laws that ``points`` (one per row) describe in other ``units``; for pooled volatility, nearly."""
         slots, source, result = self.problem.slots(points), self.problem.source, points.copy()
-        power = self.volatility.recursion.power if self.volatility.recursion else 2
         for i, ratio in enumerate(units / self.units):
-            drift, level, reaction = (i * ASSET_SLOTS + slot for slot in (DRIFT, LEVEL, REACTION))
-            # Of the recursion, the constant part has units and the part that reacts to news has none.
-            growth = slots[:, reaction] + (1 - slots[:, reaction]) * ratio**power
-            for slot, factor in ((drift, ratio), (level, growth ** (1 / power)), (reaction, 1 / growth)):
-                if source[slot] >= 0:
-                    result[:, source[slot]] *= factor
+            places = {name: i * ASSET_SLOTS + slot for name, slot in self.parts[i].places.items()}
+            values = {name: slots[:, slot] for name, slot in places.items()}
+            changed = {"drift": ratio * values["drift"]} | self.volatility.rescaled(values, ratio)
+            for name, value in changed.items():
+                if source[places[name]] >= 0:
+                    result[:, source[places[name]]] = value
         return result
 
     @cached_property

@@ -1,5 +1,8 @@
 """From sampled coordinates to the parameters that the literature reports, in the units of the returns."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from cotail.models.joint import JointModel
@@ -8,6 +11,10 @@ from cotail.models.marginals.family import CENTRE
 from cotail.models.slots import BASE, MEAN_ABSOLUTE
 from cotail.models.state import AssetState, State
 from cotail.models.volatility.family import Draws
+
+# The trapezoid rule in log |shock|. It stops at 3,000 σ, so a moment that the law lacks is large but finite.
+_STEP = 0.125
+_SHOCKS = np.outer([-1, 1], np.exp(np.arange(-8, 8 + _STEP, _STEP))).ravel()
 
 
 def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
@@ -30,6 +37,16 @@ def reported_parameters(model: JointModel, points: Array) -> dict[str, Array]:
     return {name: value.reshape(points.shape[:-1]) for name, value in named.items()}
 
 
+def _expected(states: list[AssetState], sigmas: Array, function: Callable[[Array], Array]) -> Array:
+    """``sigmas`` are on the scale of the standard law."""
+    log_densities = [
+        state.family.log_density(state.form[CENTRE] + sigma * _SHOCKS, state.shape)
+        for state, sigma in zip(states, sigmas, strict=True)
+    ]
+    masses = np.abs(_SHOCKS) * np.exp(log_densities)
+    return np.average(function(_SHOCKS[:, None]), axis=0, weights=masses.T)
+
+
 def asset_parameters(model: JointModel, i: int, states: list[AssetState]) -> dict[str, Array]:
     part, family, unit = model.parts[i], model.families[i], model.units[i]
     slots, form = np.array([s.slots for s in states]).T, np.array([s.form for s in states]).T
@@ -46,8 +63,9 @@ def asset_parameters(model: JointModel, i: int, states: list[AssetState]) -> dic
         sigma = unit * levels * np.sqrt(family.second_moment(form)) if family.second_moment else scale
         others = float(np.abs(np.delete(model.news_weights[i], i)).sum()) if model.pooled else None
         weight = np.array([s.weight for s in states])
+        expected = partial(_expected, states, sigma / scale)
         own = part.volatility.report(
-            Draws(values, unit, sigma, weight, levels * slots[MEAN_ABSOLUTE], others)
+            Draws(values, unit, sigma, weight, levels * slots[MEAN_ABSOLUTE], others, expected)
         )
         if model.bars and model.bars.source[i] >= 0:
             own["range_share"] = values["range_share"]

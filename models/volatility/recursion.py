@@ -4,7 +4,7 @@
 
 The state h gives the relative variance v, and a return's scale is level · √v. These are the usual models with ω,
 α and γ multiplied out, in coordinates that the data pin down almost independently. They need no variance of the
-innovations, so they serve stable laws too.
+innovations, so they serve stable laws too. A family whose state is a logarithm has a constant and a weight of its own.
 
 With highs and lows, a share of the news is that of a residual as large as the range: down in the proportion that
 the range was a fall, and up in the rest.
@@ -45,18 +45,37 @@ class Others(NamedTuple):
     direction: float
 
 
+_same = inlined(lambda x, shape: x)
+_undamped = inlined(lambda reaction, mean_absolute: reaction)
+
+
+@inlined
+def _averaging(memory: Dual, reaction: Dual, sample: Dual) -> tuple[Dual, Dual, Dual]:
+    # The period before the data has the sample's variance, as is the convention.
+    return 1 + memory * (sample - 1), (1 - memory) * (1 - reaction), (1 - memory) * reaction
+
+
 @dataclass(frozen=True)
 class Scale:
-    """The relative variance of a state and the reverse, for a state that is the volatility to this ``power``."""
+    """The relative variance of a state, and the reverse. Both also take the news' first shape.
+
+    power: of the volatility that the state is, or is most like. Ranges match returns in the mean of this power.
+    shaped: whether the two do depend on that shape.
+    bounds: those within which the state is held.
+    coefficients: the first state, the constant and the weight of the news, from memory, reaction and the state
+        of the sample's variance.
+    """
 
     power: int
-    variance: Callable[[Dual], Dual]
-    state: Callable[[Dual], Dual]
+    variance: Callable[[Dual, Dual], Dual]
+    state: Callable[[Dual, Dual], Dual]
+    shaped: bool = False
+    bounds: tuple[float, float] | None = None
+    coefficients: Callable[[Dual, Dual, Dual], tuple[Dual, Dual, Dual]] = _averaging
 
 
-_same = inlined(lambda x: x)
-SQUARED, ABSOLUTE = Scale(2, _same, _same), Scale(1, inlined(lambda h: h * h), sqrt)
-_undamped = inlined(lambda reaction, mean_absolute: reaction)
+SQUARED = Scale(2, _same, _same)
+ABSOLUTE = Scale(1, inlined(lambda h, shape: h * h), inlined(lambda v, shape: sqrt(v)))
 
 
 @dataclass(frozen=True)
@@ -84,16 +103,17 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
     """
     shapes = tuple(signature(news).parameters)[3:]
     count, variance, state_of = len(shapes), scale.variance, scale.state
+    # The compiler drops the branches that these rule out.
+    shaped, bounded, coefficients_of = scale.shaped, scale.bounds is not None, scale.coefficients
+    lowest, highest = scale.bounds or (0.0, 0.0)
 
     @inlined
     def coefficients(slots: Array) -> tuple[Dual, Dual, Dual]:
         """The first state, the constant and the weight of the news. Lanes: memory, reaction, level, mean |shock|."""
         memory, reaction = argument(slots[MEMORY]), dual(slots[REACTION], 0.0, 1.0, 0.0, 0.0)
         level, size = dual(slots[LEVEL], 0.0, 0.0, 1.0, 0.0), dual(slots[MEAN_ABSOLUTE], 0.0, 0.0, 0.0, 1.0)
-        # The period before the data has the sample's variance, as is the convention.
-        first = 1 + memory * (state_of(1 / (level * level)) - 1)
-        reaction = damping(reaction, level * size)
-        return first, (1 - memory) * (1 - reaction), (1 - memory) * reaction
+        sample = state_of(1 / (level * level), constant(slots[FIRST_NEWS_SHAPE]))
+        return coefficients_of(memory, damping(reaction, level * size), sample)
 
     @inlined
     def news_at(residual: Dual, state: Dual, table: Array, t: int, own: Any) -> tuple[Dual, float]:
@@ -120,9 +140,11 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
             surprise = news_at(constant(table[RESIDUAL, t]), constant(state), table, t, own)[0].value
             if table[KNOWN, t]:
                 state = memory * state + (base.value + weight.value * surprise)
+                if bounded:
+                    state = min(max(state, lowest), highest)
         table[STATE, last], weight_out[0] = state, weight.value
         for t in range(last + 1):
-            table[VARIANCE, t] = variance(constant(table[STATE, t])).value
+            table[VARIANCE, t] = variance(constant(table[STATE, t]), own[0]).value
 
     def backwards(self: int, slots: Array, gradient: Array, table: Array) -> None:
         first, base, weight = coefficients(slots)
@@ -130,6 +152,8 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         later = d_memory = d_base = d_weight = d_share = d_first = d_second = d_third = 0.0
         for t in range(table.shape[1] - 2, -1, -1):
             residual, state = table[RESIDUAL, t], table[STATE, t]
+            if bounded and not lowest < table[STATE, t + 1] < highest:
+                later = 0.0
             if table[KNOWN, t]:
                 surprise, gap = news_at(argument(residual), constant(state), table, t, own)
                 pull = later * weight.value
@@ -139,7 +163,13 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
                 d_memory, d_base, d_share = d_memory + later * state, d_base + later, d_share + pull * gap
                 feedback = news_at(constant(residual), argument(state), table, t, own)[0].d0
                 later *= memory + weight.value * feedback
-            later += table[D_VARIANCE, t] * variance(argument(state)).d0
+            slopes = variance(argument(state), own[0])
+            later += table[D_VARIANCE, t] * slopes.d0
+            if shaped:
+                d_first += table[D_VARIANCE, t] * slopes.d1
+        if shaped:
+            sample = state_of(constant(1 / slots[LEVEL] ** 2), own[0])
+            d_first += later * coefficients_of(constant(memory), constant(slots[REACTION]), sample)[0].d1
         total = later * first + d_base * base + d_weight * weight
         gradient[MEMORY], gradient[REACTION] = d_memory + total.d0, total.d1
         gradient[MEAN_ABSOLUTE], gradient[RANGE_SHARE] = total.d3, d_share
@@ -151,11 +181,12 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         _, base, weight = coefficients(slots)
         memory, own = slots[MEMORY], shapes_in(slots)
         for k in range(table.shape[1]):
-            surprise = news_at(constant(table[RESIDUAL, k]), constant(table[STATE, k]), table, k, own)[
-                0
-            ].value
-            table[STATE, k] = memory * table[STATE, k] + (base.value + weight.value * surprise)
-            table[VARIANCE, k] = variance(constant(table[STATE, k])).value
+            state = table[STATE, k]
+            surprise = news_at(constant(table[RESIDUAL, k]), constant(state), table, k, own)[0].value
+            state = memory * state + (base.value + weight.value * surprise)
+            if bounded:
+                state = min(max(state, lowest), highest)
+            table[STATE, k], table[VARIANCE, k] = state, variance(constant(state), own[0]).value
 
     def kernel(function: Callable[[int, Array, Array, Array], None]) -> Kernel:
         function.__module__ = owner

@@ -161,12 +161,12 @@ def test_pooled_tarch_is_its_formula_and_a_marginal_alone_sees_the_same_news(as_
     assert_allclose(model.row_log_likelihood(point), np.sum(terms, axis=0))
 
 
-@pytest.mark.parametrize("volatility", ["constant", "ewma", "gjr", "tarch"])
+@pytest.mark.parametrize("volatility", ["constant", "ewma", "gjr", "tarch", "egarch", "aparch"])
 def test_a_change_of_units_keeps_the_forecast(volatility, as_returns):
     returns = as_returns(0.01 * RETURNS.T)
     model = bind(cotail.Model("t", "gaussian", volatility), returns)
     other, point = replace(model, units=model.units * [1.4, 0.7]), model.problem.prior_centre + 0.01
     converted = other.in_own_units(point[None], model.units)[0]
-    # The first rows differ by the starting variance, and tarch by its rounded |ε|.
+    # The first rows differ by the starting variance, and the last three by their rounded |ε|.
     before, after = model.row_log_likelihood(point)[200:], other.row_log_likelihood(converted)[200:]
-    assert_allclose(after, before, atol=0.05 if volatility == "tarch" else 1e-4)
+    assert_allclose(after, before, atol={"tarch": 0.05, "egarch": 2e-3, "aparch": 2e-3}.get(volatility, 1e-4))

@@ -19,7 +19,7 @@ OPPOSED = np.c_[NOISE[:, 0], NOISE[:, 1] - NOISE[:, 0]]
         ({"marginal": "skewt"}, "Did you mean 'skew-t'"),
         ({"copula": "gumbel-45"}, "0, 90, 180 or 270"),
         ({"copula": "multivariate-tt"}, "Did you mean 'multivariate-t'"),
-        ({"volatility": "egarch"}, "Unknown volatility"),
+        ({"volatility": "figarch"}, "Unknown volatility"),
         ({"marginal": ["ranks", "t"]}, "cannot be mixed"),
         ({"marginal": "ranks", "volatility": "gjr"}, "no volatility"),
         ({"marginal": "normal", "copula": "multivariate-t"}, "has t marginals"),
