@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from cotail.api.pairs import pairs as pairs
     from cotail.inference.analysis import Analysis as Analysis
     from cotail.inference.backtest.result import Backtest as Backtest
+    from cotail.inference.books.positions import Book as Book
+    from cotail.inference.books.positions import Position as Position
     from cotail.inference.checking.checks import Checks as Checks
     from cotail.inference.comparison.comparison import Comparison as Comparison
     from cotail.inference.comparison.estimators import Estimators as Estimators
@@ -45,6 +47,7 @@ if TYPE_CHECKING:
     from cotail.models.marginals.law import marginal as marginal
     from cotail.models.returns import Returns as Returns
     from cotail.reading import read_data as read_data
+    from cotail.reading import read_holdings as read_holdings
     from cotail.reading import read_returns as read_returns
     from cotail.reading import read_weights as read_weights
     from cotail.replication import replicate as replicate
@@ -67,6 +70,7 @@ _HOMES = {
     "api.pairs": ("pairs",),
     "inference.analysis": ("Analysis",),
     "inference.backtest.result": ("Backtest",),
+    "inference.books.positions": ("Book", "Position"),
     "inference.checking.checks": ("Checks",),
     "inference.comparison.comparison": ("Comparison",),
     "inference.comparison.estimators": ("Estimators",),
@@ -88,7 +92,7 @@ _HOMES = {
     "models.funds.convolution": ("convolution", "deconvolution", "henriksson_merton"),
     "models.marginals.law": ("marginal",),
     "models.returns": ("Returns",),
-    "reading": ("read_data", "read_returns", "read_weights"),
+    "reading": ("read_data", "read_holdings", "read_returns", "read_weights"),
     "replication": ("replicate",),
     "reports.exports": ("export",),
     "reports.page": ("write_report",),

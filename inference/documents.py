@@ -59,6 +59,14 @@ class DataDocument(TypedDict):
     range_notes: list[str]
 
 
+class HoldingsDocument(TypedDict):
+    positions: list[Row]
+    value: float | None
+    base_currency: str | None
+    notes: list[str]
+    warnings: list[str]
+
+
 class FitDocument(Fitted):
     parameters: list[Row]
     divergences: int

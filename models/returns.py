@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 import pandas as pd
+
+from cotail.models.currencies import Currencies
 
 SIDES = ("down", "up")
 
@@ -23,6 +25,10 @@ class Returns:
     ``ranges`` has the same rows, and the columns ``("down", asset)`` and ``("up", asset)`` for each asset
     with highs and lows: the log moves from the previous close down to the period's low and up to its high,
     neither below 0. Both are NaN where the bar is missing, flat or impossible; ``range_notes`` count those.
+
+    ``prices`` has the same rows too, with the level at which each return ends, for the series that came as levels.
+    The columns named in ``yields`` hold changes of a yield, 0.0001 for a basis point, and their levels are in percent.
+    ``unused`` names the series that were left out because a book did not need them.
     """
 
     frame: pd.DataFrame
@@ -31,9 +37,18 @@ class Returns:
     warnings: tuple[str, ...] = ()
     ranges: pd.DataFrame | None = None
     range_notes: tuple[str, ...] = ()
+    prices: pd.DataFrame | None = None
+    yields: tuple[str, ...] = ()
+    currencies: Currencies = field(default_factory=Currencies)
+    unused: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        """Keep the ranges in step with a frame that has been cut or changed."""
+        """Keep the rest in step with a frame that has been cut or changed."""
+        object.__setattr__(self, "yields", tuple(name for name in self.yields if name in self.frame))
+        if self.prices is not None:
+            priced = [name for name in self.assets if name in self.prices]
+            prices = self.prices.reindex(self.frame.index, columns=priced) if priced else None
+            object.__setattr__(self, "prices", prices)
         if self.ranges is None:
             return
         places = {column: i for i, column in enumerate(self.ranges.columns)}
@@ -75,6 +90,10 @@ class Returns:
         days = float(np.median(np.diff(self.frame.index.to_numpy()) / np.timedelta64(1, "D")))
         spans = {"day": (0.9, 4), "week": (5, 9), "month": (26, 35), "quarter": (85, 97), "year": (355, 375)}
         return next((name for name, (low, high) in spans.items() if low <= days <= high), "period")
+
+    @property
+    def last_prices(self) -> dict[str, float]:
+        return {} if self.prices is None else self.prices.iloc[-1].dropna().to_dict()
 
     @property
     def sha256(self) -> str:

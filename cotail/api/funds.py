@@ -20,6 +20,7 @@ from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.returns import Returns
 from cotail.models.specification import MarginalChoice
 from cotail.models.volatility import VOLATILITIES
+from cotail.reading.markets.fund_series import check_plain
 from cotail.reading.markets.reader import Reading, position_among
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.options import Options
@@ -96,6 +97,7 @@ def _read_pairs(
     if not isinstance(benchmark, str | int):
         raise InputError(f"--benchmark takes the name of one column, not {benchmark!r}.")
     (benchmark,), names = _names("--benchmark", [benchmark]), _names("--fund", funds)
+    check_plain(options)
     if chosen := options.columns or names:
         options = replace(options, columns=tuple(dict.fromkeys([benchmark, *chosen])))
     reading = Reading.of(data, options)

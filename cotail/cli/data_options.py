@@ -22,6 +22,7 @@ Files = Annotated[
 
 
 _choice = panel("Data")
+_money = panel("Currencies")
 _hint = panel("When a file is ambiguous")
 
 
@@ -45,6 +46,12 @@ class DataOptions:
     end: Annotated[str | None, _choice("DATE", "The last return to use.")] = None
     last: Annotated[int | None, _choice("N", "Use only the last N returns.")] = None
     resample: Annotated[str | None, _choice("PERIOD", "Compound to daily, weekly or monthly returns.")] = None
+    yields: Annotated[str | None, _choice("A,B", "Series that are yields or spreads, in percent.")] = None
+    base_currency: Annotated[str | None, _money("CODE", "The currency to report in, such as EUR.")] = None
+    currencies: Annotated[str | None, _money("A=CODE", "Each foreign series' own: SP500=USD,SMI=CHF.")] = None
+    rates: Annotated[
+        str | None, _money("CODE=NAME", "Rates not named like EURUSD: USD=NAME, or USD=1/NAME if inverted.")
+    ] = None
     field: Annotated[str | None, _hint("NAME", "The column to take for each asset, such as Close.")] = None
     date_column: Annotated[str | None, _hint("NAME", "The column of dates, or none.")] = None
     date_order: Annotated[str | None, _hint("ORDER", "dmy, mdy or ymd, for dates like 01/02/03.")] = None

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cotail.models.currencies import Assignments, Currencies
 from cotail.models.errors import InputError, unknown
 
 _CHOICES = {
@@ -44,6 +45,10 @@ class Options:
     duplicates: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    yields: tuple[str, ...] = ()
+    base_currency: str | None = None
+    currencies: Assignments = None
+    rates: Assignments = None
 
     @classmethod
     def checked(cls, **given: Any) -> Options:
@@ -56,6 +61,13 @@ class Options:
         if options.percent and options.input in ("prices", "uniforms"):
             raise InputError(f"--percent is for returns, not {options.input}. Leave it out.")
         return options
+
+    @property
+    def money(self) -> Currencies:
+        return Currencies.of(self.base_currency, self.currencies, self.rates)
+
+    def is_yield(self, name: str) -> bool:
+        return name.casefold() in map(str.casefold, self.yields)
 
 
 def flag(name: str, *values: str) -> str:
@@ -86,7 +98,9 @@ def _tidy(name: str, value: Any) -> Any:
         if word not in _CHOICES[name]:
             raise unknown(f"{flag(name)} value", value, _CHOICES[name])
         return word
-    if name in ("columns", "missing"):
+    if name in ("currencies", "rates"):
+        return value
+    if name in ("columns", "missing", "yields"):
         items = value.split(",") if isinstance(value, str) else value if np.iterable(value) else [value]
         words = tuple(word for item in items if (word := str(item).strip()))
         if name == "columns" and not words:

@@ -3,6 +3,8 @@
 Format 1. The root's attribute ``cotail_format`` is the version. The group ``cotail`` holds the arrays, the
 JSON attribute ``description`` and a ``sha256`` of both. A change to what any coordinate means needs a new
 version, and a migration here.
+
+Format 2 has the same layout. It marks the fits that a reader of format 1 would misread, such as those of yields.
 """
 
 from __future__ import annotations
@@ -21,6 +23,7 @@ import pandas as pd
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
 from cotail.models.bars import Bars
+from cotail.models.currencies import Currencies
 from cotail.models.errors import InputError
 from cotail.models.files import expanded, replacing
 from cotail.models.joint import JointModel
@@ -31,7 +34,7 @@ from cotail.models.specification import Specification
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 1
+FORMAT = 2
 _HDF5_MARK = b"\x89HDF"
 _STATISTIC = "statistic_"
 
@@ -53,6 +56,10 @@ def _checksum(description: str, arrays: dict[str, Array]) -> str:
     return digest.hexdigest()
 
 
+def _oldest_format(model: JointModel) -> int:
+    return 2 if model.returns.yields or model.returns.currencies else 1
+
+
 def save_posterior(
     posterior: Posterior, interval: float, idata: xr.DataTree, path: str | os.PathLike[str]
 ) -> None:
@@ -69,6 +76,8 @@ def save_posterior(
         arrays["replicates"] = posterior.replicates
     if (ranges := model.returns.ranges) is not None:
         arrays["ranges"] = ranges.to_numpy()
+    if (prices := model.returns.prices) is not None:
+        arrays["prices"] = prices.to_numpy()
     description = json.dumps(
         {
             "written_by": version("cotail"),
@@ -88,6 +97,9 @@ def save_posterior(
             "ranges": None
             if ranges is None
             else {"columns": list(ranges), "notes": model.returns.range_notes},
+            "priced": [] if prices is None else list(prices),
+            "yields": model.returns.yields,
+            "currencies": asdict(model.returns.currencies),
             "diagnostics": asdict(posterior.diagnostics),
             **{name: getattr(posterior, name) for name in ("method", "seed", "seconds", "own_notes")},
         }
@@ -96,7 +108,7 @@ def save_posterior(
     idata["cotail"] = xr.Dataset(
         variables, attrs={"description": description, "sha256": _checksum(description, arrays)}
     )
-    idata.attrs["cotail_format"] = FORMAT
+    idata.attrs["cotail_format"] = _oldest_format(model)
     with replacing(path) as scratch:
         idata.to_netcdf(scratch, engine="h5netcdf")
 
@@ -109,7 +121,7 @@ def _read(file: Path) -> tuple[dict[str, Any], dict[str, Array]]:
         with h5py.File(file, "r") as stored:
             found = stored.attrs.get("cotail_format")
             found = None if found is None else int(np.ravel(found)[0])
-            if found == FORMAT:
+            if found in range(1, FORMAT + 1):
                 group = stored["cotail"]
                 description, checksum = (str(group.attrs[name]) for name in ("description", "sha256"))
                 arrays = {name: item[()] for name, item in group.items() if not item.is_scale}
@@ -119,7 +131,7 @@ def _read(file: Path) -> tuple[dict[str, Any], dict[str, Array]]:
         raise InputError(
             f"{file} is a netCDF file, but not a fit saved by cotail. Make one with cotail fit --save."
         )
-    if found != FORMAT:
+    if found not in range(1, FORMAT + 1):
         raise InputError(f"{file} has format {found}, and this cotail reads up to {FORMAT}. Upgrade cotail.")
     if _checksum(description, arrays) != checksum:
         raise InputError(damaged)
@@ -139,7 +151,15 @@ def load_posterior(
     index = pd.Index(saved["index"]["values"], name=saved["index"]["name"]).astype(saved["index"]["dtype"])
     about = saved["returns"]
     frame = pd.DataFrame(arrays["returns"], index, saved["assets"])
-    returns = Returns(frame, about["kind"], tuple(about["notes"]), tuple(about["warnings"]))
+    returns = Returns(
+        frame,
+        about["kind"],
+        tuple(about["notes"]),
+        tuple(about["warnings"]),
+        prices=pd.DataFrame(arrays["prices"], index, saved["priced"]) if "prices" in arrays else None,
+        yields=tuple(saved.get("yields", ())),
+        currencies=Currencies(**saved.get("currencies", {})),
+    )
     if bars := saved.get("ranges"):
         ranges = pd.DataFrame(arrays["ranges"], index, pd.MultiIndex.from_tuples(map(tuple, bars["columns"])))
         returns = replace(returns, ranges=ranges, range_notes=tuple(bars["notes"]))

@@ -86,7 +86,9 @@ def test_the_command_imports_no_sampler_and_its_flags_no_pandas():
 
 
 def test_every_argument_of_the_reader_is_a_flag():
-    assert [field.name for field in fields(DataOptions)] == list(signature(read_returns).parameters)[1:]
+    assert {field.name for field in fields(DataOptions)} | {"source", "weights"} == set(
+        signature(read_returns).parameters
+    )
 
 
 def test_a_group_of_flags_arrives_as_its_dataclass():

@@ -9,7 +9,7 @@ import pandas as pd
 from cotail.models.errors import InputError
 from cotail.models.limits import MAX_CELLS
 from cotail.reading.markets.series import AssetSeries
-from cotail.reading.markets.timeline import day_text, spacing
+from cotail.reading.markets.timeline import day_text, longest_holiday, spacing
 from cotail.reading.options import Options, counted, listed
 
 
@@ -40,14 +40,19 @@ class Aligned:
     notes: list[str]
     warnings: list[str]
     spans: dict[str, np.ndarray]
+    resampled: bool
 
 
 def align(series: list[AssetSeries], options: Options) -> Aligned:
     notes: list[str] = []
     warnings: list[str] = []
+    yields, series = [one.name for one in series if one.kind == "yields"], [_as_prices(one) for one in series]
     check_compatible(series, options, warnings)
     resample = options.resample or shared_period(series, warnings)
     whole, closings = _resampled(series, resample, notes) if resample else (_joined(series), {})
+    if yields:
+        whole[yields] = whole[yields].round(12)  # equal steps stay equal
+        _leave_out_gaps(whole, options, notes)
     complete = whole.dropna()
     if complete.empty:
         raise InputError(_why_no_overlap(series))
@@ -75,7 +80,35 @@ def align(series: list[AssetSeries], options: Options) -> Aligned:
         for one in series
         if one.bars is not None
     }
-    return Aligned(frame, used, notes, warnings, spans)
+    return Aligned(frame, used, notes, warnings, spans, bool(resample))
+
+
+def _as_prices(series: AssetSeries) -> AssetSeries:
+    """A yield's changes are the log returns of its exponential, which can be aligned as a price is."""
+    return (
+        replace(series, kind="prices", values=np.exp(series.values / 100))
+        if series.kind == "yields"
+        else series
+    )
+
+
+def _leave_out_gaps(whole: pd.DataFrame, options: Options, notes: list[str]) -> None:
+    """A yield may go unpublished for years, and its change across them is not one period's."""
+    dates = whole.index
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
+        return
+    for row in np.flatnonzero(np.diff(dates) > pd.Timedelta(days=longest_holiday(dates))) + 1:
+        whole.iloc[row] = np.nan
+        if len(whole.iloc[row : row + 1].loc[options.start : options.end]):
+            ends = f"from {day_text(dates[row - 1])} to {day_text(dates[row])}"
+            notes.append(f"The changes across the gap {ends} were left out.")
+
+
+def levels_at(series: AssetSeries, dates: pd.Index, by_period: bool) -> np.ndarray:
+    """The price or yield at which each return ends."""
+    values = series.values.dropna()
+    index = values.index.normalize() if by_period else values.index
+    return values.to_numpy()[index.searchsorted(dates, "right") - 1]
 
 
 def _bounds(

@@ -9,16 +9,15 @@ from cotail.models.returns import Returns
 from cotail.models.suitability import moves_by_ticks
 from cotail.reading.files.dates import DAY
 from cotail.reading.markets.series import AssetSeries
-from cotail.reading.markets.timeline import day_text, spacing
+from cotail.reading.markets.timeline import day_text, longest_holiday
 from cotail.reading.options import counted, listed
 
 _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 _STALE_ROWS, _AROUND = 5, 125
-_GAP_DAYS = 12  # the longest regular holidays close a market for 11
 _MOST = 8  # warnings of one kind
 
 
-def suspicions(series: list[AssetSeries], dates: pd.Index) -> list[str]:
+def suspicions(series: list[AssetSeries], dates: pd.Index, spanned: bool = True) -> list[str]:
     """Likely splits and wrong values, stale prices, long gaps and changes of frequency."""
     if series[0].kind == "uniforms":
         return []
@@ -29,7 +28,7 @@ def suspicions(series: list[AssetSeries], dates: pd.Index) -> list[str]:
         stale, "stale stretch", "es"
     )
     if isinstance(dates, pd.DatetimeIndex):
-        warnings += _filled_weekends(moves) + _frequency_changes(series) + _gaps(series, dates)
+        warnings += _filled_weekends(moves) + _frequency_changes(series) + _gaps(series, dates, spanned)
     return warnings
 
 
@@ -148,9 +147,9 @@ def _frequency_changes(series: list[AssetSeries]) -> list[str]:
     )
 
 
-def _gaps(series: list[AssetSeries], dates: pd.DatetimeIndex) -> list[str]:
+def _gaps(series: list[AssetSeries], dates: pd.DatetimeIndex, spanned: bool) -> list[str]:
     opening = max(one.values.index[0] for one in series)
-    limit = max(_GAP_DAYS, 2.5 * spacing(dates)) if len(dates) > 1 else np.inf
+    limit = longest_holiday(dates) if len(dates) > 1 else np.inf
     dates = dates.insert(0, opening) if opening < dates[0] else dates
     steps = np.diff(dates.to_numpy()) / DAY
     long = np.flatnonzero(steps > limit)
@@ -159,7 +158,7 @@ def _gaps(series: list[AssetSeries], dates: pd.DatetimeIndex) -> list[str]:
     i = int(steps.argmax())
     inside = {one.name: len(one.values.loc[dates[i] : dates[i + 1]]) for one in series}
     absent = [name for name, count in inside.items() if count == min(inside.values())]
-    spans = " One return spans it." if any(one.kind == "prices" for one in series) else ""
+    spans = " One return spans it." if spanned and any(one.kind == "prices" for one in series) else ""
     others = f" It is the longest of {long.size:,} long gaps." if long.size > 1 else ""
     return [
         f"{listed(absent)}: a gap of {steps[i]:.0f} days, from {day_text(dates[i])} to "

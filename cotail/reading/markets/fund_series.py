@@ -35,6 +35,7 @@ def build_series(
     source: Source | Sequence[Source], market: str, weights: WeightsLike, name: str, options: Options
 ) -> FundSeries:
     """Rebalance every period among the funds that have a return for it, on the market's calendar."""
+    check_plain(options)
     reading = Reading.of(source, options)
     notes, warnings = list(reading.notes), list(reading.warnings)
     index, funds, shares = _roles(reading.series, market, weights, name, notes)
@@ -68,6 +69,14 @@ def build_series(
     )
     opening = earlier[-1] if len(earlier) else calendar[0] - (calendar[1] - calendar[0])
     return FundSeries(returns, opening, table, present.loc[used].sum(axis=1).rename("alive"))
+
+
+def check_plain(options: Options) -> None:
+    if options.yields or options.money:
+        raise InputError(
+            "Funds are set beside a market by their own returns, in one currency. Leave out --yields, "
+            "--base-currency, --currencies and --rates."
+        )
 
 
 def _roles(

@@ -4,22 +4,26 @@ from __future__ import annotations
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import reduce
 from numbers import Real
 from typing import IO, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.books.matching import needed_series
+from cotail.inference.books.positions import Book, WeightsLike
+from cotail.models.currencies import Currencies
 from cotail.models.errors import InputError, unknown
 from cotail.models.limits import MAX_ASSETS
 from cotail.models.returns import Returns
 from cotail.models.suitability import tie_note
 from cotail.reading.files.grid import NoTableError
 from cotail.reading.files.sources import Part, open_source
-from cotail.reading.markets.alignment import align
+from cotail.reading.markets.alignment import align, levels_at
 from cotail.reading.markets.bars import bars_of_ranges
 from cotail.reading.markets.checks import obstacles, suspicions
 from cotail.reading.markets.layout import find_table
@@ -50,6 +54,11 @@ def read_returns(
     duplicates: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    yields: str | Sequence[str] | None = None,
+    base_currency: str | None = None,
+    currencies: str | Mapping[str, str] | None = None,
+    rates: str | Mapping[str, str] | None = None,
+    weights: WeightsLike = None,
 ) -> Returns:
     """Read prices, returns or uniforms, and give aligned log returns (or the uniforms).
 
@@ -90,6 +99,18 @@ def read_returns(
         The sheet of a workbook, or the file in a zip.
     encoding
         The encoding of text that has no byte-order mark.
+    yields
+        The series that are yields or spreads, in percent. Their changes are modelled, and they may be negative.
+    base_currency
+        The currency in which a book's risk is reported, such as ``"EUR"``.
+    currencies
+        Each foreign series' currency, such as ``{"SP500": "USD"}``. Its exchange rate must be among the series,
+        under a name like ``EURUSD=X``, ``EUR/USD`` or ``USD_EUR``: the price of the first currency in the second.
+    rates
+        Exchange rates with other names: ``{"USD": "NAME"}`` if that series is the dollar's price in the base
+        currency, and ``{"USD": "1/NAME"}`` if it is the base currency's price in dollars.
+    weights
+        A book, or weights by name. Unless ``columns`` is given, only the series that it needs are read.
 
     Examples
     --------
@@ -97,10 +118,11 @@ def read_returns(
     >>> returns.assets, returns.period
     (('AAPL', 'MSFT'), 'week')
     """
-    options = Options.checked(**{name: value for name, value in locals().items() if name != "source"})
-    if isinstance(source, Returns) and options == Options():
+    given = {name: value for name, value in locals().items() if name not in ("source", "weights")}
+    options = Options.checked(**given)
+    if isinstance(source, Returns) and options == Options() and weights is None:
         return source
-    return Reading.of(source, options).returns(options)
+    return Reading.of(source, options, Book.of(weights)).returns(options)
 
 
 def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
@@ -126,9 +148,11 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     is_checked: bool = False
+    adopted: list[Returns] = field(default_factory=list)
+    unused: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, source: Any, options: Options) -> Reading:
+    def of(cls, source: Any, options: Options, book: Book | None = None) -> Reading:
         is_list = isinstance(source, list | tuple)
         if is_list and not source:
             raise InputError("No data were given. Name a file.")
@@ -137,7 +161,13 @@ class Reading:
         reading = cls(is_checked=all(isinstance(one, Returns) for one in sources))
         ready = [s for one in sources if isinstance(one, Returns) for s in reading._adopt(one, options)]
         tables = [t for one in sources if not isinstance(one, Returns) for t in reading._open(one, options)]
-        picks = _choose([pick for table in tables for pick in table], ready, options)
+        offered = [pick for table in tables for pick in table]
+        usual = [*(one.name for one in ready), *(pick.name for pick in offered if not pick.spare)]
+        reading._check_names([*usual, *(pick.name for pick in offered if pick.spare)], options)
+        # Namesakes get their final names only once they are read.
+        if len(set(usual)) == len(usual) or options.columns:
+            options = reading._narrowed(list(dict.fromkeys(usual)), options, book or Book())
+        picks = _choose(offered, ready, options)
         if options.columns:
             ready = [one for one in ready if any(_answers_to(one.name, "", name) for name in options.columns)]
         if len(picks) + len(ready) > MAX_ASSETS:
@@ -163,16 +193,79 @@ class Reading:
         notes, warnings = self.notes + aligned.notes, self.warnings + aligned.warnings
         if not self.is_checked:
             notes += tie_note(Returns(aligned.frame))
-            warnings += suspicions(aligned.used, aligned.frame.index)
+            warnings += suspicions(aligned.used, aligned.frame.index, spanned=not options.yields)
         kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
         remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
-        return Returns(aligned.frame.copy(), kind, *remarks, *ranges_of(self.series, aligned))
+        dates, levelled = (
+            aligned.frame.index,
+            [one for one in self.series if one.kind in ("prices", "yields")],
+        )
+        earlier = [
+            AssetSeries(name, "prices", v, "data")
+            for r in self.adopted
+            if r.prices is not None
+            for name, v in r.prices.items()
+        ]
+        prices = {
+            one.name: levels_at(one, dates, aligned.resampled)
+            for one in earlier + levelled
+            if one.values.count()
+        }
+        yields = [
+            *(one.name for one in levelled if one.kind == "yields"),
+            *(y for r in self.adopted for y in r.yields),
+        ]
+        return Returns(
+            aligned.frame.copy(),
+            kind,
+            *remarks,
+            *ranges_of(self.series, aligned),
+            prices=pd.DataFrame(prices, dates),
+            yields=tuple(yields),
+            currencies=self._currencies(options),
+            unused=self.unused,
+        )
+
+    def _narrowed(self, names: list[str], options: Options, book: Book) -> Options:
+        """With ``columns`` that are those the book needs; or the user's own, and the exchange rates they need."""
+        currencies = self._currencies(options).overridden_by(book.money)
+        if options.columns:
+            chosen = [name for name in names if position_among(name, options.columns) < len(options.columns)]
+            rates = currencies.rates_for(chosen, names, (p.currency for p in book.named_positions() or ()))
+            return replace(
+                options, columns=(*options.columns, *(n for n in names if n in rates - set(chosen)))
+            )
+        needed = needed_series(book, names, currencies)
+        self.unused = tuple(name for name in names if needed and name not in needed)
+        if self.unused:
+            self.notes.append(
+                f"Left out {listed(self.unused)}, which the book does not need. To model other series too, name "
+                "them all with --columns."
+            )
+        return replace(options, columns=tuple(needed)) if self.unused else options
+
+    def _currencies(self, options: Options) -> Currencies:
+        return reduce(Currencies.overridden_by, [*(r.currencies for r in self.adopted), options.money])
+
+    def _check_names(self, names: list[str], options: Options) -> None:
+        """Against every series in the files, so that the same flags serve any choice of --columns."""
+        for name in options.yields:
+            if name.casefold() not in map(str.casefold, names):
+                raise unknown("series in --yields", name, names)
+        for returns in self.adopted:
+            if late := [
+                name for name in returns.assets if options.is_yield(name) and name not in returns.yields
+            ]:
+                raise InputError(f"{listed(late)} is read as returns already. Give yields= with the levels.")
+        if options.money and len(set(names)) == len(names):
+            replace(options.money, base=self._currencies(options).base).check(names)
 
     def _adopt(self, returns: Returns, options: Options) -> list[AssetSeries]:
         if self.is_checked and (options.percent or options.input not in (None, returns.kind)):
             raise InputError(
                 "These returns are read already, so input= and percent= no longer apply. Leave them out."
             )
+        self.adopted.append(returns)
         self.notes += returns.notes
         self.warnings += returns.warnings
         bars = {
@@ -227,7 +320,7 @@ class Reading:
         picks = [pick for pick in table if pick in chosen]
         about = table[0].table
         if not picks:
-            self.notes.append(f"{about.name} holds none of the chosen series.")
+            self.notes += [f"{about.name} holds none of the chosen series."] * (not self.unused)
             return []
         series = read_series(
             picks, [pick for pick in table if pick not in chosen and not pick.spare], options

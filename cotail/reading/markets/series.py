@@ -22,14 +22,15 @@ from cotail.reading.options import Options, counted, flag, listed, quoted
 from cotail.reading.vocabulary import fold
 
 _WITNESSES = 50  # unused series of a table that are read as evidence of its kind and unit
+_HIGHEST_YIELD, _LARGEST_USUAL_MOVE, _SMALLEST_USUAL_MOVE = 100, 0.5, 0.003  # in percent
 
 
 @dataclass(frozen=True, eq=False)
 class AssetSeries:
-    """One series, oldest first, NaN where missing. ``kind`` is prices, simple, log or uniforms.
+    """One series, oldest first, NaN where missing. ``kind`` is prices, yields, simple, log or uniforms.
 
-    Returns are decimal fractions. Series with the same ``calendar`` come from the same rows of one table.
-    With ``may_skip``, an absent date may be a return that was left out, and need not be a holiday.
+    Yields are in percent, and returns decimal fractions. Series with the same ``calendar`` come from the same rows of
+    one table. With ``may_skip``, an absent date may be a return that was left out, and need not be a holiday.
     ``bars`` has the highs and lows by date, as `judge_bars` gives them.
     """
 
@@ -76,12 +77,25 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
         table.warnings.append(f"{table.name}: left out {listed(empty)}, for having no values.")
         picks, used = [p for p in picks if p.name not in empty], [e for e in used if e.name not in empty]
     others, witness = [], _Reader(table, options)
-    for pick in unused[:_WITNESSES]:
+    for pick in [pick for pick in unused if not options.is_yield(pick.name)][:_WITNESSES]:
         with suppress(InputError):
             others.append(witness.read(pick))
     titles = [table.name, table.stem, *(row[0] for row in table.header if not any(row[1:]))]
-    meaning = interpret(used, [e for e in others if e.present.size], table.name, " ".join(titles), options)
-    series = []
+    series = {
+        e.name: as_yields(e, table, id(p.section))
+        for p, e in zip(picks, used, strict=True)
+        if options.is_yield(e.name)
+    }
+    order, clauses = [e.name for e in used], [f"read {listed(series)} as yields in percent"] * bool(series)
+    picks, used = [p for p in picks if p.name not in series], [e for e in used if e.name not in series]
+    if used:
+        meaning = interpret(
+            used, [e for e in others if e.present.size], table.name, " ".join(titles), options
+        )
+        fields = dict.fromkeys(quoted(p.heading.label) for p in picks if p.heading.label not in ("", p.name))
+        origin = f" from {listed(fields, 2)}" if fields else ""
+        clauses.insert(0, f"read {listed(p.name for p in picks)}{origin} as {meaning.description}")
+        table.warnings += meaning.warnings
     for pick, evidence in zip(picks, used, strict=True):
         values, kind = evidence.values, meaning.kinds[pick.name]
         if kind == "prices" and (zero := values == 0).any():
@@ -96,18 +110,31 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
         if meaning.in_percent and not evidence.percent_sign:
             values = values / 100
         bars = reader.bars(pick, values) if kind == "prices" and pick.bar else None
-        series.append(
-            AssetSeries(pick.name, kind, values.rename(pick.name), table.name, id(pick.section), bars=bars)
+        series[pick.name] = AssetSeries(
+            pick.name, kind, values.rename(pick.name), table.name, id(pick.section), bars=bars
         )
-    fields = dict.fromkeys(quoted(p.heading.label) for p in picks if p.heading.label not in ("", p.name))
-    origin = f" from {listed(fields, 2)}" if fields else ""
-    clauses = [f"read {listed(p.name for p in picks)}{origin} as {meaning.description}", *reader.remarks]
-    table.notes.insert(0, f"{table.name}: {'; '.join(clauses)}.")
+    table.notes.insert(0, f"{table.name}: {'; '.join([*clauses, *reader.remarks])}.")
     for event, found in reader.events.items():
         cases = (f"{name} ({len(at):,}, first on {day_text(at[0])})" for name, at in found.items())
         table.notes.append(f"{event}: {listed(cases, 3)}.")
-    table.warnings += meaning.warnings
-    return series
+    return [series[name] for name in order]
+
+
+def as_yields(evidence: Evidence, table: Table, calendar: int) -> AssetSeries:
+    values = evidence.values * (100 if evidence.percent_sign else 1)
+    moves = np.abs(np.diff(values.dropna()))
+    usual, highest = np.median(moves[moves > 0]) if moves.any() else np.nan, values.abs().max()
+    if highest > _HIGHEST_YIELD or (usual > _LARGEST_USUAL_MOVE and values.abs().median() > 30):
+        table.warnings.append(
+            f"{evidence.name} reaches {highest:,.6g}, and usually moves by {usual:.3g}. Yields are taken to be in "
+            "percent. If these are basis points, divide them by 100; if they are prices, leave them out of --yields."
+        )
+    elif usual < _SMALLEST_USUAL_MOVE and highest < 0.5:
+        table.warnings.append(
+            f"{evidence.name} stays below {highest:.3g}, and usually moves by {usual:.2g}. Yields are taken to be in "
+            "percent. If these are decimals, multiply them by 100: otherwise risk is 100 times too low."
+        )
+    return AssetSeries(evidence.name, "yields", values.rename(evidence.name), table.name, calendar)
 
 
 def merge_namesakes(found: list[tuple[AssetSeries, str, bool]], notes: list[str]) -> list[AssetSeries]:

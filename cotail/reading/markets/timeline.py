@@ -73,6 +73,11 @@ def spacing(index: pd.Index) -> float:
     return float(np.quantile(np.diff(index.to_numpy()) / DAY, 0.5, method="lower"))
 
 
+def longest_holiday(dates: pd.Index) -> float:
+    """In days. The longest regular holidays close a market for 11, and anything longer is a gap."""
+    return max(12, 2.5 * spacing(dates))
+
+
 def day_text(label: object) -> str:
     """An index label for a message."""
     return (

@@ -1,0 +1,1 @@
+"""Books of positions, and how market data value them."""
