@@ -117,7 +117,7 @@ def bind(specification: Specification, returns: Returns) -> JointModel:
     )
     notes += tie_notes(returns, settled.marginal == RANKS)
     model = JointModel.of(settled, returns, anchors)
-    notes += _mean_notes(model, settled.means_of(returns.assets))
+    notes += [*_mean_notes(model, settled.means_of(returns.assets)), *model.volatility.notes]
     if model.bars is not None:
         notes += [*model.bars.notes(model.assets), *returns.range_notes]
     warnings = dependence_warnings(returns, model.copula)

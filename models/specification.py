@@ -63,6 +63,8 @@ class Specification:
         self._check_copula(names)
         if self.factors is not None:
             self._check_factors()
+        if isinstance(self.volatility, list | tuple):
+            raise InputError("This takes one volatility. To rank several, use compare or backtest.")
         if self.volatility is not None and self.volatility not in VOLATILITIES:
             raise unknown("volatility", self.volatility, VOLATILITIES)
         if isinstance(self.mean, Mapping):

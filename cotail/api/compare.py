@@ -8,6 +8,7 @@ from typing import Any
 
 from cotail.api.model import Model
 from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.comparison.grid import with_volatilities
 from cotail.inference.comparison.search import compare_models
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
@@ -22,7 +23,7 @@ def compare(
     marginals: Sequence[MarginalChoice] | Mapping[str, str] | None = None,
     copulas: Sequence[str] | None = None,
     *,
-    volatility: str | None = None,
+    volatility: str | Sequence[str] | None = None,
     mean: MeanChoice = None,
     priors: Mapping[str, str] | None = None,
     threshold: float = DEFAULT_THRESHOLD,
@@ -38,10 +39,10 @@ def compare(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Comparison:
-    """Rank every combination of the marginals and the copulas.
+    """Rank every combination of the marginals, the copulas and the volatilities.
 
     Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t, skew-t and
-    two-tail-t. Without ``copulas``, the usual ones are tried.
+    two-tail-t. Without ``copulas``, the usual ones are tried. ``volatility`` is one name or a list.
 
     screen: where a list is left out, do not sample the candidates that maximum likelihood puts far behind.
     jobs: how many models are fitted at once; by default, one for each core.
@@ -50,14 +51,8 @@ def compare(
 
     The other arguments are those of `Model` and `Model.fit`.
     """
-    base = Model(
-        volatility=volatility,
-        mean=mean,
-        priors=priors or {},
-        threshold=threshold,
-        factors=factors,
-        ranges=ranges,
-    )
+    base = Model(mean=mean, priors=priors or {}, threshold=threshold, factors=factors, ranges=ranges)
+    bases = with_volatilities(base, volatility)
     data, settings, execution = (
         read_returns(returns),
         Sampling(draws, chains, seed),
@@ -65,5 +60,5 @@ def compare(
     )
     with using_cores(execution.local_cores):
         return compare_models(
-            base, data, marginals, copulas, method, settings, leave_future_out, execution, screen
+            bases, data, marginals, copulas, method, settings, leave_future_out, execution, screen
         )

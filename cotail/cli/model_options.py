@@ -69,7 +69,10 @@ class ModelOptions:
     ] = None
     volatility: Annotated[
         str | None,
-        _option("NAME", "One of: $volatilities. From 250 daily rows the default is $default_volatility."),
+        _option(
+            "NAME",
+            "One of: $volatilities. From 250 daily rows the default is $default_volatility. A list, to compare.",
+        ),
     ] = None
     mean: Annotated[
         str | None,
@@ -94,8 +97,9 @@ class ModelOptions:
         if not all(name for name, _, _ in pairs):
             raise InputError("Write each --prior as NAME=LAW, such as 'tail_index=uniform(0, 0.25)'.")
         priors = {name.strip(): law for name, _, law in pairs}
+        volatilities = split(self.volatility or "")
         return given(
-            volatility=self.volatility,
+            volatility=volatilities if len(volatilities) > 1 else next(iter(volatilities), self.volatility),
             mean=_by_asset(self.mean, "--mean", "A=ar1,B=constant")
             if self.mean and "=" in self.mean
             else self.mean,
@@ -115,7 +119,7 @@ class ModelOptions:
             marginal = _by_asset(marginal) if "=" in marginal else names[0] if len(names) == 1 else names
         if self.copula is not None and len(split(self.copula)) > 1:
             raise InputError(
-                "This fits one copula. To rank several use compare, or to mix them risk --stack."
+                "This fits one copula. To rank several use compare or backtest, or to mix them risk --stack."
             )
         return Model(**given(marginal=marginal, copula=self.copula and self.copula.lower()), **self._shared())
 

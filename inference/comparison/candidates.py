@@ -57,6 +57,7 @@ class Failure:
     marginal: str
     copula: str
     reason: str
+    volatility: str
 
 
 def bind_with_own_priors(specification: Specification, returns: Returns) -> JointModel:
@@ -113,7 +114,8 @@ def fit_candidates(
     """Each job's candidate, or why it could not be fitted."""
 
     def failure(job: Job, reason: object) -> Failure:
-        return Failure(settle(*job)[0].marginal_label, job[0].copula, str(reason))
+        settled = settle(*job)[0]
+        return Failure(settled.marginal_label, job[0].copula, str(reason), str(settled.volatility))
 
     models: dict[int, JointModel] = {}
     outcomes: dict[int, Candidate | Failure] = {}

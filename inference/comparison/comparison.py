@@ -18,6 +18,8 @@ from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.posterior.posterior import POINT_METHODS, Posterior
 from cotail.inference.predictive import Predictive
 from cotail.models.errors import InputError
+from cotail.models.joint import JointModel
+from cotail.models.specification import DEFAULT_VOLATILITY
 
 # A model with less stacking weight than this would get none of a simulation's draws.
 _LEAST_WEIGHT = 0.001
@@ -36,7 +38,7 @@ class Comparison(Predictive):
         self,
         candidates: Sequence[Candidate],
         failures: Sequence[Failure],
-        by_asset: dict[str, list[Candidate]],
+        by_asset: Sequence[tuple[str, list[Candidate]]],
         unsampled: Sequence[Unsampled] = (),
         notes: Sequence[str] = (),
     ) -> None:
@@ -44,17 +46,17 @@ class Comparison(Predictive):
         self._table = pd.DataFrame(table_rows(candidates))
         self._posteriors = tuple(candidate.posterior for candidate in candidates)
         self.fits = tuple(map(Fit, self._posteriors))
-        self.failed = pd.DataFrame(map(asdict, failures), columns=["marginal", "copula", "reason"])
+        self.failed = pd.DataFrame(
+            map(asdict, failures), columns=["marginal", "copula", "reason", "volatility"]
+        )
         self.unsampled = pd.DataFrame(
-            map(asdict, unsampled), columns=["asset", "marginal", "copula", "behind", "se"]
+            map(asdict, unsampled), columns=["asset", "marginal", "copula", "behind", "se", "volatility"]
         )
         self.marginals = pd.DataFrame(
-            [{"asset": asset} | row for asset, ranked in by_asset.items() for row in table_rows(ranked)]
+            [{"asset": asset} | row for asset, ranked in by_asset for row in table_rows(ranked)]
         ).drop(columns="copula", errors="ignore")
         judged = {c.posterior.model.label: c for c in candidates}
-        judged |= {
-            f"{asset} alone, {c.posterior.model.label}": c for asset, cs in by_asset.items() for c in cs
-        }
+        judged |= {f"{asset} alone, {c.posterior.model.label}": c for asset, cs in by_asset for c in cs}
         self.diagnostics = combine({label: _diagnostics(c) for label, c in judged.items()})
         self.notes = tuple(
             dict.fromkeys([*self.best.notes, *self._method_notes(), *self._screen_notes(), *notes])
@@ -63,10 +65,7 @@ class Comparison(Predictive):
             dict.fromkeys(
                 [
                     *(warning for fit in self.fits for warning in fit.warnings),
-                    *(
-                        f"Left out: {f.marginal} marginals with the {f.copula} copula. {f.reason}"
-                        for f in failures
-                    ),
+                    *map(self._left_out, failures),
                     *(warning for label, c in judged.items() for warning in _score_warnings(label, c)),
                 ]
             )
@@ -80,11 +79,16 @@ class Comparison(Predictive):
     def _title(self) -> str:
         return f"{len(self.fits)} model(s) of {len(self.best.returns):,} rows, best first"
 
+    def _left_out(self, failure: Failure) -> str:
+        several = len({*self._table["volatility"], *self.failed["volatility"]}) > 1
+        parts = f"the {failure.copula} copula" + f" and {failure.volatility} volatility" * several
+        return f"Left out: {failure.marginal} marginals with {parts}. {failure.reason}"
+
     def _method_notes(self) -> list[str]:
         best, models = self._candidates[0], [c.posterior.model for c in self._candidates]
+        notes = differing_means(models)
         if not best.scores:
-            return ["Point estimates have no LOO or WAIC, so the models are ranked by AIC."]
-        notes = []
+            return [*notes, "Point estimates have no LOO or WAIC, so the models are ranked by AIC."]
         if models[0].ranked:
             notes.append(
                 "These scores are of the copula alone, and cannot be compared with full models' scores."
@@ -129,6 +133,15 @@ class Comparison(Predictive):
         shares = self._table["weight"].where(self._table["weight"] >= _LEAST_WEIGHT, 0)
         members = zip(shares / shares.sum(), self._candidates, strict=True)
         return [(share, c.posterior) for share, c in members if share]
+
+
+def differing_means(models: Sequence[JointModel]) -> list[str]:
+    if len({tuple(part.mean.name for part in model.parts) for model in models}) == 1:
+        return []
+    return [
+        f"The models' means differ too, since by default only {DEFAULT_VOLATILITY} lets the data choose them. "
+        "--mean auto or --mean constant makes them alike."
+    ]
 
 
 def _diagnostics(candidate: Candidate) -> Any:

@@ -30,6 +30,7 @@ class Unsampled:
     copula: str
     behind: float
     se: float
+    volatility: str
     asset: str | None = None
 
 
@@ -62,13 +63,14 @@ def hopeless(maxima: dict[int, _Maximum]) -> dict[int, tuple[float, float]]:
 
 def screen(jobs: Sequence[Job], rivals: int, execution: Execution, label: str) -> dict[int, Unsampled]:
     """The jobs to leave out, by position. They compete in runs of ``rivals``; one with no maximum stays in."""
+    models = [settle(*job)[0] for job in jobs]
     identity = {
         "data": [data_identity(*job) for job in jobs[::rivals]],
-        "models": [settle(*job)[0].to_dict() for job in jobs],
+        "models": [model.to_dict() for model in models],
     }
     results = run_tasks(_maximise, jobs, execution, label=label, identity=identity, threads=True)
     return {
-        k: Unsampled(settle(*jobs[k])[0].marginal_label, jobs[k][0].copula, *gap)
+        k: Unsampled(models[k].marginal_label, jobs[k][0].copula, *gap, str(models[k].volatility))
         for run in batched(enumerate(results), rivals)
         for k, gap in hopeless({k: own for k, own in run if own and not isinstance(own, TaskFailure)}).items()
     }

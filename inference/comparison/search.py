@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import batched, product
-from typing import Any
+from itertools import batched
 
 import numpy as np
 
 from cotail.inference.comparison.candidates import Candidate, Failure, Job, fit_candidates, rank
 from cotail.inference.comparison.comparison import Comparison
+from cotail.inference.comparison.grid import check_factors, check_shared_priors, combinations, listed
 from cotail.inference.comparison.screening import Unsampled, screen
 from cotail.inference.execution.checkpoints import of_first_release, resumed
 from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
@@ -19,10 +19,9 @@ from cotail.inference.posterior.coupling import ALIKE
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.copulas.rotated import MOVING
 from cotail.models.errors import FitError, InputError
-from cotail.models.joint import JointModel, bind, check_prior_names, settle
-from cotail.models.priors import Coordinate
+from cotail.models.joint import JointModel, settle
 from cotail.models.returns import Returns
-from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification, takes_factors
+from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification
 from cotail.models.suitability import check_returns, rank_dependence
 
 DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t", "two-tail-t")
@@ -48,27 +47,13 @@ def default_copulas(returns: Returns) -> tuple[str, ...]:
     return (*_CORRELATED, *turned)
 
 
-def _listed(what: str, choices: Any) -> list[Any]:
-    listed = [choices] if isinstance(choices, str | Mapping) else list(choices)
-    if not listed:
-        raise InputError(f"The list of {what} is empty. Name at least one, or leave the list out.")
-    return listed
-
-
 def _grid(
-    base: Specification, returns: Returns, marginals: Sequence[MarginalChoice], copulas: Sequence[str]
+    bases: Sequence[Specification],
+    returns: Returns,
+    marginals: Sequence[MarginalChoice],
+    copulas: Sequence[str],
 ) -> list[Specification]:
-    if len(returns.assets) == 1:
-        copulas = ["independence"]
-    grid = [
-        replace(
-            base,
-            marginal=None if copula in DIRECT_LAWS else marginal,
-            copula=copula,
-            factors=base.factors if takes_factors(copula) else None,
-        )
-        for marginal, copula in product(marginals, copulas)
-    ]
+    grid = combinations(bases, marginals, copulas if len(returns.assets) > 1 else ["independence"])
     settled = [settle(specification, returns)[0] for specification in grid]
     if len({specification.marginal == RANKS for specification in settled}) > 1:
         raise InputError(
@@ -77,17 +62,7 @@ def _grid(
     return [specification for k, specification in enumerate(grid) if settled[k] not in settled[:k]]
 
 
-def _check_priors(grid: Sequence[Specification], returns: Returns) -> None:
-    coordinates: list[Coordinate] = []
-    for specification in grid if grid[0].priors else ():
-        try:
-            coordinates += bind(replace(specification, priors={}), returns).prior_owners
-        except FitError:
-            continue  # reported when the candidate is fitted
-    check_prior_names(grid[0].priors, coordinates)
-
-
-def _require_some(candidates: list[Candidate], failures: list[Failure]) -> None:
+def _require_some(candidates: Sequence[object], failures: list[Failure]) -> None:
     if not candidates:
         raise FitError(
             " ".join(["No candidate could be fitted.", *dict.fromkeys(f.reason for f in failures)])
@@ -107,8 +82,20 @@ def share_among_twins(chosen: dict[str, str], returns: Returns) -> list[str]:
     return notes
 
 
+def _each_asset_alone(
+    base: Specification, returns: Returns, marginals: Sequence[MarginalChoice]
+) -> list[Job]:
+    settled = settle(replace(base, marginal=marginals[0]), returns)[0]
+    means = JointModel.of(settled, returns).specification.means_of(returns.assets)
+    return [
+        (specification, alone)
+        for alone, mean in zip((returns.select([asset]) for asset in returns.assets), means, strict=True)
+        for specification in _grid([replace(base, mean=mean)], alone, marginals, [])
+    ]
+
+
 def compare_models(
-    base: Specification,
+    bases: Sequence[Specification],
     returns: Returns,
     marginals: MarginalChoice | Sequence[MarginalChoice] | None,
     copulas: str | Sequence[str] | None,
@@ -118,26 +105,26 @@ def compare_models(
     execution: Execution = LOCAL,
     screening: bool = False,
 ) -> Comparison:
-    """``base`` gives what all candidates share: volatility, mean, priors, threshold and factors."""
+    """``bases`` has a model for each volatility, with the mean, priors, threshold, factors and ranges."""
     check_returns(returns)
-    base = resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models")
+    bases = [resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models") for base in bases]
+    base = bases[0]
     former = of_first_release(execution.checkpoint, "Marginals", "Models")
     usual = [name for name in default_copulas(returns) if not former or name.split("-")[0] in FIRST_COPULAS]
     # Correlations move among the candidates wherever they do in the default model.
     usual += MOVING if settle(base, returns)[0].copula in MOVING and not former else ()
     slow = [name for name in usual if "skew" in name and len(returns.assets) > _MOST_SKEWED_ASSETS]
-    named_copulas = [n for n in usual if n not in slow] if copulas is None else _listed("copulas", copulas)
+    named_copulas = [n for n in usual if n not in slow] if copulas is None else listed("copulas", copulas)
     for copula in named_copulas:
         replace(base, copula=copula, factors=None)
-    if base.factors and not any(map(takes_factors, named_copulas)):
-        raise InputError("None of these copulas has a correlation matrix. Add t or leave out --factors.")
+    check_factors(base, named_copulas)
     if marginals is None and returns.kind == "uniforms":
         marginals = RANKS
     offered = FIRST_MARGINALS if former else DEFAULT_MARGINALS
-    choices = offered if marginals is None else _listed("marginals", marginals)
-    grid = _grid(base, returns, choices, named_copulas)
-    _check_priors(grid, returns)
-    by_asset: dict[str, list[Candidate]] = {}
+    choices = offered if marginals is None else listed("marginals", marginals)
+    grid = _grid(bases, returns, choices, named_copulas)
+    check_shared_priors(grid, returns)
+    by_asset: list[tuple[str, list[Candidate]]] = []
     failures: list[Failure] = []
     # Maximum likelihood knows nothing of a user's priors, which may turn the ranking round.
     screening = screening and method in (None, "joint", "two-stage") and not (former or base.priors)
@@ -154,24 +141,28 @@ def compare_models(
         return [aside.get(k) or next(outcomes) for k in range(len(jobs))]
 
     if marginals is None and len(returns.assets) > 1 and not set(named_copulas) <= set(DIRECT_LAWS):
-        means = JointModel.of(settle(grid[0], returns)[0], returns).specification.means_of(returns.assets)
-        jobs = [
-            (specification, alone)
-            for alone, mean in zip((returns.select([asset]) for asset in returns.assets), means, strict=True)
-            for specification in _grid(replace(base, mean=mean), alone, choices, [])
-        ]
+        jobs = [job for base in bases for job in _each_asset_alone(base, returns, choices)]
         outcomes = fit(jobs, len(choices), "Marginals", None if method == "two-stage" else method, False)
-        for asset, own in zip(returns.assets, batched(outcomes, len(choices)), strict=True):
-            by_asset[asset], failed = rank(own, settings)
-            _require_some(by_asset[asset], failed)
-            failures += [replace(failure, marginal=f"{asset}={failure.marginal}") for failure in failed]
-            unsampled += [replace(o, asset=asset) for o in own if isinstance(o, Unsampled)]
-        chosen = {asset: ranked[0].posterior.model.families[0].name for asset, ranked in by_asset.items()}
-        notes += [] if former else share_among_twins(chosen, returns)
-        grid = _grid(base, returns, [chosen], named_copulas)
+        runs, grid = batched(outcomes, len(choices)), []
+        # A volatility changes the shocks that are left, so each gets its own choice of marginals.
+        for base in bases:
+            chosen = {}
+            for asset in returns.assets:
+                ranked, failed = rank(own := next(runs), settings)
+                failures += [replace(failure, marginal=f"{asset}={failure.marginal}") for failure in failed]
+                unsampled += [replace(o, asset=asset) for o in own if isinstance(o, Unsampled)]
+                if ranked:
+                    by_asset.append((asset, ranked))
+                    chosen[asset] = ranked[0].posterior.model.families[0].name
+            if len(chosen) == len(returns.assets):
+                notes += [] if former else share_among_twins(chosen, returns)
+                grid += _grid([base], returns, [chosen], named_copulas)
+        _require_some(grid, failures)
     jobs = [(specification, returns) for specification in grid]
     named = (copulas if len(returns.assets) > 1 else marginals) is not None
-    outcomes = fit(jobs, 0 if named else len(jobs), "Models", method, future)
+    # A volatility that was named is not screened out: candidates compete within each.
+    rivals = sum(specification.volatility == grid[0].volatility for specification in grid)
+    outcomes = fit(jobs, 0 if named else rivals, "Models", method, future)
     candidates, failed = rank(outcomes, settings)
     unsampled = sorted((o for o in outcomes if isinstance(o, Unsampled)), key=lambda o: o.behind) + unsampled
     _require_some(candidates, failed)

@@ -27,7 +27,9 @@ _NEWTON_STEPS = 8
 
 
 @inlined
-def news(residual: Dual, state: Dual, others: Others, size_effect: Dual, sign_effect: Dual) -> Dual:
+def news(
+    residual: Dual, state: Dual, others: Others, size_effect: Dual, sign_effect: Dual, ceiling: Dual
+) -> Dual:
     shock = residual * exp(-0.5 * state)
     return size_effect * (sqrt(shock * shock + _ROUNDING * _ROUNDING) - _USUAL_SIZE) + sign_effect * shock
 
@@ -36,7 +38,7 @@ LOGARITHMIC = Scale(
     power=1,
     variance=inlined(lambda state, shape: exp(state)),
     state=inlined(lambda variance, shape: log(variance)),
-    bounds=(2 * math.log(FLOOR), 2 * math.log(CEILING)),
+    floor=2 * math.log(FLOOR),
     coefficients=inlined(lambda memory, reaction, sample: (sample, constant(0.0), constant(1.0))),
 )
 
@@ -73,6 +75,11 @@ EGARCH = VolatilityFamily(
         Coordinate("size_effect", gamma(2, 8)),
         Coordinate("sign_effect", normal(0, 0.15)),
     ),
+    fixed={"ceiling": 2 * math.log(CEILING)},
     report=_report,
+    notes=(
+        f"The egarch volatility is held between {FLOOR:g} and {CEILING:g} times its usual level. With no ceiling, "
+        "heavy-tailed shocks would leave returns over several periods with no mean or variance.",
+    ),
     in_other_units=_in_other_units,
 )

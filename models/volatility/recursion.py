@@ -61,7 +61,7 @@ class Scale:
 
     power: of the volatility that the state is, or is most like. Ranges match returns in the mean of this power.
     shaped: whether the two do depend on that shape.
-    bounds: those within which the state is held.
+    floor: the least state, if it is held within bounds. The news' third shape is then the greatest.
     coefficients: the first state, the constant and the weight of the news, from memory, reaction and the state
         of the sample's variance.
     """
@@ -70,7 +70,7 @@ class Scale:
     variance: Callable[[Dual, Dual], Dual]
     state: Callable[[Dual, Dual], Dual]
     shaped: bool = False
-    bounds: tuple[float, float] | None = None
+    floor: float | None = None
     coefficients: Callable[[Dual, Dual, Dual], tuple[Dual, Dual, Dual]] = _averaging
 
 
@@ -104,8 +104,8 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
     shapes = tuple(signature(news).parameters)[3:]
     count, variance, state_of = len(shapes), scale.variance, scale.state
     # The compiler drops the branches that these rule out.
-    shaped, bounded, coefficients_of = scale.shaped, scale.bounds is not None, scale.coefficients
-    lowest, highest = scale.bounds or (0.0, 0.0)
+    shaped, bounded, coefficients_of = scale.shaped, scale.floor is not None, scale.coefficients
+    floor = scale.floor or 0.0
 
     @inlined
     def coefficients(slots: Array) -> tuple[Dual, Dual, Dual]:
@@ -141,7 +141,7 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
             if table[KNOWN, t]:
                 state = memory * state + (base.value + weight.value * surprise)
                 if bounded:
-                    state = min(max(state, lowest), highest)
+                    state = min(max(state, floor), own[2].value)
         table[STATE, last], weight_out[0] = state, weight.value
         for t in range(last + 1):
             table[VARIANCE, t] = variance(constant(table[STATE, t]), own[0]).value
@@ -152,7 +152,7 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         later = d_memory = d_base = d_weight = d_share = d_first = d_second = d_third = 0.0
         for t in range(table.shape[1] - 2, -1, -1):
             residual, state = table[RESIDUAL, t], table[STATE, t]
-            if bounded and not lowest < table[STATE, t + 1] < highest:
+            if bounded and not floor < table[STATE, t + 1] < own[2].value:
                 later = 0.0
             if table[KNOWN, t]:
                 surprise, gap = news_at(argument(residual), constant(state), table, t, own)
@@ -185,7 +185,7 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
             surprise = news_at(constant(table[RESIDUAL, k]), constant(state), table, k, own)[0].value
             state = memory * state + (base.value + weight.value * surprise)
             if bounded:
-                state = min(max(state, lowest), highest)
+                state = min(max(state, floor), own[2].value)
             table[STATE, k], table[VARIANCE, k] = state, variance(constant(state), own[0]).value
 
     def kernel(function: Callable[[int, Array, Array, Array], None]) -> Kernel:

@@ -24,13 +24,13 @@ def print_ranking(comparison: Comparison) -> None:
     }
     names |= {"elpd_lfo": "LFO", "aic": "AIC", "bic": "BIC"}
     table = comparison.to_frame()
-    shown = table[["marginal", "copula", *(name for name in names if name in table)]].dropna(
-        axis=1, how="all"
-    )
+    several = table["volatility"].nunique() > 1
+    parts = ["marginal", "copula", *["volatility"] * several]
+    shown = table[[*parts, *(name for name in names if name in table)]].dropna(axis=1, how="all")
     if not table["diagnostics_ok"].all():
         shown["diagnostics"] = table["diagnostics_ok"].map({True: "passed", False: "FAILED"})
     formats = dict.fromkeys(names.values(), ",.1f") | {"weight": ".2f"}
-    title = f"{comparison.internals.title}; {comparison.best.model.volatility} volatility"
+    title = comparison.internals.title + f"; {comparison.best.model.volatility} volatility" * (not several)
     print_table(shown.rename(columns=names), title, formats=formats)
 
 
@@ -70,7 +70,7 @@ def _sections(comparison: Comparison, subject: Subject) -> list[Section]:
     if len(comparison.failed):
         columns = [
             labels(name.capitalize(), map(subject.brief, comparison.failed[name]))
-            for name in comparison.failed
+            for name in ("marginal", "copula", "volatility", "reason")
         ]
         blocks.append(Table("Candidates that could not be fitted", columns))
     return [Section("ranking", "Model ranking", blocks)]
@@ -139,9 +139,14 @@ def _criteria(table: pd.DataFrame, names: list[Column]) -> Table:
     return Table("Information criteria: lower is better", columns, caption)
 
 
+def _volatilities(table: pd.DataFrame) -> list[Column]:
+    return [labels("Volatility", table["volatility"])] if table["volatility"].nunique() > 1 else []
+
+
 def _marginals(table: pd.DataFrame, bayesian: bool) -> Table:
     columns = [
-        labels("Asset", table["asset"].mask(table["asset"].duplicated(), "")),
+        labels("Asset", table["asset"].mask(table[["asset", "volatility"]].duplicated(), "")),
+        *_volatilities(table),
         _names(table, "marginal", True),
     ]
     columns += _loo_columns(table) if bayesian else []
@@ -159,6 +164,7 @@ def _unsampled(table: pd.DataFrame, subject: Subject) -> Table:
         labels("Fitted to", table["asset"].where(alone, "all the data")),
         labels("Marginal", map(subject.brief, table["marginal"])),
         labels("Copula", table["copula"].mask(alone, "")),
+        *_volatilities(table),
         _with_error("Against the best", -table["behind"], table["se"]),
     ]
     caption = (
