@@ -73,6 +73,8 @@ def cases() -> dict[str, Case]:
         found[f"copula {name}, 4 assets"] = Case(Specification("ranks", name, "constant"), 4, 50)
     found["ewma"] = Case(_filtered("normal", "independence", "ewma"), rows=250)
     found["garch with arma"] = Case(_filtered("normal", "independence", "garch", mean="arma"), rows=250)
+    for name in ("egarch", "aparch"):
+        found[name] = Case(_filtered("t", "independence", name), rows=250, risk=True)
     found["ranges"] = Case(_filtered("normal", "independence", "tarch", ranges=True), rows=250)
     default = _filtered("skew-t", "dcc-t", "linked-tarch", mean="constant")
     for method in ("joint", "two-stage"):
