@@ -26,9 +26,10 @@ from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.risk.bounds import overlapping_sums
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import make_portfolio
-from cotail.inference.risk.scenarios import Forecaster, overlapping_sums
+from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.risk.simulation import pooled_losses
 from cotail.inference.settings import generator
 from cotail.models.joint import bind

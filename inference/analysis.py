@@ -67,7 +67,7 @@ class Analysis(Result):
         }
         if self.contributions:
             split = self.contributions.to_dict()
-            parts |= {"contributions": split["contributions"], "diversification": split["diversification"]}
+            parts |= {name: rows for name, rows in split.items() if name not in parts}
         own = {"checks": self.checks.to_dict(), "statistics": self.description.to_dict()}
         return {**parts, **own, **self._document(Caveats)}
 
@@ -120,7 +120,7 @@ def complete_analysis(
 
 def _forecast(members: Members, request: RiskRequest, notes: list[str]) -> tuple[Risk, Contributions | None]:
     series = len(request.portfolio.assets) * len(request.horizons)
-    if np.count_nonzero(request.portfolio.weights) > 1:
+    if np.count_nonzero(request.portfolio.weights) > 1 or request.portfolio.held.sum() > 1:
         if series <= _MOST_SERIES and series * request.simulations <= _MOST_CELLS:
             return risk_with_contributions(members, request)
         notes.append("Each asset's part in the risk is left out to save time. cotail contributions gives it.")

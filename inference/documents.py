@@ -36,6 +36,7 @@ class Simulated(Caveats):
     model: str
     method: str
     value: float | None
+    base_currency: str | None
     period: str
     as_of: str | None
     interval: float
@@ -113,6 +114,9 @@ class ContributionsDocument(Simulated):
     contributions: list[Row]
     risk: list[Row]
     diversification: list[Row]
+    by_position: list[Row]
+    by_group: list[Row]
+    by_currency: list[Row]
     weights: Weights
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.books.market import some_book
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.documents import FitDocument
 from cotail.inference.posterior.correlations import correlation_paths
@@ -116,7 +117,7 @@ class Fit(Predictive):
         ``weights`` and ``level`` say which VaR. With ``weights``, the verdict also says whether a misfit lies
         where it matters for that book's loss. ``replications`` is the size of each bootstrap.
         """
-        request = RiskRequest.of(self.returns.assets, weights, level)
+        request = RiskRequest.of(self.returns, some_book(self.returns) if weights is None else weights, level)
         posterior = self._posterior if seed is None else replace(self._posterior, seed=check_seed(seed))
         return Checks(posterior, request, replications, leave_future_out, of_book=weights is not None)
 

@@ -9,7 +9,14 @@ from cotail.inference.decisions.allocation import DEFAULT_FRONTIER, Allocation, 
 from cotail.inference.decisions.conditioning import ByAsset, make_shocks
 from cotail.inference.decisions.constraints import Bounds, Groups
 from cotail.inference.decisions.contributions import Contributions, find_contributions
-from cotail.inference.decisions.grid import GRID_LEVELS, GridWeights, WeightGrid, find_grid, grid_portfolios
+from cotail.inference.decisions.grid import (
+    GRID_LEVELS,
+    GridWeights,
+    WeightGrid,
+    find_grid,
+    grid_portfolios,
+    grid_request,
+)
 from cotail.inference.decisions.hedge import Hedge, find_hedge, hedge_request
 from cotail.inference.decisions.outlook import Members, objective_level
 from cotail.inference.decisions.stress import Stress, find_stress
@@ -18,6 +25,7 @@ from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, foreca
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.risk.result import Risk
+from cotail.models.returns import Returns
 
 
 class Predictive(Result):
@@ -28,8 +36,8 @@ class Predictive(Result):
         """The posteriors to draw scenarios from, with their shares."""
 
     @property
-    def _assets(self) -> tuple[str, ...]:
-        return self._members()[0][1].model.assets
+    def _data(self) -> Returns:
+        return self._members()[0][1].model.returns
 
     def risk(
         self,
@@ -45,9 +53,10 @@ class Predictive(Result):
         """Posterior-predictive VaR and ES of a portfolio, for the periods that follow the data.
 
         ``weights`` are shares of the whole, by name or in column order; equal by default, negative if short.
+        They may also be a `Book` of positions: cash, quantities, futures, bonds and foreign currencies.
         ``horizon`` counts periods. ``value`` adds the figures in money. ``seed`` defaults to the fit's own.
         """
-        request = RiskRequest.of(self._assets, weights, levels, horizon, value, interval, simulations)
+        request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
         return forecast_risk(self._members(), request, seed)
 
     def contributions(
@@ -62,7 +71,7 @@ class Predictive(Result):
         seed: int | None = None,
     ) -> Contributions:
         """Each asset's part in the VaR and ES that `risk` gives, and the benefit of diversification."""
-        request = RiskRequest.of(self._assets, weights, levels, horizon, value, interval, simulations)
+        request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
         return find_contributions(self._members(), request, seed)
 
     def weight_grid(
@@ -84,8 +93,8 @@ class Predictive(Result):
             whose weights are multiples of ``step``: by default 0.1 for two or three assets, and coarser for more.
         portfolio_return: simple, or log for losses of -log(Σ w·exp(r)).
         """
-        request = RiskRequest.of(self._assets, None, levels, horizon, value, interval, simulations)
-        portfolios = grid_portfolios(request, weights, step, portfolio_return)
+        portfolios = grid_portfolios(self._data, weights, step, portfolio_return, value)
+        request = grid_request(self._data, portfolios, levels, horizon, value, interval, simulations)
         return find_grid(self._members(), request, portfolios, portfolio_return, seed)
 
     def optimize(
@@ -107,15 +116,16 @@ class Predictive(Result):
     ) -> Allocation:
         """The fully invested weights with the least ES at the first of ``levels``.
 
-        weights: the portfolio held now, to compare with and to count turnover from.
+        weights: the portfolio held now, to compare with and to count turnover from. Its cash, futures and positions
+            with their own pricing stay as they are, unless ``bounds`` names them.
         bounds: the least and greatest weight, for all or by name. By default (0, 1).
-        groups: limits on sums of weights, such as ``{("A", "B"): (None, 0.5)}``.
+        groups: limits on sums of weights, such as ``{("A", "B"): (None, 0.5)}``, or on a group of the book.
         target_return: the least expected simple return over the horizon.
         max_es: seek instead the most expected return whose ES is at most this.
         max_turnover: the most that purchases and sales may add up to, as a share of the portfolio.
         frontier: how many points of the mean-ES frontier to find.
         """
-        request = RiskRequest.of(self._assets, weights, levels, horizon, value, interval, simulations)
+        request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
         goal = Goal.of(
             request, objective_level(levels), bounds, groups, target_return, max_es, max_turnover, frontier
         )
@@ -136,9 +146,10 @@ class Predictive(Result):
         """The short position in the asset ``index`` that makes ES least at the first of ``levels``.
 
         ``weights`` may leave out the index. By default they are equal over the other assets.
+        ``index`` may also be a foreign currency, such as ``"USD"``, or the name of a bond in the book.
         """
         request = hedge_request(
-            self._assets,
+            self._data,
             index,
             weights,
             levels=levels,
@@ -164,8 +175,8 @@ class Predictive(Result):
     ) -> Stress:
         """The next period's returns of the assets and the portfolio, given that all these conditions hold.
 
-        fixed: simple returns by asset, such as ``{"SP500": -0.05}``.
+        fixed: simple returns by asset, such as ``{"SP500": -0.05}``. For a yield, its change: 0.01 is 100 basis points.
         below, above: quantiles by asset. ``below={"SP500": 0.01}`` is that asset's worst 1% of outcomes.
         """
-        request = RiskRequest.of(self._assets, weights, levels, 1, value, interval, simulations)
-        return find_stress(self._members(), request, make_shocks(self._assets, fixed, below, above), seed)
+        request = RiskRequest.of(self._data, weights, levels, 1, value, interval, simulations)
+        return find_stress(self._members(), request, make_shocks(self._data, fixed, below, above), seed)

@@ -71,11 +71,13 @@ class Currencies:
     rates: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, base: str | None = None, own: Assignments = None, rates: Assignments = None) -> Currencies:
-        named = _assignments("--currencies", own, "SP500=USD,SMI=CHF")
+    def of(
+        cls, base_currency: str | None = None, currencies: Assignments = None, rates: Assignments = None
+    ) -> Currencies:
+        named = _assignments("--currencies", currencies, "SP500=USD,SMI=CHF")
         quoted = _assignments("--rates", rates, "USD=NAME,CHF=1/NAME")
         return cls(
-            None if base is None else in_whole_units(currency_code(base))[0],
+            None if base_currency is None else in_whole_units(currency_code(base_currency))[0],
             {name: currency_code(code) for name, code in named.items()},
             {in_whole_units(currency_code(code))[0]: name for code, name in quoted.items()},
         )

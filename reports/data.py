@@ -48,6 +48,10 @@ def _moments(description: Description) -> Table:
         "A normal law has no skewness and no excess kurtosis. Negative skewness means a longer tail of "
         "losses, and excess kurtosis means heavy tails. A small p rejects normality."
     )
+    if returns.yields:
+        caption += (
+            f" For {fmt.listed(list(returns.yields), 8)} these are changes of yield, 0.01% for a basis point."
+        )
     return Table(f"Log returns per {returns.period}", columns, caption)
 
 

@@ -129,8 +129,14 @@ def interval_name(probability: float, method: str) -> str:
     )
 
 
+def worth(value: float, currency: str | None) -> str:
+    return money_like([value])(value) + f" {currency}" * bool(currency)
+
+
 def holdings(weights: Mapping[str, float]) -> str:
-    shown = {asset: share(float(f"{w:.4g}")) + " (short)" * (w < 0) for asset, w in weights.items()}
+    weights = {asset: weight for asset, weight in weights.items() if weight}
+    sides = {asset: " (borrowed)" if asset.startswith("cash") else " (short)" for asset in weights}
+    shown = {asset: share(float(f"{w:.4g}")) + sides[asset] * (w < 0) for asset, w in weights.items()}
     if len(weights) > 2 and len(set(weights.values())) == 1:
         return f"{next(iter(shown.values()))} in each of {', '.join(weights)}"
     return ", ".join(f"{part} {asset}" for asset, part in shown.items())
@@ -139,6 +145,9 @@ def holdings(weights: Mapping[str, float]) -> str:
 def data_span(returns: Returns) -> str:
     pace = {"day": "daily ", "period": ""}.get(returns.period, f"{returns.period}ly ")
     what = f"{len(returns):,} {pace}{'log returns' if returns.kind == 'log' else 'uniforms'}"
+    if returns.yields:
+        whole = len(returns.yields) == len(returns.assets)
+        what = what.replace("log returns", "changes of yields") if whole else f"{what} and changes of yields"
     if not returns.dated:
         return f"{what}, undated and taken as oldest first"
     return f"{what}, {date(returns.frame.index[0])} to {date(returns.frame.index[-1])}"

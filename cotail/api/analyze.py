@@ -14,7 +14,7 @@ from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
-from cotail.reading import read_returns
+from cotail.reading.markets.reader import read_for
 
 
 def analyze(
@@ -35,8 +35,8 @@ def analyze(
     comes from all the models, mixed by their stacking weights. Otherwise only the best is needed, so
     ``screen`` is on by default.
     """
-    data = read_returns(returns)
-    request = RiskRequest.of(data.assets, weights, levels, horizon, value, interval, simulations)
+    data = read_for(returns, weights)
+    request = RiskRequest.of(data, weights, levels, horizon, value, interval, simulations)
     check_stacking(stack, choices.get("method"))
     choices.setdefault("screen", not stack)
     with using_cores(Execution(choices.get("jobs")).local_cores):

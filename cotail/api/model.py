@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from cotail.inference.backtest.design import Design, backtest_request
@@ -19,9 +20,11 @@ from cotail.inference.posterior.storage import load_posterior
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, check_interval
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
+from cotail.models.currencies import Assignments, Currencies
 from cotail.models.joint import bind
 from cotail.models.specification import Specification
 from cotail.reading import read_returns
+from cotail.reading.markets.reader import read_for
 
 
 class Model(Specification):
@@ -106,14 +109,28 @@ class Model(Specification):
 
         The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
         """
-        data = read_returns(returns)
-        request = backtest_request(data.assets, weights, levels, interval, simulations, horizon)
+        data = read_for(returns, weights)
+        request = backtest_request(data, weights, levels, interval, simulations, horizon)
         design = Design.of(len(data), window, refit_every, expanding, decay, request)
         settings, execution = Sampling(draws, chains, seed), Execution(jobs, scheduler, checkpoint)
         with using_cores(execution.local_cores):
             return run_backtest(self, data, design, method, settings, baselines, execution)
 
 
-def load(path: str | os.PathLike[str]) -> Fit:
-    """Read a fit that `Fit.save` wrote."""
-    return Fit(*load_posterior(path, Model))
+def load(
+    path: str | os.PathLike[str],
+    *,
+    base_currency: str | None = None,
+    currencies: Assignments = None,
+    rates: Assignments = None,
+) -> Fit:
+    """Read a fit that `Fit.save` wrote. The currency arguments of `read_returns` prevail over those saved with it."""
+    posterior, interval = load_posterior(path, Model)
+    if given := Currencies.of(base_currency, currencies, rates):
+        returns = posterior.model.returns
+        merged = returns.currencies.overridden_by(given)
+        replace(given, base=merged.base).check(returns.assets)
+        posterior = replace(
+            posterior, model=replace(posterior.model, returns=replace(returns, currencies=merged))
+        )
+    return Fit(posterior, interval)

@@ -57,8 +57,8 @@ def backtest(
 
     tables = filter(None, (forecasts, all_forecasts))
     output.check([*files, portfolio.weights], *map(check_destination, tables))
-    asked = portfolio.arguments()
-    returns = read_data_files(files, data)
+    asked = portfolio.arguments(data)
+    returns = read_data_files(files, data, asked.get("weights"), running.checkpoint)
     with showing_progress():
         result = model.one().backtest(
             returns, **asked, **windows.arguments(), **fitting.arguments(), **running.arguments()

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cotail.cli.groups import panel
 
 if TYPE_CHECKING:
+    from cotail.inference.books.positions import WeightsLike
     from cotail.models.returns import Returns
 
 Files = Annotated[
@@ -61,7 +62,12 @@ class DataOptions:
     sheet: Annotated[str | None, _hint("NAME", "The sheet of a workbook, or the file in a zip.")] = None
     encoding: Annotated[str | None, _hint("NAME", "The text encoding, such as cp1252 or gbk.")] = None
 
-    def read(self, files: Sequence[str]) -> "Returns":
+    @property
+    def money(self) -> dict[str, Any]:
+        """The flags that describe a book's currencies, and leave the model as it is."""
+        return {name: getattr(self, name) for name in ("base_currency", "currencies", "rates")}
+
+    def read(self, files: Sequence[str], weights: "WeightsLike" = None) -> "Returns":
         from cotail.reading import read_returns
 
-        return read_returns(list(files), **asdict(self))
+        return read_returns(list(files), **asdict(self), weights=weights)

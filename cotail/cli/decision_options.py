@@ -1,18 +1,24 @@
 """The flags that limit an optimal portfolio, and those that describe a stress."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cotail.cli.groups import panel
 from cotail.cli.model_options import given, split
 from cotail.models.errors import InputError
+
+if TYPE_CHECKING:
+    from cotail.inference.risk.portfolio import Portfolio
 
 _limit = panel("Goal and limits")
 _shock = panel("Stress")
 
 
 def _fraction(text: str) -> float:
-    return float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+    unit, parts = next(
+        pair for pair in (("%", 100), ("bp", 10_000), ("", 1)) if text.strip().endswith(pair[0])
+    )
+    return float(text.strip().removesuffix(unit)) / parts
 
 
 def _range(text: str, flag: str, example: str) -> tuple[float | None, float | None]:
@@ -53,8 +59,10 @@ class LimitOptions:
     ] = None
     frontier: Annotated[int | None, _limit("N", "Points on the mean-ES frontier; 10 by default.")] = None
 
-    def arguments(self, assets: tuple[str, ...]) -> dict[str, Any]:
+    def arguments(self, held: "Portfolio") -> dict[str, Any]:
         """The flags as arguments of ``Fit.optimize``."""
+        from cotail.inference.decisions.constraints import tradable
+
         bounds = _once(
             "--bounds",
             [(name, _range(ends, "--bounds", "0:0.2,A=0.1:0.5")) for name, ends in _named(self.bounds)],
@@ -72,7 +80,7 @@ class LimitOptions:
                 raise InputError(f"--group {text} names no assets. Write it like --group A,B=0.1:0.5.")
             groups.append((tuple(split(members)), _range(ends, "--group", "A,B=0.1:0.5")))
         return given(
-            bounds=dict.fromkeys(assets, usual) | own if own else usual,
+            bounds=dict.fromkeys(tradable(held), usual) | own if own else usual,
             groups=_once("--group", groups),
             target_return=self.target_return,
             max_es=self.max_es,
@@ -83,7 +91,9 @@ class LimitOptions:
 
 @dataclass(frozen=True)
 class ShockOptions:
-    fixed: Annotated[list[str] | None, _shock("A=R,B=R", "Fix simple returns: SP500=-0.05.")] = None
+    fixed: Annotated[list[str] | None, _shock("A=R,B=R", "Fix simple returns: SP500=-0.05, or 10Y=50bp.")] = (
+        None
+    )
     below: Annotated[list[str] | None, _shock("A=P,B=P", "Below a quantile: SP500=0.01 is its worst 1%.")] = (
         None
     )

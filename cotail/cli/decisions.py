@@ -1,6 +1,6 @@
 """The commands that turn scenarios into decisions. Each takes data files or a saved fit."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -20,6 +20,9 @@ from cotail.cli.risk_options import (
 )
 from cotail.cli.sources import scenario_source
 
+if TYPE_CHECKING:
+    from cotail.models.returns import Returns
+
 Step = Annotated[
     float | None,
     typer.Option(
@@ -28,7 +31,10 @@ Step = Annotated[
 ]
 PortfolioReturn = Annotated[str, typer.Option(metavar="KIND", help="simple or log.", rich_help_panel="Risk")]
 Index = Annotated[
-    str, typer.Option("--with", metavar="NAME", help="The series to sell short.", rich_help_panel="Risk")
+    str,
+    typer.Option(
+        "--with", metavar="NAME", help="The series, bond or currency to sell.", rich_help_panel="Risk"
+    ),
 ]
 
 
@@ -47,12 +53,12 @@ def contributions(
     from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
-    def check(assets: tuple[str, ...]) -> None:
-        check_size(RiskRequest.of(assets, **asked))
+    def check(returns: "Returns") -> None:
+        check_size(RiskRequest.of(returns, **asked))
 
     output.check([*files, portfolio.weights])
-    asked = portfolio.arguments()
-    with scenario_source(files, data, model, fitting, running, stack, check) as source:
+    asked = portfolio.arguments(data)
+    with scenario_source(files, data, model, fitting, running, stack, check, asked.get("weights")) as source:
         result = source.contributions(**asked, seed=fitting.seed)
     output.deliver(result, source)
 
@@ -71,18 +77,18 @@ def grid(
     stack: Stack = False,
 ) -> None:
     """VaR and ES over a grid of weights."""
-    from cotail.inference.decisions.grid import GRID_LEVELS, grid_portfolios
+    from cotail.inference.decisions.grid import GRID_LEVELS, grid_portfolios, grid_request
     from cotail.inference.decisions.outlook import check_size
-    from cotail.inference.risk.forecast import RiskRequest
 
-    def check(assets: tuple[str, ...]) -> None:
-        shared: dict[str, Any] = {"levels": GRID_LEVELS} | asked | {"weights": None}
-        grid_portfolios(
-            check_size(RiskRequest.of(assets, **shared)), asked.get("weights"), step, portfolio_return
-        )
+    def check(returns: "Returns") -> None:
+        portfolios = grid_portfolios(returns, asked.get("weights"), step, portfolio_return, portfolio.value)
+        shared: dict[str, Any] = {"levels": GRID_LEVELS} | {
+            name: own for name, own in asked.items() if name != "weights"
+        }
+        check_size(grid_request(returns, portfolios, **shared))
 
     output.check([*files, *(portfolio.weights or ())])
-    asked = portfolio.arguments()
+    asked = portfolio.arguments(data)
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         result = source.weight_grid(**asked, step=step, portfolio_return=portfolio_return, seed=fitting.seed)
     output.deliver(result, source)
@@ -105,15 +111,15 @@ def optimize(
     from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
-    def check(assets: tuple[str, ...]) -> None:
-        request = check_size(RiskRequest.of(assets, **asked))
-        Goal.of(request, request.levels[0], **limits.arguments(assets))
+    def check(returns: "Returns") -> None:
+        request = check_size(RiskRequest.of(returns, **asked))
+        Goal.of(request, request.levels[0], **limits.arguments(request.portfolio))
 
     output.check([*files, portfolio.weights])
-    asked = portfolio.arguments()
+    asked = portfolio.arguments(data)
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
-        assets = source.internals.posterior.model.assets
-        result = source.optimize(**asked, **limits.arguments(assets), seed=fitting.seed)
+        held = RiskRequest.of(source.internals.posterior.model.returns, **asked).portfolio
+        result = source.optimize(**asked, **limits.arguments(held), seed=fitting.seed)
     output.deliver(result, source)
 
 
@@ -130,15 +136,16 @@ def hedge(
     stack: Stack = False,
 ) -> None:
     """The short position in an index that makes ES least."""
-    from cotail.inference.decisions.hedge import hedge_request
+    from cotail.inference.decisions.hedge import hedge_request, with_index
     from cotail.inference.decisions.outlook import check_size
 
-    def check(assets: tuple[str, ...]) -> None:
-        check_size(hedge_request(assets, index, **asked))
+    def check(returns: "Returns") -> None:
+        check_size(hedge_request(returns, index, **asked))
 
     output.check([*files, portfolio.weights])
-    asked = portfolio.arguments()
-    with scenario_source(files, data, model, fitting, running, stack, check) as source:
+    asked = portfolio.arguments(data)
+    needed = with_index(asked.get("weights"), index)
+    with scenario_source(files, data, model, fitting, running, stack, check, needed) as source:
         result = source.hedge(index, **asked, seed=fitting.seed)
     output.deliver(result, source)
 
@@ -160,12 +167,12 @@ def stress(
     from cotail.inference.decisions.outlook import check_size
     from cotail.inference.risk.forecast import RiskRequest
 
-    def check(assets: tuple[str, ...]) -> None:
-        check_size(RiskRequest.of(assets, **asked))
-        make_shocks(assets, **conditions)
+    def check(returns: "Returns") -> None:
+        check_size(RiskRequest.of(returns, **asked))
+        make_shocks(returns, **conditions)
 
     output.check([*files, portfolio.weights])
-    asked, conditions = portfolio.arguments(), shocks.arguments()
+    asked, conditions = portfolio.arguments(data), shocks.arguments()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         result = source.stress(**asked, **conditions, seed=fitting.seed)
     output.deliver(result, source)

@@ -10,7 +10,7 @@ from cotail.cli.groups import expand_groups, output_option
 from cotail.cli.model_options import FitOptions, ModelOptions, given
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
-from cotail.cli.risk_options import Weights, weights_argument
+from cotail.cli.risk_options import BookOptions
 from cotail.cli.sources import read_data_files, saved_fit
 from cotail.models.errors import InputError
 
@@ -67,7 +67,7 @@ def check(
     model: ModelOptions,
     fitting: FitOptions,
     output: ResultOutput,
-    weights: Weights = None,
+    portfolio: BookOptions,
     replications: Annotated[
         int | None, typer.Option(metavar="N", help="Bootstrap size; 199 by default.")
     ] = None,
@@ -76,15 +76,16 @@ def check(
     from cotail.inference.checking.checks import check_replications
     from cotail.inference.risk.portfolio import make_portfolio
 
-    output.check([*files, weights])
+    output.check([*files, portfolio.weights])
     if replications is not None:
         check_replications(replications)
-    shares = weights_argument(weights).get("weights")
+    shares = portfolio.arguments(data).get("weights")
     with showing_progress():
         fitted = saved_fit(files, data, model, fitting)
         if fitted is None:
             returns = read_data_files(files, data)
-            make_portfolio(returns.assets, shares)
+            if shares is not None:
+                make_portfolio(returns, shares)
             fitted = model.one().fit(returns, **fitting.arguments())
         checks = fitted.check(shares, **given(replications=replications, seed=fitting.seed))
     output.deliver(checks, fitted)

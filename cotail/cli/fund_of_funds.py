@@ -9,7 +9,6 @@ from cotail.cli.groups import expand_groups, output_option, panel
 from cotail.cli.model_options import FitOptions, ModelOptions, given
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
-from cotail.cli.risk_options import weights_argument
 from cotail.cli.sources import refuse_saved_fits
 from cotail.models.errors import InputError
 
@@ -37,6 +36,7 @@ def fund_of_funds(
 ) -> None:
     """Pool funds that start and end on different days, and set the result against the market."""
     from cotail.api import fund_of_funds as pooling
+    from cotail.reading import read_holdings
     from cotail.reports.exports import export
 
     output.check([*files, weights], series, save)
@@ -44,7 +44,9 @@ def fund_of_funds(
         raise InputError(f"Cannot write the series as {series}. End its name in .csv or .xlsx.")
     refuse_saved_fits(files)
     chosen = replace(model, copula=model.copula or pooling.DEFAULT_COPULA).one()
-    settings = given(weights=weights_argument(weights).get("weights"), name=name, interval=interval)
+    settings = given(
+        weights=None if weights is None else read_holdings(weights), name=name, interval=interval
+    )
     with showing_progress():
         result = pooling.fund_of_funds(
             files, market, model=chosen, **settings, **fitting.arguments(), **asdict(data)

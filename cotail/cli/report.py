@@ -51,16 +51,20 @@ def report(
     """Describe the data, compare models, check the best and forecast risk: one HTML file."""
     output = _with_page(output, "cotail-report")
     output.check([*files, portfolio.weights])
-    arguments = portfolio.arguments() | model.several() | fitting.arguments() | running.arguments()
-    _run(read_data_files(files, data), output, **arguments, stack=stack, leave_future_out=leave_future_out)
+    arguments = portfolio.arguments(data) | model.several() | fitting.arguments() | running.arguments()
+    returns = read_data_files(files, data, arguments.get("weights"), running.checkpoint)
+    _run(returns, output, **arguments, stack=stack, leave_future_out=leave_future_out)
 
 
 @expand_groups
 def demo(portfolio: RiskOptions, model: ModelOptions, fitting: FitOptions, output: ResultOutput) -> None:
     """The full report on real S&P 500 and NASDAQ prices, 2013 to 2018."""
     from cotail.api.demo import demo_returns
+    from cotail.inference.books.positions import Book
 
     output = _with_page(output, "cotail-demo")
     output.check([portfolio.weights])
-    arguments = {"weights": [0.6, 0.4], "value": 1_000_000} | portfolio.arguments()
+    arguments = {"weights": [0.6, 0.4]} | portfolio.arguments()
+    if Book.of(arguments["weights"]).in_shares:
+        arguments.setdefault("value", 1_000_000)
     _run(demo_returns(_DEMO_ROWS), output, **arguments, **model.several(), **fitting.arguments())

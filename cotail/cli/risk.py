@@ -1,5 +1,7 @@
 """``cotail risk``: VaR and expected shortfall."""
 
+from functools import partial
+
 from cotail.cli.data_options import DataOptions, Files
 from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.groups import expand_groups
@@ -24,9 +26,9 @@ def risk(
     from cotail.inference.risk.forecast import RiskRequest
 
     output.check([*files, portfolio.weights])
-    asked = portfolio.arguments()
+    asked = portfolio.arguments(data)
     with scenario_source(
-        files, data, model, fitting, running, stack, lambda assets: RiskRequest.of(assets, **asked)
+        files, data, model, fitting, running, stack, partial(RiskRequest.of, **asked), asked.get("weights")
     ) as source:
         result = source.risk(**asked, seed=fitting.seed)
     output.deliver(result, source)

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cotail.cli.data_options import DataOptions
 from cotail.cli.groups import panel
+from cotail.cli.holdings_options import HoldingsOptions
 from cotail.cli.model_options import given, split
 from cotail.models.errors import InputError
+
+if TYPE_CHECKING:
+    from cotail.inference.books.positions import Book
 
 _option = panel("Risk")
 
@@ -21,20 +26,22 @@ def _numbers[T](flag: str, text: str | None, kind: Callable[[str], T], example: 
 
 
 Weights = Annotated[
-    str | None, _option("W", "0.6,0.4 or A=0.6,B=0.4 or a file; negative if short. Equal by default.")
+    str | None, _option("W", "0.6,0.4 or A=0.6,cash=0.4 or a file of holdings. Equal by default.")
 ]
 
 
-def weights_argument(text: str | None) -> dict[str, Any]:
-    """The weights that --weights gives, and the portfolio's value too if they are in money."""
-    from cotail.reading import read_weights
-    from cotail.reports.terminal import print_notes
+def read_book(text: str, options: HoldingsOptions, data: DataOptions | None) -> "Book":
+    from cotail.models.currencies import Currencies
 
-    if text is None:
-        return {}
-    holdings = read_weights(text)
-    print_notes(holdings.notes, stderr=True)
-    return given(weights=holdings.weights, value=holdings.value)
+    return options.read(text).with_currencies(Currencies.of(**data.money) if data else Currencies())
+
+
+@dataclass(frozen=True)
+class BookOptions(HoldingsOptions):
+    weights: Weights = None
+
+    def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
+        return {} if self.weights is None else {"weights": read_book(self.weights, self, data)}
 
 
 Horizon = Annotated[str | None, _option("N,N", "Periods ahead; 1 by default.")]
@@ -50,17 +57,16 @@ Stack = Annotated[
 
 
 @dataclass(frozen=True)
-class RiskOptions:
-    weights: Weights = None
+class RiskOptions(BookOptions):
     levels: Annotated[str | None, _option("P,P", "By default 0.95,0.975,0.99.")] = None
     horizon: Horizon = None
     value: Value = None
     interval: Interval = None
     simulations: Simulations = None
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
         """The flags as arguments of ``Fit.risk``."""
-        return weights_argument(self.weights) | given(
+        return super().arguments(data) | given(
             levels=_numbers("--levels", self.levels, float, "0.95,0.99"),
             horizon=_numbers("--horizon", self.horizon, int, "1,10"),
             value=self.value,
@@ -92,8 +98,8 @@ class OptimizeOptions(HedgeOptions):
 class StressOptions(RiskOptions):
     horizon: Annotated[str | None, typer.Option(hidden=True)] = None
 
-    def arguments(self) -> dict[str, Any]:
-        asked = super().arguments()
+    def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
+        asked = super().arguments(data)
         if asked.pop("horizon", [1]) != [1]:
             raise InputError(
                 "A stress lasts one period. For a week or a month, leave out --horizon and use --resample."
@@ -106,8 +112,8 @@ class BacktestOptions(RiskOptions):
     horizon: Annotated[str | None, _option("N", "Rows that each forecast spans; 1 by default.")] = None
     value: Annotated[float | None, typer.Option(hidden=True)] = None
 
-    def arguments(self) -> dict[str, Any]:
-        asked = super().arguments()
+    def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
+        asked = super().arguments(data)
         if self.value is not None:
             raise InputError("A backtest's losses are shares of the portfolio. Leave out --value.")
         horizons = asked.get("horizon", [1])
@@ -117,7 +123,7 @@ class BacktestOptions(RiskOptions):
 
 
 @dataclass(frozen=True)
-class GridOptions:
+class GridOptions(HoldingsOptions):
     weights: Annotated[
         list[str] | None, _option("W", "One portfolio: 0.6,0.4 or A=0.6,B=0.4 or a file. Repeatable.")
     ] = None
@@ -127,8 +133,8 @@ class GridOptions:
     interval: Interval = None
     simulations: Simulations = None
 
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
         """The flags as arguments of ``Fit.weight_grid``. Holdings in money count only for their shares."""
-        shared = RiskOptions(None, self.levels, self.horizon, self.value, self.interval, self.simulations)
-        portfolios = [weights_argument(text)["weights"] for text in self.weights or ()]
+        shared = RiskOptions(**vars(self) | {"weights": None})
+        portfolios = [read_book(text, self, data) for text in self.weights or ()]
         return shared.arguments() | given(weights=portfolios or None)

@@ -1,8 +1,9 @@
 """Getting a fit for a command: from a saved file, or by fitting the user's data."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cotail.cli.data_options import DataOptions
@@ -12,6 +13,7 @@ from cotail.cli.progress import showing_progress
 from cotail.models.errors import InputError
 
 if TYPE_CHECKING:
+    from cotail.inference.books.positions import WeightsLike
     from cotail.inference.fit import Fit
     from cotail.inference.predictive import Predictive
     from cotail.models.returns import Returns
@@ -26,9 +28,18 @@ def refuse_saved_fits(files: list[str]) -> None:
         )
 
 
-def read_data_files(files: list[str], data: DataOptions) -> "Returns":
+def read_data_files(
+    files: list[str], data: DataOptions, weights: "WeightsLike" = None, checkpoint: Path | None = None
+) -> "Returns":
+    """With ``weights``, only the series that they need; but all of them for a run that was begun on all."""
+    from cotail.inference.execution.checkpoints import begun_on
+
     refuse_saved_fits(files)
-    return data.read(files)
+    if weights is not None and checkpoint is not None and "-" not in files:
+        with suppress(InputError):
+            if begun_on(checkpoint, whole := data.read(files)):
+                return whole
+    return data.read(files, weights)
 
 
 def saved_fit(files: list[str], data: DataOptions, model: ModelOptions, fitting: FitOptions) -> "Fit | None":
@@ -38,12 +49,14 @@ def saved_fit(files: list[str], data: DataOptions, model: ModelOptions, fitting:
 
     if len(files) > 1 or not is_saved_fit(files[0]):
         return None
-    if flags := given(**asdict(data) | asdict(model) | asdict(fitting) | {"seed": None}):
+    if flags := given(
+        **asdict(data) | asdict(model) | asdict(fitting) | dict.fromkeys(["seed", *data.money])
+    ):
         raise InputError(
             f"--{next(iter(flags)).replace('_', '-')} cannot change {files[0]}, which is already fitted. "
             "Leave the flag out, or give the data files to fit again."
         )
-    return load(files[0])
+    return load(files[0], **data.money)
 
 
 @contextmanager
@@ -54,11 +67,13 @@ def scenario_source(
     fitting: FitOptions,
     running: ExecutionOptions,
     stack: bool,
-    check: Callable[[tuple[str, ...]], object],
+    check: Callable[["Returns"], object],
+    needed: "WeightsLike" = None,
 ) -> Iterator["Predictive"]:
     """A saved fit, a new one or a stacked comparison, with progress shown and the cores set while it is in use.
 
-    ``check`` gets the assets' names, so that a mistake in the request is refused before the fit that it would waste.
+    ``check`` gets the data, so that a mistake in the request is refused before the fit that it would waste.
+    ``needed`` is the book to read the series of; by default all are read.
     """
     import cotail
     from cotail.inference.comparison.comparison import check_stacking
@@ -76,8 +91,8 @@ def scenario_source(
         if not stack and (fit := saved_fit(files, data, model, fitting)):
             yield fit
             return
-        returns = read_data_files(files, data)
-        check(returns.assets)
+        returns = read_data_files(files, data, needed, running.checkpoint)
+        check(returns)
         check_stacking(stack, fitting.method)
         if returns.kind == "uniforms" or RANKS in model.several().get("marginals", ()):
             raise InputError(NO_MARGINALS)

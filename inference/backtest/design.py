@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from cotail.inference.risk.bounds import overlapping_sums
 from cotail.inference.risk.forecast import MAX_HORIZON, RiskRequest, power_of_two
-from cotail.inference.risk.portfolio import WeightsLike
-from cotail.inference.risk.scenarios import overlapping_sums
-from cotail.inference.settings import whole_number
+from cotail.inference.risk.portfolio import Data, WeightsLike
+from cotail.inference.settings import generator, whole_number
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
@@ -29,7 +29,7 @@ _TASK_DAYS, _FEWEST_TASK_REFITS = 300, 4
 
 
 def backtest_request(
-    assets: tuple[str, ...],
+    data: Data,
     weights: WeightsLike,
     levels: float | Sequence[float],
     interval: float,
@@ -40,7 +40,8 @@ def backtest_request(
 
     A longer horizon has fewer still, so that a day costs about as much.
     """
-    request = RiskRequest.of(assets, weights, levels, 1, None, interval, simulations)
+    request = RiskRequest.of(data, weights, levels, 1, None, interval, simulations)
+    assets = request.portfolio.assets
     if request.levels.min() < 0.5:
         raise InputError(
             f"The level {request.levels.min():g} is on the side of gains. For the worst 5%, use 0.95."
@@ -129,7 +130,14 @@ class Design:
             "simulations": request.simulations,
             # Checkpoints of one period name no horizon.
             **({"horizon": self.horizon} if self.horizon > 1 else {}),
+            **({} if request.portfolio.is_linear else {"book": self._fingerprint()}),
         }
+
+    def _fingerprint(self) -> list[str]:
+        """Losses in a few set scenarios, which tell a checkpoint's book from one with other terms or pricing."""
+        book = self.request.portfolio
+        probes = generator(0, "book").normal(size=(len(book.assets), 6)) * np.geomspace(0.001, 0.2, 6)
+        return [f"{loss:.8g}" for loss in book.losses(np.expm1(probes))]
 
     def first_row(self, day: int) -> int:
         return 0 if self.expanding else day - self.window

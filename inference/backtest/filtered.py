@@ -31,7 +31,7 @@ class FilteredHistorical(Method):
         self.fitted = design.window >= FEWEST_ROWS_TO_FILTER
         specification = Specification("t", volatility="gjr" if self.fitted else "ewma")
         # Gains, and not their logarithms, which a leveraged portfolio need not have.
-        self.gains = -np.array(design.series(np.expm1(returns.values.T)))
+        self.gains = -np.array(design.one_period().series(np.expm1(returns.values.T)))
         own = [Returns(pd.DataFrame({"series": gains})) for gains in self.gains]
         self.series = [Estimated(JointModel(specification, r, np.ones(1)), r, design, "mle") for r in own]
         self.states: list[State] = []

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cotail.inference.risk.scenarios import overlapping_sums
+from cotail.inference.risk.bounds import overlapping_sums
 from cotail.inference.settings import generator
 from cotail.models.kernels.kernel import Array
 

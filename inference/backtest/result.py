@@ -126,7 +126,12 @@ class Backtest(JudgedForecasts):
         self.verdicts = verdicts.in_words(self._table, returns.period, design.horizon)
         self.diagnostics = verdicts.diagnostics(own)
         self.notes = (*returns.notes, *model.notes, *notes, *verdicts.notes(design, method, self._table, own))
-        self.warnings = (*returns.warnings, *model.warnings, *verdicts.baseline_warnings(refits))
+        self.warnings = (
+            *returns.warnings,
+            *model.warnings,
+            *design.request.portfolio.warnings,
+            *verdicts.baseline_warnings(refits),
+        )
 
     @property
     def _title(self) -> str:

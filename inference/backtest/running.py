@@ -10,7 +10,8 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from cotail.inference.risk.scenarios import check_no_overflow, gain_bounds
+from cotail.inference.risk.bounds import gain_bounds
+from cotail.inference.risk.scenarios import check_no_overflow
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.moving import walk
 from cotail.models.copulas.state import MovingState

@@ -155,7 +155,12 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
             f"moved them and {counts['sampled']:,} ran NUTS. {counts['retried']:,} failed a diagnostic at "
             f"first and were fitted again; {counts['failed']:,} still fail."
         )
-    if (design.request.portfolio.weights < 0).any():
+    found += design.request.portfolio.bound_notes
+    if design.request.portfolio.repriced:
+        found.append(
+            "On every day, the pricing functions start from today's levels and today's time to expiry."
+        )
+    if design.request.portfolio.short.any():
         found.append(
             "A short position's ES is finite only if gains are bounded, so simulated gains stop at the largest "
             "of a doubling, twice the window's largest move, and ten standard deviations."

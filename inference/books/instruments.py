@@ -63,9 +63,12 @@ class Pricing:
     def of(
         cls, name: str, function: Callable[..., Any], levels: Mapping[str, float], yields: tuple[str, ...]
     ) -> Pricing:
-        today = _Levels(levels, lambda series: np.array([levels[series]]))
-        price = cls(name, function, levels, yields)._call(today, 0, (1,))
-        return cls(name, function, {series: levels[series] for series in today.asked}, yields, price.item())
+        # Two of each, so that a function for single numbers fails now and not after the fit.
+        today = _Levels(levels, lambda series: np.full(2, levels[series]))
+        price = cls(name, function, levels, yields)._call(today, 0, (2,))
+        return cls(
+            name, function, {series: levels[series] for series in today.asked}, yields, float(price[0])
+        )
 
     def _call(self, levels: _Levels, periods: int, shape: tuple[int, ...]) -> np.ndarray:
         found = self.function(levels, periods) if _takes_time(self.function) else self.function(levels)
@@ -73,10 +76,10 @@ class Pricing:
             prices = np.asarray(found, dtype=float)
         except (TypeError, ValueError):
             prices = np.empty((0, 0))
-        if prices.shape != shape and (prices.shape or (levels.asked and shape != (1,))):
+        if prices.shape != shape and (prices.shape or levels.asked):
             raise InputError(
-                f"The pricing function of {self.name} must give an array with a price for each of the {shape[0]:,} "
-                "levels that it is given. Use NumPy's functions, such as np.maximum."
+                f"The pricing function of {self.name} must give an array with a price for each level that it "
+                "is given. Use NumPy's functions, such as np.maximum."
             )
         if not np.isfinite(prices).all():
             at = int(np.argmin(np.isfinite(prices)))

@@ -112,6 +112,10 @@ class Market:
             return ()
         return self.currencies.route(str(currency), self.assets)
 
+    def can_value(self, name: str) -> bool:
+        code = self.currency_of([name], None)
+        return self.route(code and in_whole_units(code)[0]) is not None
+
     def last_rate(self, currency: str | None) -> float | None:
         route = self.route(currency)
         if route is None or any(leg.series not in self.prices for leg in route):
@@ -139,3 +143,14 @@ class Market:
             worth = f" One {currency} is worth {rate:.6g} {self.currencies.base}{self.dated}." if rate else ""
             notes.append(f"{'; '.join(legs)}.{worth}")
         return notes
+
+
+def some_book(returns: Returns) -> Book:
+    """The usual equal weights; or, of yields and rates alone, equal bonds with a duration of 1 and forwards."""
+    market = Market.of(returns)
+    if market.investable:
+        return Book()
+    share = 1 / len(market.assets)
+    return Book(
+        [Position(n, weight=share, duration=1 if n in market.yields else None) for n in market.assets]
+    )

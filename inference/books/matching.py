@@ -61,11 +61,11 @@ def match_series(positions: Sequence[Position], names: Sequence[str]) -> list[tu
     )
     if missing:
         near = {name: " or ".join(map(repr, _near(name, names))) for name in missing}
-        named = (f"{name!r}" + f" (did you mean {near[name]}?)" * bool(near[name]) for name in missing)
+        hints = "".join(f" Did you mean {near[name]} for {name!r}?" for name in missing if near[name])
         raise InputError(
-            f"Unknown asset{'s' * (len(missing) > 1)} in the weights: {', '.join(named)}. The data hold "
-            f"{listed(names)}. Add the missing prices, or name each position as its series is named. A position "
-            "without market risk may be called cash."
+            f"Unknown asset{'s' * (len(missing) > 1)} in the weights: {', '.join(map(repr, missing))}.{hints} The "
+            f"data hold {listed(names)}. Add the missing prices, or name each position as its series is named. A "
+            "position without market risk may be called cash."
         )
     return [series or () for series in found]
 

@@ -67,8 +67,8 @@ class Position:
             raise InputError(f"{self.label} has no size. Give it a weight, a value or a quantity.")
         for name in (*SIZES, "duration", "convexity", "price", "multiplier", "rate"):
             if (number := getattr(self, name)) is not None:
-                least = {"lower": 0} if name in ("multiplier", "rate") else {}
-                checked = Parameter(f"The {name} of {self.label}", **least).check_scalar(number)
+                least = 0 if name in ("multiplier", "rate") else -np.inf
+                checked = Parameter(f"The {name} of {self.label}", least).check_scalar(number)
                 object.__setattr__(self, name, checked)
         if self.currency is not None:
             object.__setattr__(self, "currency", currency_code(self.currency))
@@ -126,6 +126,11 @@ class Book:
     @property
     def money(self) -> Currencies:
         return Currencies.of(self.base_currency, self.currencies, self.rates)
+
+    @property
+    def in_shares(self) -> bool:
+        """Whether it says nothing of its worth in money."""
+        return self.net_value is None and all(p.weight is not None for p in self.named_positions() or ())
 
     def named_positions(self) -> list[Position] | None:
         """None if there are only weights in the order of the data's series, or none."""

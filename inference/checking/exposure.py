@@ -33,18 +33,17 @@ class Exposure:
 
     losing: dict[str, str]
     hedges: frozenset[str]
+    yields: tuple[str, ...]
 
     @classmethod
     def of(cls, book: Portfolio, residuals: Array) -> Exposure:
-        held = book.only_held()
-        gains = mid_ranks(np.sign(held.weights)[:, None] * residuals[book.held])
+        held, short = book.only_held(), book.exposures[book.held] < 0
+        gains = mid_ranks(np.where(short, -1, 1)[:, None] * residuals[book.held])
         hedging = (np.atleast_2d(np.corrcoef(gains)) < _HEDGING).any(axis=1)
         return cls(
-            {
-                asset: "upper" if short else "lower"
-                for asset, short in zip(held.assets, held.short, strict=True)
-            },
-            frozenset(asset for asset, hedge in zip(held.assets, hedging, strict=True) if hedge),
+            {asset: "upper" if sold else "lower" for asset, sold in zip(held.assets, short, strict=True)},
+            book.repriced.union(asset for asset, hedge in zip(held.assets, hedging, strict=True) if hedge),
+            book.market.yields,
         )
 
     def to_assets(self, assets: list[str]) -> Bearing:
@@ -56,6 +55,8 @@ class Exposure:
         if asset not in self.losing or side is None:
             return self.to_assets([asset])
         reason = f"the book is {'long' if self.losing[asset] == 'lower' else 'short'} {asset}"
+        if asset in self.yields:
+            reason = f"the book loses on {MOVES[self.losing[asset]]} of {asset}"
         if side != self.losing[asset] and asset in self.hedges:
             return Bearing(True, f"the {MOVES[side]} of {asset} offset losses on another position")
         return Bearing(side == self.losing[asset], reason)

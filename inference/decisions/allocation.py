@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from cotail.inference.decisions.constraints import Bounds, Constraints, Groups
+from cotail.inference.decisions.constraints import Bounds, Constraints, Groups, tradable
 from cotail.inference.decisions.contributions import beyond_var
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.programme import Programme, Solution
@@ -17,9 +17,11 @@ from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest, power_of_two
 from cotail.inference.settings import progress, whole_number
+from cotail.models.copulas.family import Noise
 from cotail.models.errors import InputError
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
+from cotail.models.state import State
 
 DEFAULT_FRONTIER = 10
 # Scenarios in the tail: to fit the weights to by default, and at each single draw, at least and per asset.
@@ -98,7 +100,7 @@ class Goal:
         frontier: int = DEFAULT_FRONTIER,
     ) -> Goal:
         one_horizon(request, "An optimal portfolio")
-        if len(request.portfolio.assets) < 2:
+        if len(request.portfolio.names) < 2:
             raise InputError("There is nothing to choose with one asset. Give more files or columns.")
         if target_return is not None:
             target_return = Parameter("The target return, a fraction such as 0.0005,", -1).check_scalar(
@@ -155,10 +157,9 @@ def _weights_by_draw(outlook: Outlook, goal: Goal, best: Array) -> tuple[Array, 
     """The best weights if each draw were the truth, and whether they reach the goal."""
     paths = min(max(_DRAW_TAIL, _TAIL_PER_ASSET * best.size) / (1 - goal.level), _MOST_DRAW_PATHS)
     runs = outlook.runs(most=_MOST_DRAWS, fewest_paths=power_of_two(paths))
-    book = outlook.request.portfolio.holding(best)
 
     def slopes(returns: Array) -> Array:
-        picks, shares = beyond_var(book.losses(returns[:, 0]), goal.level)
+        picks, shares = beyond_var(-best @ returns[:, 0], goal.level)
         return np.array([returns[:, 0, picks] @ shares, returns[:, 0].mean(axis=1)])
 
     # The common numbers tilt every draw's ES and mean alike. Shifting the weights to undo that would break their
@@ -205,7 +206,13 @@ def find_allocation(
     members: Members, request: RiskRequest, goal: Goal, sized: bool, seed: int | None
 ) -> Allocation:
     """``sized`` says that the caller chose the number of scenarios, which then holds for the fitting too."""
-    outlook, held, horizon = Outlook.of(members, request, seed), request.portfolio, request.horizons[0]
+    market, held, horizon = Outlook.of(members, request, seed), request.portfolio, request.horizons[0]
+
+    def sample(state: State, noise: Noise) -> tuple[Array, int]:
+        returns, bounded = market.sampler(state, noise)
+        return held.unit_gains(returns), bounded
+
+    outlook = replace(market, sampler=sample)
     enough = min(request.simulations, power_of_two(_FITTING_TAIL / (1 - goal.level)))
     with using_cores():
         scenarios = outlook.for_fitting(request.simulations if sized else enough).outcomes[:, 0]
@@ -217,7 +224,7 @@ def find_allocation(
         portfolios = np.array([best.weights, held.weights, *_frontier(programme, safest, goal.frontier)])
 
         def statistics(returns: Array) -> dict[str, Array]:
-            losses = np.array([held.holding(weights).losses(returns[:, 0]) for weights in portfolios])
+            losses = -portfolios @ returns[:, 0]
             figures = risk_figures(losses, request.levels)
             aim = figures["es"][:, np.searchsorted(request.levels, goal.level)]
             return figures | {"aim": aim, "mean": -losses.mean(axis=1)}
@@ -226,9 +233,8 @@ def find_allocation(
         progress.info("Finding the best weights at single draws")
         by_draw, reached = _weights_by_draw(outlook, goal, best.weights)
     # A jackknife interval is symmetric, and knows nothing of the bounds.
-    lower, upper = np.clip(
-        outlook.ends(best.weights, by_draw), goal.constraints.lower, goal.constraints.upper
-    )
+    limits = goal.constraints.lower, goal.constraints.upper
+    lower, upper = np.clip(outlook.ends(best.weights, by_draw), *limits)
     columns = {"weight": best.weights, "weight_lower": lower, "weight_upper": upper, "current": held.weights}
     if held.value is not None:
         columns |= {
@@ -237,7 +243,7 @@ def find_allocation(
         }
     mean, aim = found["mean"], found["aim"]
     frontier = mean[2:].columns("expected_return") | aim[2:].columns("es")
-    frontier |= dict(zip(map(weight_column, held.assets), portfolios[2:].T, strict=True))
+    frontier |= dict(zip(map(weight_column, held.names), portfolios[2:].T, strict=True))
     notes, warnings = _caveats(goal, mean.value[0], aim.value[0], reached, outlook.forecaster.leader.bayesian)
     volatility = outlook.forecaster.leader.model.volatility
     if volatility.sceptical and outlook.forecaster.leader.bayesian:
@@ -250,10 +256,19 @@ def find_allocation(
             f"Expected returns exist only because simulated gains are bounded. {outlook.bounded:,} of "
             f"{outlook.outcomes.shape[-1]:,} scenarios met a bound."
         )
-    chosen, short = held.holding(best.weights), (portfolios < 0).any(axis=0)
+    chosen, short = (
+        held.holding(best.weights),
+        np.any([held.holding(own).short for own in portfolios], axis=0),
+    )
+    free = tradable(held)
+    if kept := [
+        name for name, low, high in zip(held.names, *limits, strict=True) if low == high and name not in free
+    ]:
+        notes.append(f"Left as they are: {', '.join(kept)}. To let one change, name it in --bounds.")
+    losses = -np.tensordot(best.weights, outlook.outcomes, axes=1)
     return Allocation(
-        _table=pd.DataFrame({"asset": held.assets, **columns}),
-        weights=dict(zip(held.assets, best.weights.tolist(), strict=True)),
+        _table=pd.DataFrame({"asset": held.names, **columns}),
+        weights=dict(zip(held.names, best.weights.tolist(), strict=True)),
         objective=goal.wording,
         level=goal.level,
         horizon=horizon,
@@ -267,8 +282,6 @@ def find_allocation(
         frontier=pd.DataFrame(frontier),
         fitted_es=best.es,
         attainable=float(reached.mean()),
-        scenarios=pd.DataFrame(scenarios.T, columns=list(held.assets)),
-        **outlook.fields(
-            chosen, chosen.losses(outlook.outcomes), short, notes, warnings, "the best portfolio"
-        ),
+        scenarios=pd.DataFrame(scenarios.T, columns=list(held.names)),
+        **outlook.fields(chosen, losses, short, notes, warnings, "the best portfolio"),
     )

@@ -19,6 +19,7 @@ from cotail.models.copulas.family import Noise
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
+from cotail.models.returns import Returns
 from cotail.models.state import State
 
 SIDES = {"fixed": FIXED, "below": BELOW, "above": ABOVE}
@@ -42,9 +43,9 @@ class Shock:
 
 
 def make_shocks(
-    assets: tuple[str, ...], fixed: ByAsset = None, below: ByAsset = None, above: ByAsset = None
+    data: Returns, fixed: ByAsset = None, below: ByAsset = None, above: ByAsset = None
 ) -> tuple[Shock, ...]:
-    shocks: dict[str, Shock] = {}
+    assets, shocks = data.assets, dict[str, Shock]()
     for kind, given in zip(SIDES, (fixed, below, above), strict=True):
         if not isinstance(given, Mapping | pd.Series | None):
             raise InputError(f"Give {kind} by asset name, such as {{{assets[0]!r}: 0.01}}, not {given!r}.")
@@ -53,6 +54,10 @@ def make_shocks(
                 raise unknown("asset to stress", name, assets)
             if name in shocks:
                 raise InputError(f"{name} has two conditions. Give each asset one.")
+            if kind == "fixed" and name in data.yields:
+                change = Parameter(f"The change of {name}, such as 0.01 for 100 basis points,", -0.2, 0.2)
+                shocks[name] = Shock(name, kind, math.expm1(change.check_scalar(value)))
+                continue
             if kind == "fixed":
                 allowed = Parameter(f"The return of {name}, a fraction such as -0.05 for a fall of 5%,", -1)
             else:

@@ -25,7 +25,7 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """``matrix @ x <= limits``, with weights that add up to 1.
+    """``matrix @ x <= limits``, with weights that add up to 1, futures aside.
 
     ``x`` is the weights, followed under a turnover limit by the size of each trade. ``names`` says in words
     which limits these are.
@@ -43,13 +43,13 @@ class Constraints:
         cls, held: Portfolio, bounds: Bounds = None, groups: Groups = None, max_turnover: float | None = None
     ) -> Constraints:
         """Add the limits one by one, so that the first that cannot be met is the one that the error names."""
-        lower, upper = _bounds(held.assets, bounds)
+        lower, upper = _bounds(held, bounds)
         unit = np.eye(lower.size)
         found = cls(held, lower, upper, np.vstack([-unit, unit]), np.r_[-lower, upper], ("the bounds",))
         if not isinstance(groups, Mapping | None):
             raise InputError('Give groups as a dictionary, such as {("A", "B"): (0.1, 0.5)}.')
         for members, limits in (groups or {}).items():
-            found = found._with_group(held.assets, members, limits)
+            found = found._with_group(held.names, members, limits)
         return found if max_turnover is None else found._with_turnover(held.weights, max_turnover)
 
     @property
@@ -62,7 +62,7 @@ class Constraints:
 
     @property
     def budget(self) -> Array:
-        return self.padded(np.ones(self.lower.size))
+        return self.padded(self.held.funded.astype(float))
 
     def least(self, row: Array) -> float:
         """The least value of ``row @ x`` that the limits allow."""
@@ -81,11 +81,14 @@ class Constraints:
 
     def _with_group(self, assets: tuple[str, ...], members: Any, limits: Any) -> Constraints:
         names = [members] if isinstance(members, str) or not np.iterable(members) else list(members)
+        groups = [one.group for one in self.held.instruments]
         for name in names:
-            if name not in assets:
-                raise unknown("asset in a group", name, assets)
+            if name not in (*assets, *filter(None, groups)):
+                raise unknown("asset in a group", name, dict.fromkeys([*assets, *filter(None, groups)]))
         label, found = f"the limit on the group {', '.join(names)}", self
-        row = np.array([asset in names for asset in assets], dtype=float)
+        row = np.array(
+            [not set(names).isdisjoint(own) for own in zip(assets, groups, strict=True)], dtype=float
+        )
         for sign, limit in zip((-1, 1), _pair(label, limits, (None, None)), strict=True):
             if limit is None:
                 continue
@@ -128,18 +131,27 @@ def _pair(label: str, limits: Any, default: Limits) -> list[Any]:
     return [low, high]
 
 
-def _bounds(assets: tuple[str, ...], bounds: Bounds) -> Array:
+def tradable(held: Portfolio) -> list[str]:
+    """The positions that common bounds apply to. Cash would otherwise be the whole of the safest portfolio."""
+    return [one.name for one in held.instruments if one.funded and one.series]
+
+
+def _bounds(held: Portfolio, bounds: Bounds) -> Array:
+    free = tradable(held)
     if isinstance(bounds, Mapping):
         for name in bounds:
-            if name not in assets:
-                raise unknown("asset in the bounds", name, assets)
-        pairs = [_pair(f"the bounds of {asset}", bounds.get(asset, LONG_ONLY), LONG_ONLY) for asset in assets]
+            if name not in held.names:
+                raise unknown("asset in the bounds", name, held.names)
+        given = dict.fromkeys(free, LONG_ONLY) | dict(bounds)
+        pairs = {name: _pair(f"the bounds of {name}", own, LONG_ONLY) for name, own in given.items()}
     else:
-        pairs = [_pair("the bounds", LONG_ONLY if bounds is None else bounds, LONG_ONLY)] * len(assets)
-    ends = np.array(pairs, dtype=float).T
+        pairs = dict.fromkeys(free, _pair("the bounds", LONG_ONLY if bounds is None else bounds, LONG_ONLY))
+    ends = np.array(
+        [pairs.get(name, [now, now]) for name, now in zip(held.names, held.weights, strict=True)]
+    ).T
     for total, sign, side, fix in (
-        (ends[0].sum(), 1, "lower", "Lower"),
-        (ends[1].sum(), -1, "upper", "Raise"),
+        (ends[0] @ held.funded, 1, "lower", "Lower"),
+        (ends[1] @ held.funded, -1, "upper", "Raise"),
     ):
         if sign * (total - 1) > _SLACK:
             raise InputError(

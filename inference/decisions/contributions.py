@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from cotail.inference.decisions.breakdown import Breakdown
 from cotail.inference.decisions.outlook import Estimate, Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
 from cotail.inference.documents import ContributionsDocument
@@ -23,16 +24,22 @@ _MEASURES = ("var", "es")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Contributions(Decision):
-    """``to_frame()`` has a row for each horizon, level and asset.
+    """``to_frame()`` has a row for each horizon, level and asset: each position, and each exchange rate.
 
     There ``var`` and ``es`` are the asset's contributions, which add up to the figures in ``risk``;
     ``var_share`` and ``es_share`` are the same as shares of the total, and ``var_alone`` and ``es_alone`` the
     position's own risk. ``diversification`` sets the sum of those beside the total.
+
+    A foreign position's row is of its price alone. ``by_position``, ``by_group`` and ``by_currency`` add up whole
+    positions instead, and are empty where the book has no such division.
     """
 
     weights: dict[str, float]
     risk: pd.DataFrame
     diversification: pd.DataFrame
+    by_position: pd.DataFrame
+    by_group: pd.DataFrame
+    by_currency: pd.DataFrame
 
     @property
     def _title(self) -> str:
@@ -76,19 +83,29 @@ def _smooth_figures(losses: Array, levels: Array) -> dict[str, Array]:
     return {"var": (wider - narrower) / (2 * reach), "es": es[..., : levels.size]}
 
 
-def _statistics(request: RiskRequest, smooth: bool, returns: Array) -> dict[str, Array]:
+def _statistics(request: RiskRequest, breakdown: Breakdown, smooth: bool, returns: Array) -> dict[str, Array]:
     """``smooth`` trades bias for steadiness in the parts of VaR, which rest on few scenarios of a short run."""
     book, levels, losses = request.portfolio, request.levels, request.portfolio.losses(returns)
     found, figures = risk_figures(losses, levels), _smooth_figures if smooth else risk_figures
-    whole, own = figures(losses, levels), [figures(row, levels) for row in book.position_losses(returns)]
+    whole, own = (
+        figures(losses, levels),
+        [figures(row, levels) for row in breakdown.row_losses(book, returns)],
+    )
 
-    def split(name: str, h: int, level: float) -> list[Array]:
-        row, width = losses[h], 6 if smooth else 0.5
+    def split(name: str, h: int, level: float) -> Array:
+        """The main rows' parts, and then the whole positions' if any table needs them."""
+        row, width, then = losses[h], 6 if smooth else 0.5, book.over(request.horizons[h])
         picks, shares = _near_var(row, level, width) if name == "var" else beyond_var(row, level)
-        return [position @ shares for position in book.position_losses(returns[:, h, picks])]
+        parts = [row @ shares for row in breakdown.row_losses(then, returns[:, h, picks])]
+        positions = then.position_losses(returns[:, h, picks]) if breakdown.sums else ()
+        return np.array([*parts, *(np.add(*position) @ shares for position in positions)])
 
     for name in _MEASURES:
-        parts = np.array([[split(name, h, level) for level in levels] for h in range(len(losses))])
+        splits = np.array([[split(name, h, level) for level in levels] for h in range(len(losses))])
+        parts, positions = np.split(splits, [len(own)], axis=-1)
+        for key, (_, members) in breakdown.sums.items():
+            found[f"{name}_{key}"] = positions @ members.T
+            found[f"{name}_{key}_share"] = found[f"{name}_{key}"] / found[name][..., None]
         alone = np.stack([each[name] for each in own], axis=-1)
         found |= {
             f"{name}_part": parts,
@@ -102,8 +119,9 @@ def _statistics(request: RiskRequest, smooth: bool, returns: Array) -> dict[str,
 
 
 def _estimates(outlook: Outlook) -> dict[str, Estimate]:
+    statistics = partial(_statistics, outlook.request, Breakdown(outlook.request.portfolio))
     with using_cores():
-        return outlook.estimate(*(partial(_statistics, outlook.request, smooth) for smooth in (False, True)))
+        return outlook.estimate(*(partial(statistics, smooth) for smooth in (False, True)))
 
 
 def find_contributions(members: Members, request: RiskRequest, seed: int | None = None) -> Contributions:
@@ -124,7 +142,8 @@ def risk_with_contributions(members: Members, request: RiskRequest) -> tuple[Ris
 
 def _assemble(outlook: Outlook, found: dict[str, Estimate]) -> Contributions:
     request, portfolio = outlook.request, outlook.request.portfolio
-    by_asset: dict[str, Array] = {"weight": np.resize(portfolio.weights, found["es_part"].value.size)}
+    breakdown = Breakdown(portfolio)
+    by_asset = {"weight": np.resize(list(breakdown.rows.values()), found["es_part"].value.size)}
     overall: dict[str, Array] = {}
     for name in _MEASURES:
         by_asset |= found[f"{name}_part"].columns(name, portfolio.value)
@@ -142,8 +161,18 @@ def _assemble(outlook: Outlook, found: dict[str, Estimate]) -> Contributions:
         warnings.append(
             "VaR may be zero or a gain here, so shares of it mean little. Read the contributions instead."
         )
+    sums = {f"by_{key}": pd.DataFrame() for key in ("position", "group", "currency")}
+    for key, (names, _) in breakdown.sums.items():
+        columns = {"weight": np.resize(breakdown.sum_weights(key), found[f"es_{key}"].value.size)}
+        for name in _MEASURES:
+            columns |= found[f"{name}_{key}"].columns(name, portfolio.value)
+            columns |= found[f"{name}_{key}_share"].columns(f"{name}_share")
+        sums[f"by_{key}"] = table(cases | {key: names}, columns)
+    # A series that the book does not need has no part, though it was not fitted.
+    rows = table(cases | {"asset": list(dict.fromkeys([*breakdown.rows, *portfolio.market.unused]))}, {})
     return Contributions(
-        _table=table(cases | {"asset": portfolio.assets}, by_asset),
+        _table=rows.merge(table(cases | {"asset": list(breakdown.rows)}, by_asset), how="left").fillna(0.0),
+        **sums,
         weights=portfolio.to_dict(),
         risk=outlook.risk_table(found["var"], found["es"]),
         diversification=table(cases, overall),

@@ -7,10 +7,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.books.market import Market, some_book
+from cotail.inference.books.positions import Position
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures
 from cotail.inference.decisions.result import Decision, weight_column
 from cotail.inference.documents import GridDocument
@@ -21,6 +24,7 @@ from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfol
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
+from cotail.models.returns import Returns
 
 GRID_LEVELS = (0.95, 0.99, 0.999)
 _RETURNS = ("simple", "log")
@@ -79,12 +83,12 @@ def _lattice(size: int, step: float | None) -> list[Array]:
 
 
 def grid_portfolios(
-    request: RiskRequest, weights: GridWeights, step: float | None, portfolio_return: str
+    data: Returns, weights: GridWeights, step: float | None, portfolio_return: str, value: float | None
 ) -> list[Portfolio]:
-    assets = request.portfolio.assets
+    assets = Market.of(data).investable
     if portfolio_return not in _RETURNS:
         raise unknown("portfolio return", portfolio_return, _RETURNS)
-    if len(assets) < 2:
+    if len(assets if weights is None else data.assets) < 2:
         raise InputError("A grid of weights needs two or more assets. Give more files or columns.")
     if weights is not None and step is not None:
         raise InputError(
@@ -95,22 +99,38 @@ def grid_portfolios(
     if weights is not None and (isinstance(weights, Mapping | str) or not np.iterable(weights)):
         weights = []
     rows = _lattice(len(assets), step) if weights is None else list(weights)
-    if not 0 < len(rows) <= _MOST_PORTFOLIOS or any(isinstance(row, Real) for row in rows):
+    if not 0 < len(rows) <= _MOST_PORTFOLIOS or any(isinstance(row, Real | Position) for row in rows):
         raise InputError(
             f"Give a list of 1 to {_MOST_PORTFOLIOS} portfolios, such as [[0.9, 0.1], [0.5, 0.5]]."
         )
-    portfolios = [make_portfolio(assets, row) for row in rows]
+    portfolios = [make_portfolio(data, row) for row in rows]
     if portfolio_return == "log":
-        if any(p.short.any() or p.weights.sum() > 1 + 1e-9 for p in portfolios):
+        if not all(map(_keeps_value, portfolios)):
             raise InputError(
                 "A portfolio that is short or borrows can lose more than its value, and then has no log return. "
                 "Use --portfolio-return simple."
             )
-        if request.portfolio.value is not None:
+        if value is not None:
             raise InputError(
                 "A log return is no share of --value. Leave that out, or use --portfolio-return simple."
             )
     return portfolios
+
+
+def _keeps_value(book: Portfolio) -> bool:
+    long = book.weights.min() >= 0 and book.weights.sum() <= 1 + 1e-9
+    return bool(long and not book.weights[~book.funded].any() and not book.repriced)
+
+
+def grid_request(data: Returns, portfolios: list[Portfolio], *asked: Any, **named: Any) -> RiskRequest:
+    """What the portfolios share. The arguments are those of `RiskRequest.of` after the weights."""
+    request = RiskRequest.of(data, some_book(data), *asked, **named)
+    if len({portfolio.market.currencies.base for portfolio in portfolios} - {None}) > 1:
+        raise InputError("The portfolios have different base currencies. Choose one with --base-currency.")
+    warnings = tuple(warning for portfolio in portfolios for warning in portfolio.warnings)
+    return replace(
+        request, portfolio=replace(portfolios[0], value=request.portfolio.value, warnings=warnings)
+    )
 
 
 def find_grid(
@@ -121,6 +141,7 @@ def find_grid(
     seed: int | None,
 ) -> WeightGrid:
     outlook = Outlook.of(members, request, seed)
+    portfolios = [portfolio.over(*request.horizons) for portfolio in portfolios]
     if portfolio_return == "log":
         outlook = replace(outlook, sampler=outlook.forecaster.log_returns)
 
@@ -136,12 +157,15 @@ def find_grid(
     with using_cores():
         found = outlook.estimate(statistics, most=_MOST_DRAWS)
     numbers = pd.RangeIndex(1, len(portfolios) + 1, name="portfolio")
-    weights = pd.DataFrame([portfolio.to_dict() for portfolio in portfolios], numbers)
+    weights = pd.DataFrame([portfolio.to_dict() for portfolio in portfolios], numbers).fillna(0.0)
     figures = outlook.risk_table(found["var"], found["es"], portfolio=list(numbers))
     least = int(found["es"].value[:, 0, -1].argmin())
     simple = np.expm1(outlook.outcomes) if portfolio_return == "log" else outlook.outcomes
     name = f"portfolio {numbers[least]}" + " (by simple return)" * (portfolio_return == "log")
-    short, notes = (weights < 0).any().to_numpy(), [note for p in portfolios for note in p.notes]
+    short, notes = (
+        np.any([p.short for p in portfolios], axis=0),
+        [note for p in portfolios for note in p.notes],
+    )
     return WeightGrid(
         _table=weights.rename(columns=weight_column).reset_index().merge(figures, on="portfolio"),
         weights=weights,

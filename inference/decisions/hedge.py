@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
+from cotail.inference.books.instruments import Instrument
+from cotail.inference.books.market import Market
+from cotail.inference.books.positions import Book, Position
+from cotail.inference.books.valuation import unit_instrument
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.result import Decision
 from cotail.inference.documents import HedgeDocument
@@ -20,6 +23,7 @@ from cotail.inference.risk.forecast import RiskRequest, power_of_two
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike
 from cotail.models.copulas.family import Noise
+from cotail.models.currencies import CURRENCY_CODES
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
@@ -72,25 +76,53 @@ class Hedge(Decision):
         )
 
 
-def hedge_request(
-    assets: tuple[str, ...], index: str, weights: WeightsLike = None, **asked: Any
-) -> RiskRequest:
+def hedge_request(data: Returns, index: str, weights: WeightsLike = None, **asked: Any) -> RiskRequest:
     """The weights may leave out the index. ``asked`` holds the other arguments of `RiskRequest.of`."""
-    if index not in assets:
-        raise unknown("index to hedge with", index, assets)
-    if len(assets) < 2:
+    book = Book.of(weights)
+    market, positions = Market.of(data).for_book(book)[0], book.named_positions()
+    if data.assets == (index,) and positions is None:
         raise InputError(f"The data hold only {index}. Add the assets to be hedged.")
-    if weights is None:
-        weights = [1 / (len(assets) - 1)] * (len(assets) - 1)
-    if isinstance(weights, Mapping | pd.Series):
-        weights = {index: 0.0} | dict(weights.items())
-    elif len(listed := np.ravel(np.asarray(weights, dtype=object))) == len(assets) - 1:
-        weights = np.insert(listed, assets.index(index), 0.0).tolist()
-    request = RiskRequest.of(assets, weights, **asked)
+    if index in market.investable:
+        others = [name for name in market.investable if name != index]
+        listed = np.ravel(np.asarray(book.positions, dtype=object)).tolist()
+        if others and positions is None and (book.positions is None or len(listed) == len(others)):
+            shares = [1 / len(others)] * len(others) if book.positions is None else listed
+            positions = Book(dict(zip(others, shares, strict=True))).named_positions()
+        if positions is not None:
+            book = replace(book, positions=[*positions, Position(index, weight=0)])
+    request = RiskRequest.of(data, book, **asked)
     one_horizon(request, "A hedge")
-    if not np.delete(request.portfolio.weights, assets.index(index)).any():
+    portfolio, sold = request.portfolio, _instrument(request.portfolio, index)
+    if portfolio.is_linear and portfolio.only_held().assets == sold.drivers:
         raise InputError(f"The portfolio holds nothing but {index}. Give weights to the assets to be hedged.")
     return request
+
+
+def with_index(weights: WeightsLike, index: str) -> Book | None:
+    """A book that needs every series that this hedge does; None where that is all of them."""
+    book = Book.of(weights)
+    if (positions := book.named_positions()) is None or index in CURRENCY_CODES:
+        return None
+    known = any(index == position.label for position in positions)
+    return book if known else replace(book, positions=[*positions, Position(index, weight=0)])
+
+
+def _instrument(portfolio: Portfolio, index: str) -> Instrument:
+    """What is sold: a future on a series or on a position of the book, or a foreign currency."""
+    market = portfolio.market
+    if index in market.assets and index not in market.yields:
+        return unit_instrument(index, market, future=True)
+    if held := [one for one in portfolio.instruments if one.name == index and not one.cash]:
+        return replace(held[0], funded=False)
+    if route := market.route(index):
+        return Instrument(index, route=route, currency=index)
+    if index in market.yields:
+        raise InputError(
+            f"{index} is a yield. Put a bond on it in the book, if only of size 0, and hedge with its name."
+        )
+    others = (one.name for one in portfolio.instruments if not one.cash)
+    currencies = (str(one.currency) for one in portfolio.instruments if one.route)
+    raise unknown("index to hedge with", index, dict.fromkeys([*market.assets, *others, *currencies]))
 
 
 def _least_es_ratio(losses: Array, index: Array, level: float, guess: float) -> float:
@@ -110,12 +142,15 @@ def _least_es_ratio(losses: Array, index: Array, level: float, guess: float) -> 
     return float(guess + (found.x - 10) * unit)
 
 
-def _regression(returns: Returns, portfolio: Portfolio, index: int, interval: float) -> tuple[float, float]:
+def _regression(
+    returns: Returns, portfolio: Portfolio, index: Instrument, interval: float
+) -> tuple[float, float]:
     """The slope of the portfolio's simple returns on the index's, and half the width of its interval.
 
     The error is HC3, which stays honest when a few wild days carry the slope.
     """
-    x, y = np.expm1(returns.values[:, index]), -observed_losses(returns, portfolio)
+    x = portfolio.over(1).unit_gains(np.expm1(returns.values.T), [index])[0]
+    y = -observed_losses(returns, portfolio)
     x, y = x - x.mean(), y - y.mean()
     slope, leverage = x @ y / (x @ x), 1 / x.size + x**2 / (x @ x)
     error = np.linalg.norm(x * (y - slope * x) / (1 - leverage)) / (x @ x)
@@ -124,12 +159,14 @@ def _regression(returns: Returns, portfolio: Portfolio, index: int, interval: fl
 
 def find_hedge(members: Members, request: RiskRequest, index: str, level: float, seed: int | None) -> Hedge:
     whole, portfolio = Outlook.of(members, request, seed), request.portfolio
-    position = portfolio.assets.index(index)
-    slope, reach = _regression(whole.forecaster.returns, portfolio, position, request.interval)
+    sold = _instrument(portfolio, index)
+    slope, reach = _regression(whole.forecaster.returns, portfolio, sold, request.interval)
 
     def sample(state: State, noise: Noise) -> tuple[Array, int]:
         returns, bounded = whole.forecaster.simple_returns(state, noise)
-        return np.array([portfolio.losses(returns)[0], returns[position, 0]]), bounded
+        return np.array(
+            [portfolio.losses(returns)[0], portfolio.unit_gains(returns[:, 0], [sold])[0]]
+        ), bounded
 
     def best(pair: Array) -> dict[str, Array]:
         return {"ratio": np.array([_least_es_ratio(pair[0], pair[1], level, slope)])}
@@ -156,10 +193,10 @@ def find_hedge(members: Members, request: RiskRequest, index: str, level: float,
     )
     risk.insert(1, "ratio", np.repeat(ratios, request.levels.size))
     hedged, losses = (
-        portfolio.selling(index, ratio.value),
+        portfolio.adding(sold, -float(ratio.value)),
         outlook.outcomes[:1] + ratio.value * outlook.outcomes[1:],
     )
-    short = portfolio.selling(index, ratios.max()).short
+    short = portfolio.adding(sold, -ratios.max()).short
     notes = ["The hedge is taken to need no capital, and to cost nothing but the index's return."]
     if ratio.value < 0:
         notes.append(f"The ratio is negative: the hedge is to buy {index}, not to sell it.")

@@ -89,7 +89,7 @@ def one_horizon(request: RiskRequest, job: str) -> int:
 
 
 def check_size(request: RiskRequest) -> RiskRequest:
-    series = len(request.portfolio.assets) * len(request.horizons)
+    series = max(len(request.portfolio.assets), len(request.portfolio.names)) * len(request.horizons)
     if series * request.simulations > _MOST_CELLS:
         raise InputError(
             f"{request.simulations:,} scenarios of {series:,} returns each would not fit in memory. Use "
@@ -207,6 +207,6 @@ class Outlook:
         ]
         assumed, doubts = scrutiny(figure)
         bounds = bound_notes(self.forecaster, short, self.bounded, count)
-        notes = [*self.request.portfolio.notes, *notes, *bounds, *beside, *assumed]
+        notes = [*self.request.portfolio.notes, *notes, *book.bound_notes, *bounds, *beside, *assumed]
         own = {"returns": self.forecaster.returns, "simulations": count, "seed": self.seed}
         return own | provenance(self.forecaster, self.request, notes, [*warnings, *doubts])

@@ -30,7 +30,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Programme:
-    """``returns`` is assets × scenarios, and ``means`` their expected values."""
+    """``returns`` is positions × scenarios, and ``means`` their expected values."""
 
     returns: Array
     means: Array
@@ -40,7 +40,8 @@ class Programme:
     @cached_property
     def _scale(self) -> float:
         """A low quantile, so that the solver's tolerance stays small beside the calmest asset."""
-        return float(np.quantile(np.abs(self.returns[:, :2048]).mean(axis=1), 0.1))
+        sizes = np.abs(self.returns[:, :2048]).mean(axis=1)
+        return float(np.quantile(sizes[sizes > 0], 0.1))
 
     @cached_property
     def highest_mean(self) -> float:
@@ -61,11 +62,11 @@ class Programme:
         band = math.ceil(max(0.3 * tail, 4 * start.size))
         deep, near = np.zeros(count, bool), np.zeros(count, bool)
         cuts = [max(int(tail) - band, 0), min(int(tail) + band, count - 1)]
-        ranked = np.argpartition(-constraints.held.holding(start).losses(self.returns), cuts)
+        ranked = np.argpartition(start @ self.returns, cuts)
         deep[ranked[: cuts[0]]], near[ranked[cuts[0] : cuts[1] + 1]] = True, True
         for _ in range(_MOST_ROUNDS):
             weights, var, prices = self._restricted(constraints, near, deep)
-            losses = constraints.held.holding(weights).losses(self.returns)
+            losses = -weights @ self.returns
             error = np.where(near, 0, np.where(deep, var - losses, losses - var))
             wrong = np.flatnonzero(error > _TOLERANCE * self._scale)
             if not wrong.size:

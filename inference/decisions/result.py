@@ -22,6 +22,7 @@ class Decision(Result):
     model: str
     method: str
     value: float | None
+    base_currency: str | None = None
     period: str
     as_of: str | None
     interval: float

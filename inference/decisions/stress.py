@@ -40,7 +40,7 @@ class Stress(Decision):
     There ``mes`` is the mean loss under the stress, ``covar`` and ``coes`` are VaR and ES under it, and ``var``
     and ``es`` those without it. ``quantiles`` holds the distribution of each simple return under the stress.
     ``conditions`` gives each shock both as a return and as a quantile. ``probability`` is the chance of the whole
-    stress; it is None if a return is fixed.
+    stress; it is None if a return is fixed. For a yield, the return is its change, and the loss is its fall.
     """
 
     weights: dict[str, float]
@@ -53,9 +53,11 @@ class Stress(Decision):
     @property
     def _event(self) -> str:
         return " and ".join(
-            f"{row['asset']} returns {100 * row['return']:g}%"
-            if row["kind"] == "fixed"
-            else f"{row['asset']} is {row['kind']} its {100 * row['quantile']:.12g}% quantile"
+            f"{row['asset']} is {row['kind']} its {100 * row['quantile']:.12g}% quantile"
+            if row["kind"] != "fixed"
+            else f"{row['asset']} moves {1e4 * row['return']:+g} basis points"
+            if row["asset"] in self.returns.yields
+            else f"{row['asset']} returns {100 * row['return']:g}%"
             for row in self.conditions.to_dict("records")
         )
 
@@ -107,6 +109,7 @@ def _before(outlook: Outlook, stressed: StressedForecaster) -> tuple[pd.DataFram
             )
             middle, others = (np.median(sizes), sizes) if bayesian else (sizes[0], sizes[1:])
             size, quantile = np.r_[middle, outlook.ends(middle, others)], np.full(3, shock.value)
+        size = np.log1p(size) if shock.asset in stressed.returns.yields else size
         rows.append([shock.asset, shock.kind, *size, *quantile])
     names = [name + part for name in ("return", "quantile") for part in ("", "_lower", "_upper")]
     found = pd.DataFrame(rows, columns=["asset", "kind", *names])
@@ -164,8 +167,12 @@ def find_stress(
     weighted = sum(shock.kind != "fixed" for shock in shocks) > 1
     asked = np.r_[levels, 1 - np.array(QUANTILES)]
 
+    is_yield = np.isin(portfolio.assets, portfolio.market.yields)
+
     def all_losses(returns: Array) -> Array:
-        return np.vstack([portfolio.losses(returns), -returns])
+        losses = np.vstack([portfolio.losses(returns), -returns])
+        losses[1:][is_yield] = -np.log1p(np.maximum(returns[is_yield], -0.5))
+        return losses
 
     def statistics(outcomes: Array) -> dict[str, Array]:
         losses, weights = all_losses(outcomes[:-1]), outcomes[-1] if weighted else None
@@ -198,6 +205,10 @@ def find_stress(
     for name, estimate in found.items():
         columns |= estimate.columns(name, worth)
     notes, warnings, problems = _caveats(under, stressed)
+    if is_yield.any():
+        notes.append(
+            "A yield's return here is its change, 0.01% for a basis point, and its loss is its fall."
+        )
     usual = portfolio.losses(calm.outcomes)
     fields = calm.fields(portfolio, usual, portfolio.short, notes, warnings, "the unstressed portfolio")
     fields["diagnostics"] = replace(

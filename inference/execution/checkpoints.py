@@ -76,6 +76,14 @@ def data_identity(specification: Specification, returns: Returns) -> str:
     return returns.sha256 + (returns.ranges_sha256 or "") * (specification.ranges is not False)
 
 
+def begun_on(directory: str | os.PathLike[str], returns: Returns) -> bool:
+    """Whether a run in this folder was begun on exactly these returns."""
+    records = expanded(directory).glob("*/run.json")
+    return any(
+        returns.sha256.encode() in record.read_bytes() for record in records if os.access(record, os.R_OK)
+    )
+
+
 def resumed(
     asked: Specification, assets: Sequence[str], directory: str | os.PathLike[str] | None, *labels: str
 ) -> Specification:

@@ -48,7 +48,7 @@ def recent_remarks(figure: Figure) -> tuple[list[str], list[str]]:
 
 def mean_notes(figure: Figure) -> list[str]:
     """The expected return, at the horizon where the sample's mean, or none, would change VaR most."""
-    forecaster, book = figure.forecaster, figure.book
+    forecaster, book = figure.forecaster, figure.book.linear
     values, horizons = forecaster.returns.values, np.array(forecaster.horizons)
     assumed, sample = figure.usual.mean(axis=-1), np.outer(values.mean(axis=0), horizons)
     as_sample, as_none = (figure.var_if(figure.usual + (mean - assumed)[..., None]) for mean in (sample, 0))

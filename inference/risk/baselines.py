@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import special
 
+from cotail.inference.risk.bounds import overlapping_sums
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio
-from cotail.inference.risk.scenarios import overlapping_sums
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
 
 
 def observed_losses(returns: Returns, portfolio: Portfolio, horizon: int = 1) -> Array:
     """The portfolio's loss over every run of ``horizon`` periods."""
-    return portfolio.losses(np.expm1(overlapping_sums(returns.values, horizon)).T)
+    return portfolio.over(horizon).losses(np.expm1(overlapping_sums(returns.values, horizon)).T)
 
 
 def historical(returns: Returns, portfolio: Portfolio, horizon: int, levels: Array) -> Array:

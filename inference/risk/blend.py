@@ -56,12 +56,16 @@ class Blend:
 
 
 def find_blend(state: State, book: Portfolio, horizons: tuple[int, ...]) -> Blend | None:
-    """None unless both volatilities and correlations move, and the blend would matter."""
+    """None unless both volatilities and correlations move, and the blend would matter.
+
+    A user's pricing function may have any shape, so the past of its linear stand-in is no guide.
+    """
     from scipy import signal
 
     model = state.model
-    if not model.copula.moving or model.volatility.recursion is None or book.held.sum() < 2:
+    if not model.copula.moving or model.volatility.recursion is None or book.held.sum() < 2 or book.repriced:
         return None
+    book = book.linear
     paths = [state.paths(i) for i in range(len(model.assets))]
     # Each asset's mean absolute shock, at every row and then for the next period.
     sizes = model.units[:, None] * [

@@ -20,7 +20,7 @@ from cotail.inference.risk.figure import Figure
 from cotail.inference.risk.guard import history_warnings
 from cotail.inference.risk.intervals import VAR_THEN_ES, interval_ends
 from cotail.inference.risk.measures import DEFAULT_LEVELS, check_levels
-from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
+from cotail.inference.risk.portfolio import Data, Portfolio, WeightsLike, make_portfolio
 from cotail.inference.risk.result import Risk
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.risk.simulation import (
@@ -59,10 +59,13 @@ class RiskRequest:
     interval: float
     simulations: int
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "portfolio", self.portfolio.over(*self.horizons))
+
     @classmethod
     def of(
         cls,
-        assets: tuple[str, ...],
+        data: Data,
         weights: WeightsLike = None,
         levels: float | Sequence[float] = DEFAULT_LEVELS,
         horizon: int | Sequence[int] = 1,
@@ -70,7 +73,7 @@ class RiskRequest:
         interval: float = DEFAULT_INTERVAL,
         simulations: int | None = None,
     ) -> RiskRequest:
-        checked = check_levels(levels)
+        checked, assets = check_levels(levels), data if isinstance(data, tuple) else data.assets
         horizons = sorted({whole_number("horizon", h, 1, MAX_HORIZON) for h in np.ravel(horizon).tolist()})
         if not horizons:
             raise InputError("Give at least one horizon, such as 1.")
@@ -87,7 +90,7 @@ class RiskRequest:
                 f"{simulations:,} simulations cannot reach the level {checked.max()}. Use {needed:,}."
             )
         probability = check_interval(interval)
-        return cls(make_portfolio(assets, weights, value), checked, tuple(horizons), probability, simulations)
+        return cls(make_portfolio(data, weights, value), checked, tuple(horizons), probability, simulations)
 
 
 def check_interval(probability: float) -> float:
@@ -214,7 +217,7 @@ def provenance(
     members, leader, returns = forecaster.members, forecaster.leader, forecaster.returns
     posteriors = [posterior for _, posterior in members]
     notes = [*(note for posterior in posteriors for note in posterior.notes), *notes]
-    warnings = [*(warning for posterior in posteriors for warning in posterior.warnings), *warnings]
+    warnings = [*(w for own in posteriors for w in own.warnings), *request.portfolio.warnings, *warnings]
     if not leader.bayesian:
         notes.append("These are plug-in figures, and the intervals are jackknife confidence intervals.")
     if request.levels.min() < 0.5:
@@ -227,6 +230,7 @@ def provenance(
         "model": leader.model.label if len(members) == 1 else f"a stacked mixture: {mixture}",
         "method": leader.method,
         "value": request.portfolio.value,
+        "base_currency": request.portfolio.market.currencies.base,
         "period": returns.period,
         "as_of": returns.frame.index[-1].isoformat().removesuffix("T00:00:00") if returns.dated else None,
         "interval": request.interval,
@@ -265,7 +269,11 @@ def assemble_risk(
         name + part: values[k] for k, name in enumerate(("var", "es")) for part, values in parts.items()
     }
     scenarios = pooled.losses.shape[1]
-    notes += [*portfolio.notes, *bound_notes(forecaster, portfolio.short, pooled.bounded, scenarios)]
+    notes += [
+        *portfolio.notes,
+        *portfolio.bound_notes,
+        *bound_notes(forecaster, portfolio.short, pooled.bounded, scenarios),
+    ]
     return Risk(
         _table=_table(request, columns),
         baselines=baselines,

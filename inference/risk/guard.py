@@ -57,7 +57,7 @@ def history_warnings(figure: Figure) -> list[str]:
         else:
             cause = news if by_news[h, k] else _other_cause(figure, h, above, gaps)
     else:
-        error = history.book.losses(history.values.T).std() * horizons / math.sqrt(rows)
+        error = history.spread * horizons / math.sqrt(rows)
         excess = np.abs(model[:, 0, 0] - past[:, 0, 0]) / np.maximum(usual[:, 0], _CLEAR_Z * error)
         h, k = int(excess.argmax()), 0
         if excess[h] <= 1:
@@ -71,12 +71,12 @@ def history_warnings(figure: Figure) -> list[str]:
 
 def _autocorrelation(figure: Figure) -> float:
     """What is left in the book of the model's residuals, if it is beyond doubt; otherwise 0."""
-    if figure.forecaster.horizons[-1] == 1:
+    if figure.forecaster.horizons[-1] == 1 or not figure.book.exposures.any():
         return 0.0
     state = figure.forecaster.leader.central
     residuals = state.innovations()
     residuals *= (state.model.returns.values.std(axis=0) / residuals.std(axis=1))[:, None]
-    correlations, scores = rank_autocorrelation(figure.book.losses(residuals)[None], [(1, 1), (1, 5)])
+    correlations, scores = rank_autocorrelation(figure.book.linear.losses(residuals)[None], [(1, 1), (1, 5)])
     clearest = np.abs(scores[0]).argmax()
     return float(correlations[0, clearest]) if abs(scores[0, clearest]) > _CLEAR_Z else 0.0
 
@@ -105,8 +105,7 @@ def _others_news(figure: Figure) -> str:
     if not model.pooled:
         return ""
     stir = _stir(model.returns.values)
-    stakes = np.array([own.std() for own in history.book.position_losses(history.values.T)])
-    if stir.mean() < _STIRRED * np.average(stir[figure.book.held], weights=stakes):
+    if stir.mean() < _STIRRED * np.average(stir[figure.book.held], weights=history.stakes):
         return ""
     return (
         f"news from {model.assets[stir.argmax()]}, which is turbulent now, raises the volatility of the other "
@@ -117,13 +116,12 @@ def _others_news(figure: Figure) -> str:
 def _other_cause(figure: Figure, h: int, above: bool, gaps: Array) -> str:
     history, model = figure.history, figure.forecaster.leader.model
     steady, later = model.specification.volatility == "constant", figure.forecaster.horizons[h] > 1
-    apart = sum(own.std() for own in history.book.position_losses(history.values.T))
     if steady and math.log(history.turbulence) * (-1 if above else 1) > _WITH_EVIDENCE:
         return (
             f"the model holds volatility constant, and the book's is now {history.turbulence:.2g} times its "
             "average. Try --volatility tarch."
         )
-    if history.book.losses(history.values.T).std() < _TIGHT_HEDGE * apart:
+    if history.spread < _TIGHT_HEDGE * history.stakes.sum():
         return (
             "the positions offset each other, so that small errors in their volatilities or correlations "
             "decide the result. Compare with --method joint, or with a shorter history (--last)."

@@ -39,7 +39,7 @@ def _averages(values: Array, first: Array, gain: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """``values`` holds the log returns (rows × assets) of the positions in ``book``."""
+    """``values`` holds the log returns (rows × assets) of the series in ``book``."""
 
     book: Portfolio
     values: Array
@@ -49,16 +49,32 @@ class History:
         return cls(book.only_held(), returns.values[:, book.held])
 
     @cached_property
+    def _linear(self) -> Portfolio:
+        """Where a book has no slope today, as with an option far from its strike, its series count alike."""
+        exposures = self.book.exposures
+        return Portfolio.plain(self.book.assets, exposures if exposures.any() else np.ones(exposures.size))
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of one period's loss, to first order."""
+        return float(self._linear.losses(self.values.T).std())
+
+    @property
+    def stakes(self) -> Array:
+        """The same for each series alone."""
+        return np.abs(self._linear.weights) * self.values.std(axis=0)
+
+    @cached_property
     def _mean(self) -> _Mean:
         """Constant, unless the last return or a moving average of returns is a clearly better forecast."""
         centre, rows = self.values.mean(axis=0), len(self.values)
-        own = self.book.losses((self.values - centre).T)
+        own = self._linear.losses((self.values - centre).T)
         echo, before = own[1:] @ own[:-1] / (own @ own), np.vstack([centre, self.values]) - centre
         means = [_Mean(0, 0, np.tile(centre, (rows + 1, 1))), _Mean(echo, echo, centre + echo * before)]
         start = np.median(self.values[: rows // 20], axis=0)
         means += [_Mean(1, gain, _averages(self.values, start, gain)) for gain in _GAINS]
         sizes = np.array(
-            [np.abs(self.book.losses((self.values - mean.path[:-1]).T)).mean() for mean in means]
+            [np.abs(self._linear.losses((self.values - mean.path[:-1]).T)).mean() for mean in means]
         )
         sizes[0] *= _CLEARLY_SMALLER
         return means[sizes.argmin()]
@@ -79,7 +95,7 @@ class History:
 
         Threshold ARCH filters on a grid, and a constant, are averaged by their Laplace likelihoods.
         """
-        losses = self.book.losses(self._residuals.T)
+        losses = self._linear.losses(self._residuals.T)
         sizes = np.abs(losses) / np.abs(losses).mean()
         news, paths, persistences = np.c_[sizes, np.sign(losses) * sizes], [np.ones(sizes.size + 1)], [0.0]
         for memory in _MEMORIES:
@@ -115,7 +131,7 @@ class History:
             total = total + expected + shocks
             expected = centre + mean.memory * (expected - centre) + mean.gain * shocks
             if k + 1 in horizons:
-                found.append(self.book.losses(np.expm1(total).T))
+                found.append(self.book.over(k + 1).losses(np.expm1(total).T))
             row = (row + 1) % rows
             start = np.minimum(start, row)  # past the last row, a run goes on from the first
         return np.array(found)

@@ -40,6 +40,7 @@ class Risk(Result):
     _posteriors: tuple[Posterior, ...] = field(repr=False)
     _pooled: PooledLosses = field(repr=False)
     _by_draw: Array = field(repr=False)
+    base_currency: str | None = None
 
     @property
     def _title(self) -> str:

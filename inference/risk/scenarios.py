@@ -11,6 +11,7 @@ import numpy as np
 
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.risk.blend import Blend, find_blend
+from cotail.inference.risk.bounds import gain_bounds
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError, InputError
@@ -23,8 +24,6 @@ from cotail.models.state import State
 BLOCK_CELLS = 2**21
 _MOST_SOBOL_DIMENSIONS = 1000
 _SOBOL_BITS = 30
-# Keeps a bound, and the sums over it, within the range of a float whatever the data.
-_LARGEST_LOG_GAIN = 300.0
 
 
 class Uniforms:
@@ -130,25 +129,3 @@ def check_no_overflow(log_returns: Array, model: JointModel, periods: int) -> No
             f"Simulated paths of {model.label} overflow within {periods} periods. "
             "Use a shorter horizon, a lighter-tailed marginal or constant volatility."
         )
-
-
-def gain_bounds(values: Array, horizons: tuple[int, ...]) -> Array:
-    """The largest log gain (assets × horizons) that a scenario may show.
-
-    The exponential of a heavy-tailed log return has no mean, so without a bound a short position has no
-    ES. The bound is the largest of a doubling, twice the largest move seen, and ten standard deviations.
-    """
-    bounds = [
-        np.maximum(
-            2 * np.abs(overlapping_sums(values, min(h, len(values)))).max(axis=0),
-            10 * values.std(axis=0) * h**0.5,
-        )
-        for h in horizons
-    ]
-    return np.clip(np.transpose(bounds), math.log(2), _LARGEST_LOG_GAIN)
-
-
-def overlapping_sums(values: Array, span: int) -> Array:
-    """The sum of every ``span`` consecutive rows."""
-    totals = np.cumsum(np.vstack([np.zeros(values.shape[1]), values]), axis=0)
-    return totals[span:] - totals[:-span] if span > 1 else values

@@ -20,23 +20,26 @@ def _leading(result: Contributions, table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["horizon"] == cases["horizon"].min()) & (table["level"] == cases["level"].max())]
 
 
+def _tables(result: Contributions) -> dict[str, pd.DataFrame]:
+    """Each way of adding up that the book has, indexed by its labels, without what is not held."""
+    main = result.to_frame()
+    tables = {
+        "asset": main[main[["weight", "es"]].any(axis=1)],
+        "position": result.by_position,
+        "group": result.by_group,
+        "currency": result.by_currency,
+    }
+    return {key: table.set_index(key) for key, table in tables.items() if len(table)}
+
+
 def _summary(result: Contributions) -> None:
     shared.print_opening(result)
-    table = result.to_frame()
-    for horizon, rows in table[table["level"] == table["level"].max()].groupby("horizon"):
-        rows = rows.set_index("asset")
-        shown = pd.concat(
-            [
-                rows["weight"],
-                shared.losses(result, rows),
-                shared.cells(rows, {"share of ES": "es_share"}, "{:z.1%}".format),
-            ],
-            axis=1,
-        )
-        title = (
-            f"Contributions at {fmt.share(rows['level'].iloc[0])} over {fmt.counted(horizon, result.period)}"
-        )
-        print_table(shown, title, formats={"weight": ".1%"}, max_rows=shared.MOST_ROWS)
+    for key, table in _tables(result).items():
+        for horizon, rows in table[table["level"] == table["level"].max()].groupby("horizon"):
+            shares = shared.cells(rows, {"share of ES": "es_share"}, "{:z.1%}".format)
+            shown = pd.concat([rows["weight"], shared.losses(result, rows), shares], axis=1)
+            case = f"{fmt.share(rows['level'].iloc[0])} over {fmt.counted(horizon, result.period)}"
+            print_table(shown, _title(key, case), formats={"weight": ".1%"}, max_rows=shared.MOST_ROWS)
     risk, diversification = (
         shared.by_level(own, "horizon").rename_axis([f"{result.period}s", "level"])
         for own in (result.risk, result.diversification)
@@ -66,8 +69,13 @@ def _lead(result: Contributions) -> Lead:
     return Lead("Where the risk is", sentence)
 
 
+def _title(key: str, case: str) -> str:
+    return f"Contributions{f' by {key}' * (key != 'asset')} at {case}"
+
+
 def _sections(result: Contributions, subject: Subject) -> list[Section]:
-    rows = _leading(result, result.to_frame())
+    tables = {key: _leading(result, table) for key, table in _tables(result).items()}
+    rows = tables["asset"]
     case = f"{fmt.share(rows['level'].iloc[0])} over {fmt.counted(rows['horizon'].iloc[0], result.period)}"
     blocks: list[Block] = [
         Paragraph(
@@ -76,7 +84,7 @@ def _sections(result: Contributions, subject: Subject) -> list[Section]:
             "Contributions add up to the total. A negative one offsets the rest."
         ),
         *([] if subject.find(Risk) else [shared.basis(result, subject, result.weights)]),
-        _by_asset(result, rows, case),
+        *(_parts(result, key, own, case) for key, own in tables.items()),
         Figure(
             f"Share of the risk beside share of the money, at {case}",
             [_panel(rows, measure) for measure in fmt.MEASURES],
@@ -92,21 +100,33 @@ def _sections(result: Contributions, subject: Subject) -> list[Section]:
     return [Section("contributions", "Where the risk is", blocks)]
 
 
-def _by_asset(result: Contributions, rows: pd.DataFrame, case: str) -> Table:
+def _parts(result: Contributions, key: str, rows: pd.DataFrame, case: str) -> Table:
     show = fmt.percent_like([result.risk["var"].abs().min() / len(rows)])
-    columns = [labels("Asset", rows["asset"]), column("Weight", rows["weight"], fmt.percent)]
+    columns = [labels(key.capitalize(), rows.index), column("Weight", rows["weight"], fmt.percent)]
     columns += [estimates(f"Part of {name}", rows, measure, show) for measure, name in fmt.MEASURES.items()]
     columns.append(estimates("Share of ES", rows, "es_share", fmt.percent, strong=False))
     if result.value is not None:
         columns.append(
-            column("Part of ES in money", rows["es_money"], fmt.money_like([rows["es_money"].sum()]))
+            column(
+                f"Part of ES in {result.base_currency or 'money'}",
+                rows["es_money"],
+                fmt.money_like([rows["es_money"].sum()]),
+            )
         )
-    others = " The JSON and the exported table hold every level and horizon." * (len(result.risk) > 1)
-    return Table(f"Contributions at {case}", columns, shared.in_brackets(result) + others)
+    caption = shared.in_brackets(result)
+    if len(result.by_position):
+        caption += (
+            " A foreign position's row is of its price alone. An exchange rate's row is the currency risk left after "
+            "any forward, and its weight is the share of the book that is exposed to it."
+            if key == "asset"
+            else " Here each position includes the effect of its exchange rate."
+        )
+    if key == "asset" and len(result.risk) > 1:
+        caption += " The JSON and the exported table hold every level and horizon."
+    return Table(_title(key, case), columns, caption)
 
 
 def _panel(rows: pd.DataFrame, measure: str) -> Panel:
-    rows = rows.set_index("asset")
     return shared.bar_panel(
         rows, f"{measure}_share", (0, rows["weight"], BARS), fmt.MEASURES[measure], "share"
     )

@@ -71,7 +71,7 @@ def _sections(hedge: Hedge, subject: Subject) -> list[Section]:
             f"{fmt.between(*hedge.regression_interval, _ratio)}), would have made the past variance least. It weighs "
             "all dates alike, whereas the best ratio looks at the tail of what the model forecasts now."
         ),
-        shared.basis(hedge, subject, {a: w for a, w in hedge.weights.items() if w}),
+        shared.basis(hedge, subject, hedge.weights),
         Figure(
             "ES by the size of the hedge",
             [_curve(hedge), _comparison(hedge)],

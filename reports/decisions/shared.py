@@ -36,7 +36,7 @@ def basis(result: Decision, subject: Subject, weights: Mapping[str, float] | Non
     """What a decision's figures rest on, and what reproduces them."""
     facts = {} if weights is None else {"Portfolio": fmt.holdings(weights)}
     if result.value is not None:
-        facts["Value"] = fmt.money_like([result.value])(result.value)
+        facts["Value"] = fmt.worth(result.value, result.base_currency)
     facts["Model"] = f"{subject.brief(result.model)}; {fmt.METHOD_NAMES[result.method]}"
     facts["Simulation"] = f"{result.simulations:,} scenarios; seed {result.seed}"
     return Facts(facts)
@@ -96,7 +96,9 @@ def losses(result: Decision, table: pd.DataFrame, names: Mapping[str, str] = RIS
     shown = cells(table, names).assign(**{"MC err": table[f"{last}_mcse"].map("{:.3%}".format)})
     if result.value is not None and table[f"{last}_money"].notna().all():
         money = table[f"{last}_money"]
-        shown[f"{title} in money"] = money.map(fmt.money_like([money.abs().max()]))
+        shown[f"{title} in {result.base_currency or 'money'}"] = money.map(
+            fmt.money_like([money.abs().max()])
+        )
     return shown
 
 

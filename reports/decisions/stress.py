@@ -94,7 +94,7 @@ def _sections(stress: Stress, subject: Subject) -> list[Section]:
                 column("VaR without", assets["var"], show),
                 column("ES without", assets["es"], show),
             ],
-            "The portfolio's MES is the weighted sum of these.",
+            "Each series is in its own currency. For a book of stocks, the MES is the weighted sum of these.",
         ),
     ]
     return [Section("stress", "Stress test", blocks)]
@@ -150,7 +150,9 @@ def _losses(stress: Stress) -> Panel:
 def _assets(stress: Stress) -> Panel:
     rows = stress.quantiles[stress.quantiles["role"] != "portfolio"]
     at = {share: own["return"].to_numpy() for share, own in rows.groupby("quantile")}
-    table = pd.DataFrame({"x": at[0.5], "x_lower": at[0.01], "x_upper": at[0.99]}, list(stress.weights))
+    table = pd.DataFrame(
+        {"x": at[0.5], "x_lower": at[0.01], "x_upper": at[0.99]}, list(stress.returns.assets)
+    )
     return shared.bar_panel(table, "x", (at[0.05], at[0.95], BAND), "The assets", "return")
 
 

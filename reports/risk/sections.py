@@ -30,7 +30,8 @@ def lead(risk: Risk) -> Lead:
     def amount(measure: str) -> str:
         if risk.value is None:
             return percent(row[measure])
-        return f"{percent(row[measure])} or {fmt.money_like(table['var_money'])(row[f'{measure}_money'])}"
+        money = fmt.money_like(table["var_money"])(row[f"{measure}_money"])
+        return f"{percent(row[measure])} or {money}" + f" {risk.base_currency}" * bool(risk.base_currency)
 
     var_ends, es_ends = (fmt.ends(row, m, percent) for m in ("var", "es"))
     span = risk.period if row["horizon"] == 1 else fmt.counted(int(row["horizon"]), risk.period)
@@ -51,7 +52,9 @@ def lead(risk: Risk) -> Lead:
 def setting(risk: Risk, subject: Subject) -> dict[str, str]:
     facts = {"Portfolio": fmt.holdings(risk.weights)}
     if risk.value is not None:
-        facts["Value"] = fmt.money_like([risk.value])(risk.value)
+        facts["Value"] = fmt.worth(risk.value, risk.base_currency)
+    elif risk.base_currency:
+        facts["Currency"] = risk.base_currency
     facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
     if not subject.find(Checks):
         facts["Checks"] = "Not run; cotail report and cotail check test whether the model fits the data"
@@ -59,7 +62,7 @@ def setting(risk: Risk, subject: Subject) -> dict[str, str]:
 
 
 def record(risk: Risk) -> dict[str, str]:
-    weights = ", ".join(f"{asset} = {weight:.12g}" for asset, weight in risk.weights.items())
+    weights = ", ".join(f"{asset} = {weight:.12g}" for asset, weight in risk.weights.items() if weight)
     return {"Weights": weights, "Simulation": f"{risk.simulations:,} scenarios; seed {risk.seed}"}
 
 
@@ -102,7 +105,7 @@ def _figures(risk: Risk, money: bool) -> Table:
     for measure, name in fmt.MEASURES.items():
         columns.append(column(f"MC error of {name}", table[f"{measure}{suffix}_mcse"], error))
     if money:
-        return Table("The same in money", columns)
+        return Table(f"The same in {risk.base_currency or 'money'}", columns)
     caption = (
         f"Each interval is a {fmt.interval_name(risk.interval, risk.method)}, and assumes that the model is "
         f"right. The Monte Carlo (MC) error is the standard error left by using {risk.simulations:,} "

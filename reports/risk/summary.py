@@ -15,15 +15,16 @@ def print_risk(risk: Risk) -> None:
     table = risk.to_frame()
     levels = [f"{100 * level:g}%" for level in table["level"]]
     index = pd.MultiIndex.from_arrays([table["horizon"], levels], names=[f"{risk.period}s", "level"])
-    held = ", ".join(f"{name} {100 * weight:.4g}%" for name, weight in risk.weights.items())
-    held = held if len(risk.weights) <= _MOST_WEIGHTS else f"{len(risk.weights)} assets"
+    parts = [f"{name} {100 * weight:.4g}%" for name, weight in risk.weights.items() if weight]
+    held = ", ".join(parts) if len(parts) <= _MOST_WEIGHTS else f"{len(parts)} assets"
+    currency = f" {risk.base_currency}" * bool(risk.base_currency)
     print_notes(
         [risk.internals.title, f"Portfolio: {held}" + (f", as of {risk.as_of}" if risk.as_of else ""), ""]
     )
-    views = [("Loss as a share of the portfolio", "", ".2%", ".3%")]
+    views = [(f"Loss as a share of the portfolio{currency and f', in{currency}'}", "", ".2%", ".3%")]
     if risk.value is not None:
         money = ",.0f" if risk.value >= 10_000 else ",.2f"
-        views.append((f"Loss on {risk.value:{money}}", "_money", money, money))
+        views.append((f"Loss on {risk.value:{money}}{currency}", "_money", money, money))
     for title, unit, spec, fine in views:
         columns = []
         for label, stem in (("VaR", f"var{unit}"), ("ES", f"es{unit}")):

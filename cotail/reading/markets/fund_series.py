@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.books.positions import Book
 from cotail.inference.risk.portfolio import WeightsLike, make_portfolio
 from cotail.models.errors import InputError, unknown
 from cotail.models.limits import MAX_CELLS
@@ -96,6 +97,9 @@ def _roles(
     if not by_name:
         raise InputError(f"The data hold only {market}. Add the funds.")
     portfolio = make_portfolio(tuple(by_name), weights)
+    if portfolio.names != portfolio.assets or not portfolio.is_linear or not portfolio.funded.all():
+        raise InputError("A fund of funds holds only funds, each once. Leave out cash and other positions.")
+    notes += Book.of(weights).notes
     if portfolio.weights.min() < 0:
         raise InputError(
             "A negative weight cannot be shared out among the funds alive. Give weights of 0 or more."

@@ -125,6 +125,12 @@ def read_returns(
     return Reading.of(source, options, Book.of(weights)).returns(options)
 
 
+def read_for(source: Any, weights: WeightsLike) -> Returns:
+    """Only what a `Book` needs, unless the data are read already."""
+    narrow = isinstance(weights, Book) and not isinstance(source, Returns)
+    return read_returns(source, weights=weights if narrow else None)
+
+
 def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
     """Read with the arguments of ``read_returns``, and keep each series as it was before alignment too.
 
