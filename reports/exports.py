@@ -15,27 +15,11 @@ import pandas as pd
 
 from cotail.models.errors import InputError
 from cotail.models.files import check_writable, replacing
+from cotail.reports.latex import latex_table
 
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # At the start of a row these would be read as arguments of the line break before them.
-        "[": "{[}",
-        "]": "{]}",
-        "*": "{*}",
-        "\n": " ",
-        "\r": " ",
-    }
-)
 
 
 def export(table: Any, path: str | os.PathLike[str]) -> Path:
@@ -125,26 +109,7 @@ def _write_xlsx(rows: list[list[Any]], path: Path) -> None:
 
 
 def _write_latex(rows: list[list[Any]], path: Path) -> None:
-    numeric = [any(isinstance(cell, int | float) for cell in column) for column in zip(*rows, strict=True)]
-    header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in rows)
-    lines = [
-        r"% Needs \usepackage{booktabs}",
-        r"\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}",
-        *[r"\toprule", header, r"\midrule", *body, r"\bottomrule"],
-        r"\end{tabular}",
-    ]
-    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
-def _latex(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float):
-        if math.isinf(value):
-            return r"$\infty$" if value > 0 else r"$-\infty$"
-        digits, _, power = (f"{value:.2f}" if 100 <= abs(value) < 1e15 else f"{value:.4g}").partition("e")
-        return rf"${digits} \times 10^{{{int(power)}}}$" if power else f"${digits}$"
-    return f"${value}$" if type(value) is int else str(value).translate(_LATEX)
+    path.write_text(latex_table(rows), encoding="utf-8")
 
 
 _WRITERS: dict[str, Callable[[list[list[Any]], Path], None]] = {
