@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from cotail.models.copulas.archimedean import Archimedean
-from cotail.models.copulas.joe import log_phi, log_psi
-from cotail.models.kernels.dual import argument, parameter, store
+from cotail.models.copulas.joe import log_phi, to_log_psi
+from cotail.models.kernels.dual import argument, load, parameter, store
 from cotail.models.kernels.kernel import Array, curve
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate, uniform
@@ -24,12 +24,10 @@ def inverse(self: int, log_t: Array, shape: Array, out: Array) -> None:
     theta, delta, order = parameter(shape, 0), parameter(shape, 1), shape[2]
     log_delta = log(delta)
     for i in range(log_t.size):
-        y = argument(log_t[i])
-        store(
-            out,
-            i,
-            log_psi(log_softplus(y) - log_delta, theta, order, delta) - order * (log_delta + softplus(y)),
-        )
+        store(out, i, log_softplus(argument(log_t[i])) - log_delta)
+    to_log_psi(out, theta, order, delta)
+    for i in range(log_t.size):
+        store(out, i, load(out, i) - order * (log_delta + softplus(argument(log_t[i]))))
 
 
 @curve

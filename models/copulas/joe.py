@@ -1,13 +1,13 @@
 """Joe's copula: φ(u) = -log(1 - (1 - u)^θ) and ψ(t) = 1 - (1 - e⁻ᵗ)^(1/θ). Its upper tail is dependent."""
 
+import numpy as np
 from scipy import special
 
 from cotail.models.copulas.archimedean import Archimedean
-from cotail.models.kernels.dual import Dual, argument, chain, parameter, store
+from cotail.models.kernels.dual import Dual, argument, chain, constant, load, parameter, store
 from cotail.models.kernels.kernel import Array, compiled, curve, inlined
 from cotail.models.parameters import Parameter
 from cotail.models.special.functions import (
-    cloglog,
     digamma,
     exp,
     inverse_cloglog,
@@ -22,7 +22,9 @@ _DIGAMMA_2 = float(special.digamma(2))
 @inlined
 def flip(y: Dual) -> Dual:
     """log(-log(1 - p)) from y = log(-log p); it is its own inverse."""
-    return cloglog(-exp(y)) if y.value > 0 else log(-inverse_cloglog(y))
+    log_p = -exp(y)
+    found = log(-inverse_cloglog(y))
+    return log_p if log_p.value < -40 else found
 
 
 @inlined
@@ -30,15 +32,25 @@ def log_phi(s: float, log_theta: Dual) -> Dual:
     return flip(log_theta + log_softplus(argument(s)))
 
 
-@inlined
-def log_psi(log_t: Dual, theta: Dual, order: float, bend: Dual) -> Dual:
-    """log|ψ⁽ᵏ⁾|. BB7 is this ψ of another function, whose curvature enters the second order as ``bend``."""
+@compiled
+def to_log_psi(table: Array, theta: Dual, order: float, bend: Dual) -> None:
+    """From log t to log|ψ⁽ᵏ⁾|, in place. Each order has its own loop, so that the loops can be vectorised.
+
+    BB7 is this ψ of another function, whose curvature enters the second order as ``bend``.
+    """
     alpha = 1 / theta
+    log_alpha = log(alpha)
     if order == 0:
-        return inverse_cloglog(log(alpha) + flip(log_t))
-    log_rest = inverse_cloglog(log_t)
-    value = log(alpha) + (alpha - order) * log_rest - exp(log_t)
-    return value if order == 1 else value + log(1 - alpha + (alpha + bend) * exp(log_rest))
+        for i in range(table.shape[1]):
+            store(table, i, inverse_cloglog(log_alpha + flip(load(table, i))))
+        return
+    rests = np.empty(table.shape)
+    for i in range(table.shape[1]):
+        store(rests, i, inverse_cloglog(load(table, i)))
+    for i in range(table.shape[1]):
+        store(table, i, log_alpha + (alpha - order) * load(rests, i) - exp(load(table, i)))
+    for i in range(table.shape[1] if order > 1 else 0):
+        store(table, i, load(table, i) + log(1 - alpha + (alpha + bend) * exp(load(rests, i))))
 
 
 @curve
@@ -50,9 +62,9 @@ def generator(self: int, s: Array, shape: Array, out: Array) -> None:
 
 @curve
 def inverse(self: int, log_t: Array, shape: Array, out: Array) -> None:
-    theta = parameter(shape, 0)
     for i in range(log_t.size):
-        store(out, i, log_psi(argument(log_t[i]), theta, shape[2], 0 * theta))
+        store(out, i, argument(log_t[i]))
+    to_log_psi(out, parameter(shape, 0), shape[2], constant(0.0))
 
 
 @compiled
