@@ -35,7 +35,7 @@ def series_of(position: Position, names: Sequence[str]) -> tuple[str, ...] | Non
     """Empty for cash and for a position with its own pricing; None if the data lack it."""
     if position.pricing is not None:
         return ()
-    if position.is_cash and position.asset not in names:
+    if position.is_cash and not {position.asset, *position.aliases}.intersection(names):
         return ()
     if found := _only_match([position.asset, *position.aliases], names):
         return (found,)

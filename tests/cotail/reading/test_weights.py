@@ -89,7 +89,7 @@ def test_bad_text(text, message):
         ("Ticker,x,y\nA,1,2\nB,3,4", "which of x, y"),
         ("Ticker,Value\nA,6000\nB,\nC,4000", "line 3: the amount is missing"),
         ("A,n/a\nB,6000\nC,4000", "line 1: the amount is missing"),
-        ("Ticker,Value\nA,6000\nB,4000\n,10000", "line 4: the row names no asset"),
+        ("Ticker,Value\nA,6000\nB,4000\n,9000", "line 4: the row names no asset"),
         ("Ticker,Weight\n", "no weights"),
     ],
 )
