@@ -36,18 +36,19 @@ class Bars(NamedTuple):
     @classmethod
     def of(cls, returns: Returns, data: Array, eligible: Array, power: int) -> Bars:
         """``data`` holds the standard returns, one row per asset. Ranges match them in the mean of this ``power``."""
-        spans, size = returns.excursions().sum(axis=0).T, len(data)
-        counts, correlation = np.isfinite(spans).sum(axis=1) * eligible, np.atleast_2d(np.corrcoef(data))
+        spans, size, known = returns.excursions().sum(axis=0).T, len(data), ~np.isnan(data)
+        counts = np.isfinite(spans).sum(axis=1) * eligible
+        correlation = np.atleast_2d(np.corrcoef(np.compress(known.all(axis=0), data, axis=1)))
         bars = cls(np.full(size, -1.0), np.ones(size), np.ones(size), np.zeros(size))
         for i in np.flatnonzero(eligible):
             j = np.argmax(counts * (np.abs(correlation[i]) > _ALIKE))
-            if counts[j] >= FEWEST_BARS and abs(correlation[i, j]) > _ALIKE:
-                usable = np.isfinite(spans[j])
+            usable = np.isfinite(spans[j]) & known[i]
+            if min(counts[j], usable.sum()) >= FEWEST_BARS and abs(correlation[i, j]) > _ALIKE:
                 ratio = np.mean(np.abs(data[i, usable]) ** power) / np.mean(spans[j, usable] ** power)
                 bars.source[i], bars.gain[i] = j, np.sign(correlation[i, j]) * ratio ** (1 / power)
         ranges = bars.news(returns, data)[0]
         for i in np.flatnonzero(bars.source >= 0):
-            bars.slope[i], bars.spread[i] = _future(ranges[i], np.abs(data[i]))
+            bars.slope[i], bars.spread[i] = _future(ranges[i, known[i]], np.abs(data[i, known[i]]))
         return bars
 
     def news(self, returns: Returns, data: Array) -> tuple[Array, Array]:

@@ -93,7 +93,10 @@ def observe(step: int, slots: Array, tables: Array, inputs: Array) -> None:
         for i in range(inputs.shape[0]):
             for row in range(inputs.shape[1]):
                 tables[draw, i, row, 0] = inputs[i, row]
-            _move_on(step, slots[draw, i], tables[draw, i])
+            table, known = tables[draw, i], inputs.shape[1] <= KNOWN or inputs[i, KNOWN] != 0
+            if not known:
+                table[RETURN, 0] = table[BASE, 0] + table[ECHO, 0]
+            _move_on(step * known, slots[draw, i], table)
 
 
 @compiled

@@ -13,6 +13,7 @@ from cotail.models.asset import RANGE_SHARE, AssetModel, Slot, joint_kernel
 from cotail.models.bars import Bars
 from cotail.models.copulas import moving
 from cotail.models.copulas.factors import choose_anchors, with_factors
+from cotail.models.copulas.ragged import ragged_likelihood
 from cotail.models.copulas.rotated import MOVING, RotatedCopula, parse_copula
 from cotail.models.copulas.state import CopulaState, MovingState
 from cotail.models.errors import FitError, InputError, unknown
@@ -40,6 +41,7 @@ from cotail.models.specification import (
 from cotail.models.suitability import (
     bounded_warnings,
     check_returns,
+    check_shared_rows,
     dependence_warnings,
     rank_dependence,
     tie_notes,
@@ -179,21 +181,21 @@ class JointModel:
     """The power to which each row's likelihood is raised; by default 1."""
     pool: Array | None = None
     """The weight of each asset (column) in the news of each (row). It outlasts the data too."""
-    known: Array | None = None
-    """The mask, rows × assets. Where it is False the return has no term, and moves no mean or volatility."""
     bars: Bars | None = None
     """How highs and lows become news, if any do."""
 
     @staticmethod
     def of(specification: Specification, returns: Returns, anchors: tuple[int, ...] = ()) -> JointModel:
         """A settled specification, with the means, units, pool and bars that these returns call for."""
-        values, means = returns.values, specification.means_of(returns.assets)
+        values, means = returns.whole.to_numpy(dtype=float), specification.means_of(returns.assets)
+        if returns.histories is not None:
+            check_shared_rows(returns)
         if AUTO in means:
             found = choose_means(returns)
             means = tuple(new.name if old == AUTO else old for old, new in zip(means, found, strict=True))
-        units = values.std(axis=0)
+        units = np.nanstd(values, axis=0) if returns.histories is not None else values.std(axis=0)
         for i in np.flatnonzero(np.equal(means, ACCRUAL.name)):
-            units[i] = noise_scale(values[:, i])
+            units[i] = noise_scale(values[~np.isnan(values[:, i]), i])
         specification = replace(specification, mean=one_or_each(returns.assets, means))
         model = JointModel(specification, returns, units, anchors=anchors)
         bars, recursion = None, model.volatility.recursion
@@ -204,6 +206,15 @@ class JointModel:
     @cached_property
     def assets(self) -> tuple[str, ...]:
         return self.returns.assets
+
+    @cached_property
+    def known(self) -> Array | None:
+        """The mask of unequal histories, rows × assets. A missing return has no term, and moves no volatility."""
+        return None if self.returns.histories is None else self.returns.histories.notna().to_numpy()
+
+    def rows_of(self, *assets: int) -> Array | slice:
+        """The rows on which these assets all have a return; by default, all the assets."""
+        return slice(None) if self.known is None else self.known[:, list(assets) or slice(None)].all(axis=1)
 
     @property
     def ranked(self) -> bool:
@@ -267,28 +278,26 @@ class JointModel:
             return np.empty((0, 0))
         if self.pool is not None:
             return as_buffer(self.pool)
-        return as_buffer(self.volatility.pooling(self.data.T, self._steady))
+        return as_buffer(self.volatility.pooling(self.data.T[self.rows_of()], self._steady))
 
     @property
     def _steady(self) -> Array:
-        return np.array([part.is_steady(own) for part, own in zip(self.parts, self.data, strict=True)])
+        return np.array([part.is_steady(self.data[i, self.rows_of(i)]) for i, part in enumerate(self.parts)])
 
     @cached_property
     def inputs(self) -> Array:
         """Assets × inputs × rows. `slots` names the inputs; the last are left out where they are not needed."""
         if self.known is None and not self.pooled and self.bars is None:
             return self.data[:, None]
-        known = np.ones_like(self.data) if self.known is None else self.known.T
-        pool = self.news_weights if self.pooled else np.zeros((len(self.data),) * 2)
-        sizes, falls = (
-            self.bars.news(self.returns, self.data) if self.bars else (np.abs(self.data), self.data < 0)
-        )
+        known, data = ~np.isnan(self.data), np.nan_to_num(self.data)
+        pool = self.news_weights if self.pooled else np.zeros((len(data),) * 2)
+        sizes, falls = self.bars.news(self.returns, data) if self.bars else (np.abs(data), data < 0)
         moves = sizes * (1 - 2 * falls)
         # The share of an unknown return goes to the asset's own.
-        own = np.abs(pool) @ (1 - known)
+        own = np.abs(pool) @ ~known
         others = np.abs(pool) @ (known * sizes) + own * sizes, pool @ (known * moves) + own * moves
         needed = 6 if self.bars else 3 if self.known is None else 4
-        return np.stack([known * self.data, *others, known, sizes, falls][:needed], axis=1)
+        return np.stack([data, *others, known, sizes, falls][:needed], axis=1)
 
     def _named(self, owner: str, coordinate: Coordinate) -> Coordinate:
         named, priors = replace(coordinate, name=f"{owner}.{coordinate.name}"), self.specification.priors
@@ -301,7 +310,7 @@ class JointModel:
             self.pooled and self.news_weights[i].any(),
             bool(self.bars and self.bars.source[i] >= 0),
         )
-        slots = self.parts[i].slots(self.data[i], linked, ranged, shapes)
+        slots = self.parts[i].slots(self.data[i, self.rows_of(i)], linked, ranged, shapes)
         return [self._named(self.assets[i], s) if isinstance(s, Coordinate) else s for s in slots]
 
     def _copula_slots(self) -> list[Slot]:
@@ -321,7 +330,7 @@ class JointModel:
     @cached_property
     def _copula_kernel(self) -> Kernel:
         return copula_rows.bind(
-            log_density=self.copula.log_likelihood,
+            log_density=self.copula.log_likelihood if self.known is None else ragged_likelihood(self.copula),
             link=self.copula.family.link,
             size=self._theta_size,
             unlinked=len(self._recursion),
@@ -333,12 +342,14 @@ class JointModel:
 
     @cached_property
     def data(self) -> Array:
-        """Standardised returns, or the logits of ranks; one row per asset."""
+        """Standardised returns, or the logits of ranks; one row per asset. NaN where there is no return."""
+        frame = self.returns.whole
         if not self.ranked:
-            return as_buffer((self.returns.values / self.units).T)
-        frame = self.returns.frame
-        uniforms = frame if self.returns.kind == "uniforms" else frame.rank() / (len(frame) + 1)
-        if not ((uniforms > 0) & (uniforms < 1)).all(axis=None):
+            return as_buffer((frame.to_numpy(dtype=float) / self.units).T)
+        uniforms = frame if self.returns.kind == "uniforms" else frame.rank() / (frame.count() + 1)
+        if ((uniforms > 0) & (uniforms < 1)).sum(axis=None) < (
+            frame.size if self.known is None else self.known.sum()
+        ):
             raise InputError("Uniforms must lie strictly between 0 and 1. Rescale ranks by n + 1, not by n.")
         return as_buffer(special.logit(uniforms.to_numpy()).T)
 
@@ -436,6 +447,6 @@ class JointModel:
 
     @cached_property
     def log_units(self) -> Array | float:
-        if self.known is not None:
-            return self.known @ np.log(self.units)
-        return 0.0 if self.ranked else float(np.log(self.units).sum())
+        if self.ranked:
+            return 0.0
+        return float(np.log(self.units).sum()) if self.known is None else self.known @ np.log(self.units)

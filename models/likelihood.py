@@ -114,13 +114,13 @@ def joint_rows(
 ) -> None:
     """The marginals and the copula together. A copula of 0 is independence.
 
-    ``inputs`` has the same number of rows for each asset. A date on which any is masked has no copula term.
+    ``inputs`` has the same number of rows for each asset. The copula sees a masked return as NaN.
     """
     copula, size, count = link(self, "copula"), link(self, "size"), inputs.shape[1]
     height, all_slots = inputs.shape[0] // size, parameters[: size * ASSET_SLOTS].copy()
     tables, forms = np.empty((size, ASSET_ROWS, count + 1)), np.empty((size, TABLE_ROWS, _FORM_COLUMNS))
     densities, logits = np.empty((size, TABLE_ROWS, count)), np.empty((size, TABLE_ROWS, count))
-    s, d_s, z, complete = np.empty((size, count)), np.empty((size, count)), np.empty(count), np.ones(count)
+    s, d_s, z = np.empty((size, count)), np.empty((size, count)), np.empty(count)
     for i in range(size):
         slots, form, table = all_slots[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS], forms[i], tables[i]
         log_density, own = link(self, "log_densities", i), inputs[i * height : (i + 1) * height]
@@ -130,20 +130,16 @@ def joint_rows(
         level = _level(slots, form, shock, link(self, "covers", i))[0]
         centre, gain = form[0, CENTRE], form[0, SPREAD] / level.value
         for t in range(count):
-            z[t], complete[t] = centre + gain * shock[t], complete[t] * table[KNOWN, t]
+            z[t] = centre + gain * shock[t]
         shape = vector(form[0, 0], form[0, 1], form[0, 2])
         call_curve(log_density, z, shape, densities[i])
         if copula:
             call_curve(link(self, "logit_cdfs", i), z, shape, logits[i])
             for t in range(count):
-                s[i, t] = logits[i, 0, t]
+                s[i, t] = logits[i, 0, t] if table[KNOWN, t] else math.nan
     out.fill(0.0)
     if copula:
-        for t in range(count):
-            z[t] = weights[t] * complete[t]
-        call_rows(copula, parameters[all_slots.size :], s, z, out, gradient[all_slots.size :], d_s)
-        for t in range(count):
-            out[t] *= complete[t]
+        call_rows(copula, parameters[all_slots.size :], s, weights, out, gradient[all_slots.size :], d_s)
     for i in range(size):
         block, density, table = slice(i * ASSET_SLOTS, (i + 1) * ASSET_SLOTS), densities[i], tables[i]
         for t in range(count):

@@ -55,24 +55,27 @@ def named_model(
     replicate: Callable[[Array, np.random.Generator, int], Array],
     pool: Array | None = None,
     given: Array | None = None,
+    known: Array | None = None,
 ) -> pm.Model:
     """``observed`` holds returns to be divided by ``units``, or with no units, uniforms.
 
     With a ``pool``, each asset's inputs include the others' news. ``given`` (rows × assets × inputs) holds
-    all the inputs after the returns instead, where they come from highs and lows.
+    all the inputs after the returns instead, where they come from highs and lows or hold a mask.
+    Where that mask, ``known``, is False, ``observed`` has a placeholder that plays no part.
     """
     first_slot = [int(np.argmax(problem.source == k)) for k in range(len(names))]
 
     def logp(rows: Callable[[Any], Any], value: Any, scale: Any) -> Any:
         if units is None:
-            return rows(pt.log(value) - pt.log1p(-value))
+            logits = pt.log(value) - pt.log1p(-value)
+            return rows(logits if known is None else pt.where(known, logits, np.nan))
         inputs = value / scale
         if given is not None:
             inputs = pt.concatenate([inputs[..., None], given], axis=-1).reshape((value.shape[0], -1))
         elif pool is not None:
             named = [inputs, pt.abs(inputs) @ np.abs(pool.T), inputs @ pool.T]
             inputs = pt.stack(named, axis=-1).reshape((value.shape[0], -1))
-        return rows(inputs) - pt.log(scale).sum()
+        return rows(inputs) - (pt.log(scale) if known is None else pt.log(scale) * known).sum(axis=-1)
 
     def random(slots: Array, scale: Array, rng: np.random.Generator, size: tuple[int, ...] | None) -> Array:
         return replicate(slots.ravel()[first_slot], rng, size[0] if size else len(observed))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.models.currencies import Currencies
+from cotail.models.errors import InputError
 
 SIDES = ("down", "up")
 
@@ -22,11 +23,15 @@ class Returns:
     when the data have none. ``notes`` say what was assumed or left out, and ``warnings`` what looks
     wrong; both travel into every result.
 
-    ``ranges`` has the same rows, and the columns ``("down", asset)`` and ``("up", asset)`` for each asset
+    ``histories`` is None unless the series keep histories of unequal length. It then has every row on which any has a
+    return, with NaN for the others, and ``frame`` has only its complete rows. Models use `whole`, which is the longer
+    of the two, and ``len`` counts its rows.
+
+    ``ranges`` has the rows of `whole`, and the columns ``("down", asset)`` and ``("up", asset)`` for each asset
     with highs and lows: the log moves from the previous close down to the period's low and up to its high,
     neither below 0. Both are NaN where the bar is missing, flat or impossible; ``range_notes`` count those.
 
-    ``prices`` has the same rows too, with the level at which each return ends, for the series that came as levels.
+    ``prices`` has those rows too, with the level at which each return ends, for the series that came as levels.
     The columns named in ``yields`` hold changes of a yield, 0.0001 for a basis point, and their levels are in percent.
     ``unused`` names the series that were left out because a book did not need them.
     """
@@ -41,13 +46,21 @@ class Returns:
     yields: tuple[str, ...] = ()
     currencies: Currencies = field(default_factory=Currencies)
     unused: tuple[str, ...] = ()
+    histories: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         """Keep the rest in step with a frame that has been cut or changed."""
+        if self.histories is not None:
+            if not self.histories.dropna().equals(self.frame):
+                raise InputError(
+                    "frame must be the complete rows of histories. Cut both with select, or set histories=None."
+                )
+            table = self.histories.dropna(how="all")
+            object.__setattr__(self, "histories", table if len(table) > len(self.frame) else None)
         object.__setattr__(self, "yields", tuple(name for name in self.yields if name in self.frame))
         if self.prices is not None:
             priced = [name for name in self.assets if name in self.prices]
-            prices = self.prices.reindex(self.frame.index, columns=priced) if priced else None
+            prices = self.prices.reindex(self.whole.index, columns=priced) if priced else None
             object.__setattr__(self, "prices", prices)
         if self.ranges is None:
             return
@@ -57,10 +70,10 @@ class Returns:
         if assets:
             kept = [places[side, asset] for side in SIDES for asset in assets]
             columns = self.ranges.columns[kept]
-            moves = self.ranges.reindex(self.frame.index).to_numpy(dtype=float)[:, kept]
-            own = self.values[:, [("down", asset) in places for asset in self.assets]]
+            moves = self.ranges.reindex(self.whole.index).to_numpy(dtype=float)[:, kept]
+            own = self.whole.to_numpy(dtype=float)[:, [("down", asset) in places for asset in self.assets]]
             outside = (np.stack(np.split(moves, 2, axis=1)) < np.maximum([-own, own], 0) - 1e-9).any(axis=0)
-            ranges = pd.DataFrame(np.where(np.tile(outside, 2), np.nan, moves), self.frame.index, columns)
+            ranges = pd.DataFrame(np.where(np.tile(outside, 2), np.nan, moves), self.whole.index, columns)
             if outside.any():
                 counts = (f"{a} ({n:,})" for a, n in zip(assets, outside.sum(axis=0), strict=True) if n)
                 notes += (
@@ -74,8 +87,13 @@ class Returns:
         return tuple(self.frame.columns)
 
     @property
+    def whole(self) -> pd.DataFrame:
+        """Every return: ``histories`` if there are any, and otherwise ``frame``."""
+        return self.frame if self.histories is None else self.histories
+
+    @property
     def values(self) -> np.ndarray:
-        """A rows × assets array."""
+        """``frame`` as a rows × assets array."""
         return self.frame.to_numpy(dtype=float)
 
     @property
@@ -87,19 +105,22 @@ class Returns:
         """What one row spans: day, week, month, quarter or year; 'period' when dates do not tell."""
         if not self.dated or len(self) < 2:
             return "period"
-        days = float(np.median(np.diff(self.frame.index.to_numpy()) / np.timedelta64(1, "D")))
+        days = float(np.median(np.diff(self.whole.index.to_numpy()) / np.timedelta64(1, "D")))
         spans = {"day": (0.9, 4), "week": (5, 9), "month": (26, 35), "quarter": (85, 97), "year": (355, 375)}
         return next((name for name, (low, high) in spans.items() if low <= days <= high), "period")
 
     @property
     def last_prices(self) -> dict[str, float]:
-        return {} if self.prices is None else self.prices.iloc[-1].dropna().to_dict()
+        return {} if self.prices is None else self.prices.ffill().iloc[-1].dropna().to_dict()
 
     @property
     def sha256(self) -> str:
         """A hash of the asset names and the values, to tell whether two results share their data."""
         names = "\0".join(self.assets).encode()
-        return hashlib.sha256(names + np.ascontiguousarray(self.values, dtype="<f8").tobytes()).hexdigest()
+        values = (
+            self.values if self.histories is None else self.histories.fillna(np.inf)
+        )  # NaN has many forms
+        return hashlib.sha256(names + np.ascontiguousarray(values, dtype="<f8").tobytes()).hexdigest()
 
     @property
     def ranges_sha256(self) -> str | None:
@@ -111,7 +132,7 @@ class Returns:
 
     def excursions(self) -> np.ndarray:
         """``down`` and ``up`` as a 2 × rows × assets array, NaN where there is none."""
-        moves = np.full((2, *self.frame.shape), np.nan)
+        moves = np.full((2, *self.whole.shape), np.nan)
         if self.ranges is not None:
             known = set(self.ranges.columns)
             moves[:, :, [("down", a) in known for a in self.assets]] = np.split(
@@ -120,22 +141,28 @@ class Returns:
         return moves
 
     def select(self, assets: list[str] | None = None, rows: slice = slice(None)) -> Returns:
-        """Some of the assets, or some of the rows by position."""
-        return replace(self, frame=self.frame[assets or list(self.assets)].iloc[rows])
+        """Some of the assets, or some of the rows by their position in `whole`."""
+        return self._with_table(self.whole[assets or list(self.assets)].iloc[rows], self.ranges)
 
     def with_values(self, values: np.ndarray) -> Returns:
-        """Other log returns on the same rows. A return that changes loses its range."""
-        frame = pd.DataFrame(values, self.frame.index, self.frame.columns)
+        """Other log returns on the rows of ``frame``. A return that changes loses its range."""
+        table = self.whole.astype(float)
+        table.iloc[slice(None) if self.histories is None else table.notna().all(axis=1).to_numpy()] = values
         ranges = None if self.ranges is None else self.ranges.copy()
         if ranges is not None:
-            ranges[:] = np.where((frame == self.frame)[ranges.columns.get_level_values(1)], ranges, np.nan)
-        return replace(self, frame=frame, ranges=ranges)
+            ranges[:] = np.where((table == self.whole)[ranges.columns.get_level_values(1)], ranges, np.nan)
+        return self._with_table(table, ranges)
+
+    def _with_table(self, table: pd.DataFrame, ranges: pd.DataFrame | None) -> Returns:
+        if self.histories is None:
+            return replace(self, frame=table, ranges=ranges)
+        return replace(self, frame=table.dropna(), histories=table, ranges=ranges)
 
     def to_frame(self) -> pd.DataFrame:
-        return self.frame.copy()
+        return self.whole.copy()
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.whole)
 
     def __repr__(self) -> str:
         what = "log returns" if self.kind == "log" else "uniforms"
@@ -143,4 +170,4 @@ class Returns:
         return "\n".join([title, *self.notes, *self.warnings])
 
     def _repr_html_(self) -> str:
-        return str(self.frame.to_html(max_rows=10, show_dimensions=True))
+        return str(self.whole.to_html(max_rows=10, show_dimensions=True))

@@ -167,16 +167,18 @@ class State:
         return np.column_stack(columns), noise.spare.reshape(periods, -1)
 
     def innovations(self) -> Array:
-        """The data on the scale of each asset's standard law; one row per asset."""
-        return np.array([asset.innovations(paths.shock) for asset, paths in self._filter()])
+        """The rows that all assets share, on the scale of each asset's standard law; one row per asset."""
+        shared = self.model.rows_of()
+        return np.array([asset.innovations(paths.shock[shared]) for asset, paths in self._filter()])
 
     def logits(self) -> Array:
-        """What the copula sees: the logit of each return's conditional CDF."""
+        """What the copula sees: the logit of each return's conditional CDF, and NaN where there is no return."""
         if self.model.ranked:
             return self.model.data
         filtered = self._filter()
         vars(self).setdefault("assets", [asset for asset, _ in filtered])  # spares a second run
-        return np.array([asset.logits(paths.shock) for asset, paths in filtered])
+        logits = np.array([asset.logits(paths.shock) for asset, paths in filtered])
+        return logits if self.model.known is None else np.where(self.model.known.T, logits, np.nan)
 
     def log_likelihood_of(self, model: JointModel) -> Array:
         """Each row's log density under a model of other rows in the same units. No support stretches for them."""

@@ -24,14 +24,19 @@ _TICK, _OFTEN_STILL = 5e-4, 0.03
 _TWIN_TAU = 0.8
 
 
-def check_returns(returns: Returns) -> None:
-    """Refuse data that no model can describe."""
+def check_shared_rows(returns: Returns) -> None:
     needed = max(FEWEST_ROWS, len(returns.assets) + 2)
-    if len(returns) < needed:
+    if (rows := len(returns.frame)) < needed:
+        shared = " that all series share" * (returns.histories is not None)
         raise InputError(
-            f"Too few rows: {len(returns)} returns, and a model of {len(returns.assets)} asset(s) needs at least "
+            f"Too few rows: {rows} returns{shared}, and a model of {len(returns.assets)} asset(s) needs at least "
             f"{needed}. Give a longer history, or widen --start, --end or --last."
         )
+
+
+def check_returns(returns: Returns) -> None:
+    """Refuse data that no model can describe."""
+    check_shared_rows(returns)
     values = returns.values
     if constant := [
         a for a, x in zip(returns.assets, values.T, strict=True) if np.ptp(x) <= 1e-9 * abs(x).max()
@@ -64,8 +69,9 @@ def _check_distinct(returns: Returns) -> None:
 
 def tied_shares(returns: Returns) -> pd.Series:
     """For each asset, the share of its returns that equal its commonest one."""
-    counts = pd.Series([np.unique(x, return_counts=True)[1].max() for x in returns.values.T], returns.assets)
-    return counts.where(counts > 1, 0) / len(returns)
+    columns = (x[~np.isnan(x)] for x in returns.whole.to_numpy(dtype=float).T)
+    counts = pd.Series([np.unique(x, return_counts=True)[1].max(initial=0) for x in columns], returns.assets)
+    return counts.where(counts > 1, 0) / returns.whole.count().to_numpy()
 
 
 def tie_notes(returns: Returns, ranked: bool) -> list[str]:
@@ -126,7 +132,7 @@ def dependence_warnings(returns: Returns, copula: RotatedCopula) -> list[str]:
     if least_tau < 0:
         return []
     taus = rank_dependence(returns)[np.triu_indices(copula.dimension, 1)]
-    direction, noise = copula.signs[:2].prod(), 2 / (3 * math.sqrt(len(returns)))
+    direction, noise = copula.signs[:2].prod(), 2 / (3 * math.sqrt(len(returns.frame)))
     tau = float(taus.mean())
     if direction * tau < 0:
         sense, turns = ("positive", ("-90", "-270")) if direction > 0 else ("negative", ("", "-180"))

@@ -47,6 +47,10 @@ class DataOptions:
     end: Annotated[str | None, _choice("DATE", "The last return to use.")] = None
     last: Annotated[int | None, _choice("N", "Use only the last N returns.")] = None
     resample: Annotated[str | None, _choice("PERIOD", "Compound to daily, weekly or monthly returns.")] = None
+    histories: Annotated[
+        str | None,
+        _choice("WHICH", "common (the default) keeps the dates all series share; all uses every value."),
+    ] = None
     yields: Annotated[str | None, _choice("A,B", "Series that are yields or spreads, in percent.")] = None
     base_currency: Annotated[str | None, _money("CODE", "The currency to report in, such as EUR.")] = None
     currencies: Annotated[str | None, _money("A=CODE", "Each foreign series' own: SP500=USD,SMI=CHF.")] = None

@@ -19,6 +19,7 @@ from cotail.models.errors import InputError, unknown
 _CHOICES = {
     "input": ("prices", "simple", "log", "uniforms"),
     "resample": ("daily", "weekly", "monthly"),
+    "histories": ("common", "all"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "duplicates": ("first", "last"),
@@ -49,6 +50,7 @@ class Options:
     base_currency: str | None = None
     currencies: Assignments = None
     rates: Assignments = None
+    histories: str | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> Options:

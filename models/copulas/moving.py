@@ -10,7 +10,17 @@ import math
 
 import numpy as np
 
-from cotail.models.kernels.kernel import Array, call_rows, compiled, entry_point, evaluate, link, rows
+from cotail.models.kernels.kernel import (
+    Array,
+    Kernel,
+    call_rows,
+    compiled,
+    entry_point,
+    evaluate,
+    inlined,
+    link,
+    rows,
+)
 from cotail.models.priors import Coordinate, beta
 from cotail.models.special.lookup import look_up
 from cotail.models.special.matrices import cross_product, invert_rows, packed
@@ -19,6 +29,11 @@ PREFIX = "dcc-"
 COORDINATES = (Coordinate("memory", beta(20, 1.5)), Coordinate("reaction", beta(2, 2)))
 # Numbers in one block of rows' matrices: few enough to stay in the processor's cache.
 _BLOCK_CELLS, _FEWEST_ROWS = 2**15, 64
+
+
+def with_own_matrices(log_density: Kernel, size: int) -> Kernel:
+    """A normal mixture's kernel, for data that hold a matrix for each row."""
+    return log_density.bind(**dict(log_density.links) | {"size": size})
 
 
 @compiled
@@ -44,7 +59,7 @@ def _block_starts(long_run: Array, z: Array, a: float, b: float, length: int) ->
 
 
 @compiled
-def _forwards(start: Array, long_run: Array, z: Array, first: int, a: float, b: float, q: Array) -> None:
+def run_forwards(start: Array, long_run: Array, z: Array, first: int, a: float, b: float, q: Array) -> None:
     size = z.shape[0]
     for i in range(size):
         for j in range(i, size):
@@ -56,7 +71,7 @@ def _forwards(start: Array, long_run: Array, z: Array, first: int, a: float, b: 
 
 
 @compiled
-def _backwards(q: Array, d_q: Array, z: Array, first: int, b: float, sums: Array, d_z: Array) -> None:
+def run_backwards(q: Array, d_q: Array, z: Array, first: int, b: float, sums: Array, d_z: Array) -> None:
     """``sums`` carries, for each entry, the gradient in the next Q, its total, and its total times Q.
 
     ``d_z`` gets the gradient in the scores, over a.
@@ -76,7 +91,7 @@ def _backwards(q: Array, d_q: Array, z: Array, first: int, b: float, sums: Array
 
 
 @compiled
-def _block(
+def block_terms(
     kernel: int,
     theta: Array,
     s: Array,
@@ -121,33 +136,37 @@ def _block(
     return d_q
 
 
-@rows
-def moving_rows(
-    self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
-) -> None:
-    """``theta`` is the constant copula's, then memory and reaction. ``log_density`` takes a matrix for each row."""
-    size, count = s.shape
-    b, reaction = theta[-2], theta[-1]
-    a, long_run = (1 - b) * reaction, np.ones(size * (size + 1) // 2)
+@compiled
+def long_run_matrix(theta: Array, size: int) -> Array:
+    """R̄, packed."""
+    long_run = np.ones(size * (size + 1) // 2)
     for i in range(size):
         for j in range(i + 1, size):
             long_run[packed(i, j, size)] = theta[packed(i, j, size) - i - 1]
-    scores = evaluate(link(self, "quantile"), s.reshape(s.size), theta)
-    z, slope, d_z = scores[0].reshape(s.shape), scores[1].reshape(s.shape), np.zeros(s.shape)
-    # A whole number of the compiler's vectors.
-    length = max(_BLOCK_CELLS // long_run.size // _FEWEST_ROWS, 1) * _FEWEST_ROWS
-    starts, sums = _block_starts(long_run, z, a, b, min(length, count)), np.zeros((3, long_run.size))
-    d_block = np.zeros(theta.size - 2)
-    d_theta.fill(0.0)
-    for block in range(starts.shape[0] - 1, -1, -1):
-        first = block * length
-        q = np.empty((long_run.size, min(length, count - first)))
-        _forwards(starts[block], long_run, z, first, a, b, q)
-        d_q = _block(link(self, "log_density"), theta[:-2], s, q, first, weights, out, d_block, d_s)
-        _backwards(q, d_q, z, first, b, sums, d_z)
-        for k in range(long_run.size - size, d_block.size):
-            d_theta[k] += d_block[k]
-    d_a, d_b = 0.0, 0.0
+    return long_run
+
+
+@inlined
+def block_length(entries: int) -> int:
+    """A whole number of the compiler's vectors."""
+    return max(_BLOCK_CELLS // entries // _FEWEST_ROWS, 1) * _FEWEST_ROWS
+
+
+@compiled
+def add_recursion_gradient(
+    theta: Array,
+    long_run: Array,
+    sums: Array,
+    d_a: float,
+    z: Array,
+    slope: Array,
+    d_z: Array,
+    d_theta: Array,
+    d_s: Array,
+) -> None:
+    """From what `run_backwards` left. ``d_a`` is the gradient in a through any news but z zᵀ."""
+    (size, count), b, reaction = z.shape, theta[-2], theta[-1]
+    a, d_b = (1 - b) * reaction, 0.0
     for i in range(size):
         for t in range(count):
             d_a += 0.5 * d_z[i, t] * z[i, t]
@@ -156,8 +175,32 @@ def moving_rows(
             k = packed(i, j, size)
             d_a, d_b = d_a - sums[1, k] * long_run[k], d_b + sums[2, k] - sums[1, k] * long_run[k]
             if j > i:
-                d_theta[k - i - 1] = sums[0, k] + (1 - a - b) * sums[1, k]
+                d_theta[k - i - 1] += sums[0, k] + (1 - a - b) * sums[1, k]
     d_theta[-2], d_theta[-1] = d_b - reaction * d_a, (1 - b) * d_a
+
+
+@rows
+def moving_rows(
+    self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
+) -> None:
+    """``theta`` is the constant copula's, then memory and reaction. ``log_density`` takes a matrix for each row."""
+    size, count = s.shape
+    b, long_run = theta[-2], long_run_matrix(theta, size)
+    a, length = (1 - b) * theta[-1], block_length(long_run.size)
+    scores = evaluate(link(self, "quantile"), s.reshape(s.size), theta)
+    z, slope, d_z = scores[0].reshape(s.shape), scores[1].reshape(s.shape), np.zeros(s.shape)
+    starts, sums = _block_starts(long_run, z, a, b, min(length, count)), np.zeros((3, long_run.size))
+    d_block = np.zeros(theta.size - 2)
+    d_theta.fill(0.0)
+    for block in range(starts.shape[0] - 1, -1, -1):
+        first = block * length
+        q = np.empty((long_run.size, min(length, count - first)))
+        run_forwards(starts[block], long_run, z, first, a, b, q)
+        d_q = block_terms(link(self, "log_density"), theta[:-2], s, q, first, weights, out, d_block, d_s)
+        run_backwards(q, d_q, z, first, b, sums, d_z)
+        for k in range(long_run.size - size, d_block.size):
+            d_theta[k] += d_block[k]
+    add_recursion_gradient(theta, long_run, sums, 0.0, z, slope, d_z, d_theta, d_s)
 
 
 @compiled

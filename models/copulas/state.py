@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -52,9 +53,19 @@ class CopulaState:
         return [self.theta]
 
 
+def expected_news(targets: Array, z: Array, present: Array) -> tuple[Array, Array]:
+    """The mean of the scores (assets × rows) given those ``present``, and their covariance: see `ragged`.
+
+    Any leading axes run over parameter draws.
+    """
+    links = targets[..., present, :]
+    slopes = np.linalg.solve(links[..., present], links).swapaxes(-1, -2)
+    return slopes @ z[..., present, :], targets - slopes @ links
+
+
 @dataclass(frozen=True, eq=False)
 class MovingState(CopulaState):
-    """The recursion of `moving`. ``later`` is its Q, once it has seen rows."""
+    """The recursion of `moving`. ``later`` is its Q, once it has seen rows. A missing logit is NaN."""
 
     a: float
     b: float
@@ -78,17 +89,34 @@ class MovingState(CopulaState):
         roots = np.sqrt(np.diag(self.q))
         return np.r_[self.q[rows, columns] / (roots[rows] * roots[columns]), self.long_run[rows.size :]]
 
+    def _scores(self, logits: Array) -> tuple[Array, list[tuple[list[int], Array]]]:
+        """Normal scores, or their expectations; and each group of rows that lack some, with the rest of its news."""
+        missing, groups, doubts = np.isnan(logits), defaultdict(list), []
+        if not missing.any():
+            return NORMAL.quantile(logits), []
+        z, lacking = NORMAL.quantile(np.where(missing, 0, logits)), np.flatnonzero(missing.any(axis=0))
+        for run in np.split(lacking, np.flatnonzero(np.diff(missing[:, lacking]).any(axis=0)) + 1):
+            groups[missing[:, run[0]].tobytes()] += run.tolist()
+        for when in groups.values():
+            z[:, when], doubt = expected_news(self.target, z[:, when], ~missing[:, when[0]])
+            doubts.append((when, doubt))
+        return z, doubts
+
     def after(self, logits: Array) -> MovingState:
-        z, kept = NORMAL.quantile(logits), self.b ** np.arange(logits.shape[1], -1, -1)
+        (z, doubts), kept = self._scores(logits), self.b ** np.arange(logits.shape[1], -1, -1)
         constant = (1 - self.a - self.b) * kept[1:].sum() * self.target
+        for when, doubt in doubts:
+            constant += self.a * kept[1:][when].sum() * doubt
         return replace(self, later=kept[0] * self.q + constant + self.a * (z * kept[1:]) @ z.T)
 
     def correlations(self, logits: Array) -> Array:
         """Pairs × (rows + 1): the correlations of each of these rows, and of the one after."""
         from scipy import signal
 
-        z, (rows, columns) = NORMAL.quantile(logits), np.triu_indices(len(logits))
+        (z, doubts), (rows, columns) = self._scores(logits), np.triu_indices(len(logits))
         news = (1 - self.a - self.b) * self.target[rows, columns, None] + self.a * z[rows] * z[columns]
+        for when, doubt in doubts:
+            news[:, when] += self.a * doubt[rows, columns, None]
         q = signal.lfilter([1], [1, -self.b], np.c_[self.q[rows, columns], news])
         roots, apart = np.sqrt(q[rows == columns]), rows < columns
         return q[apart] / (roots[rows[apart]] * roots[columns[apart]])

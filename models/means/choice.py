@@ -29,11 +29,14 @@ _LARGEST_AR = 0.9
 
 def choose_means(returns: Returns) -> list[MeanFamily]:
     """One for each column. Twins get the same, or the gap between their means would pass for risk."""
-    values, chosen = returns.values, [CONSTANT] * len(returns.assets)
-    clear = [len(values) >= _FEWEST_ROWS and _worth_fitting(column) for column in values.T]
+    columns = [own[~np.isnan(own)] for own in returns.whole.to_numpy(dtype=float).T]
+    clear, chosen = (
+        [own.size >= _FEWEST_ROWS and _worth_fitting(own) for own in columns],
+        [CONSTANT] * len(columns),
+    )
     for group in twins(returns) if any(clear) else ():
         if any(clear[i] for i in group):
-            scores = np.mean([_scores(values[:, i].tobytes()) for i in group], axis=0)
+            scores = np.mean([_scores(columns[i].tobytes()) for i in group], axis=0)
             for i in group:
                 chosen[i] = list(MEANS.values())[scores.argmin()]
     return chosen

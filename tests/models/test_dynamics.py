@@ -64,11 +64,16 @@ def until(state, row):
     return State(replace(state.model, returns=state.model.returns.select(rows=slice(row))), state.point)
 
 
+def masked_model(model, known):
+    table = model.returns.frame.where(known)
+    return replace(model, returns=cotail.Returns(table.dropna(), histories=table))
+
+
 @every_case
 @pytest.mark.parametrize("masked", [False, True])
 def test_the_gradient_is_that_of_differences(volatility, mean, masked, state_of):
     state, rng = state_of(volatility, mean, reaction=0.93), np.random.default_rng(1)
-    problem = replace(state.model, known=rng.random(VALUES.shape) > 0.1 if masked else None).problem
+    problem = masked_model(state.model, rng.random(VALUES.shape) > [0, 0.1 * masked, 0.1 * masked]).problem
     slots, weights = problem.slots(state.point), rng.uniform(0, 2, len(VALUES))
     gradient, sampled = problem.kernel.rows(slots, problem.data, weights)[1], problem.source >= 0
 
@@ -107,15 +112,21 @@ def test_simulating_and_observing_continue_the_filter(volatility, mean, state_of
 
 
 @every_case
-def test_a_masked_return_changes_nothing(volatility, mean, state_of):
-    state, known, wrong = state_of(volatility, mean), np.ones(VALUES.shape, bool), VALUES.copy()
-    known[150, 1], wrong[150, 1] = False, 0.25
-    frame = state.model.returns.frame * 0 + wrong
-    masked = replace(state.model, known=known)
-    other = replace(masked, returns=replace(masked.returns, frame=frame))
-    terms, whole = masked.row_log_likelihood(state.point), state.model.row_log_likelihood(state.point)
-    assert_allclose(other.row_log_likelihood(state.point), terms)
+def test_a_masked_return_holds_the_volatility_in_the_filter_and_when_observed(volatility, mean, state_of):
+    state, known = state_of(volatility, mean), np.ones(VALUES.shape, bool)
+    known[[150, 151, 298], 1] = False
+    masked = State(masked_model(state.model, known), state.point)
+    terms, whole = (own.model.row_log_likelihood(state.point) for own in (masked, state))
     assert_allclose(terms[:150], whole[:150])
+    assert_allclose(masked.paths(1).variance[150:153], state.paths(1).variance[150])
+
+    past = until(state, 140)
+    slots, starts = (np.array([[getattr(a, name) for a in past.assets]]) for name in ("slots", "last"))
+    tables = starts[..., None].copy()
+    for row in masked.model.inputs.transpose(2, 0, 1)[140:]:
+        observe(state.model.volatility.step, slots, tables, row.copy())
+    assert_allclose(tables[0, :, VARIANCE, 0], [a.next_variance for a in masked.assets])
+    assert_allclose(tables[0, :, BASE, 0] + tables[0, :, ECHO, 0], [a.next_mean for a in masked.assets])
 
 
 def test_a_masked_row_keeps_the_other_assets_own_terms(state_of):
@@ -123,7 +134,7 @@ def test_a_masked_row_keeps_the_other_assets_own_terms(state_of):
     known[7, 1:] = False
     asset, unit = state.assets[0], state.model.units[0]
     expected = stats.norm.logpdf(VALUES[7, 0], unit * asset.next_mean, unit * asset.scale)
-    assert_allclose(replace(state.model, known=known).row_log_likelihood(state.point)[7], expected)
+    assert_allclose(masked_model(state.model, known).row_log_likelihood(state.point)[7], expected)
 
 
 @pytest.mark.parametrize("mean", ["ar1", "ar4", "ma1", "arma", "accrual"])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cotail.models.errors import InputError
 from cotail.models.limits import MAX_CELLS
+from cotail.reading.markets import histories
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.markets.timeline import day_text, longest_holiday, spacing
 from cotail.reading.options import Options, counted, listed
@@ -32,6 +33,8 @@ PERIODS = {
 class Aligned:
     """Log returns or uniforms, and each series cut to the dates that went into them.
 
+    ``frame`` has blanks only if each series keeps its own history.
+
     For a series with bars, ``spans`` has the start and the stop of each return, as slices of its values present.
     """
 
@@ -49,7 +52,13 @@ def align(series: list[AssetSeries], options: Options) -> Aligned:
     yields, series = [one.name for one in series if one.kind == "yields"], [_as_prices(one) for one in series]
     check_compatible(series, options, warnings)
     resample = options.resample or shared_period(series, warnings)
-    whole, closings = _resampled(series, resample, notes) if resample else (_joined(series), {})
+    ragged = options.histories == "all" and len(series) > 1
+    indexes = {one.name: one.values.dropna().index for one in series}
+    if ragged and not resample:
+        histories.check_one_pace(indexes)
+    whole, closings = (
+        _resampled(series, resample, notes, ragged) if resample else (_joined(series, ragged), {})
+    )
     if yields:
         whole[yields] = whole[yields].round(12)  # equal steps stay equal
         _leave_out_gaps(whole, options, notes)
@@ -59,21 +68,38 @@ def align(series: list[AssetSeries], options: Options) -> Aligned:
     frame = complete.loc[options.start : options.end]
     if frame.empty:
         raise InputError(
-            f"No returns lie between --start and --end. They run from {day_text(complete.index[0])} to "
-            f"{day_text(complete.index[-1])}."
+            f"No returns{' that all series share' * ragged} lie between --start and --end. They run from "
+            f"{day_text(complete.index[0])} to {day_text(complete.index[-1])}."
         )
+    if ragged:
+        frame = whole.dropna(how="all").loc[options.start : options.end]
     if options.last is not None:
         if options.last > len(frame):
             warnings.append(f"--last asks for {options.last:,} returns, but there are only {len(frame):,}.")
         frame = frame.iloc[-options.last :]
+        if frame.dropna().empty:
+            raise InputError(
+                f"The series share none of the last {options.last:,} returns. Raise --last, or choose series "
+                "with --columns."
+            )
     before = whole.index[whole.index < frame.index[0]]
     opening = before[-1] if len(before) else None
     used = [cut_to(one, opening, frame.index, bool(resample)) for one in series]
     for one in used:
         check_values(one)
-    if not resample:
-        since = frame.index[0] if options.last is not None and options.last <= len(frame) else options.start
-        _count_left_out(series, since, options.end, notes, warnings)
+    since = frame.index[0] if options.last is not None and options.last <= len(frame) else options.start
+    dates = all_dates(list(indexes.values())).to_series().loc[since : options.end].index
+    if frame.isna().any(axis=None):
+        passed_over = 0 if resample else len(dates[dates > frame.index[0]].difference(whole.index))
+        for remarks, found in zip(
+            (notes, warnings), histories.history_remarks(frame, passed_over), strict=True
+        ):
+            remarks += found
+    else:
+        if not resample:
+            _count_left_out(series, since, options.end, notes, warnings)
+        if not ragged and len(series) > 1:
+            notes += histories.cost_of_common_dates(indexes, dates)
     rows = whole.index.get_indexer(frame.index)
     spans = {
         one.name: _bounds(one, whole.index, closings.get(one.name), resample)[[rows, rows + 1]]
@@ -105,10 +131,11 @@ def _leave_out_gaps(whole: pd.DataFrame, options: Options, notes: list[str]) -> 
 
 
 def levels_at(series: AssetSeries, dates: pd.Index, by_period: bool) -> np.ndarray:
-    """The price or yield at which each return ends."""
+    """The price or yield at which each return ends; NaN on a row in which the series has no value."""
     values = series.values.dropna()
     index = values.index.normalize() if by_period else values.index
-    return values.to_numpy()[index.searchsorted(dates, "right") - 1]
+    seen = index.searchsorted(dates, "right")
+    return np.where(np.diff(seen, prepend=0) > 0, values.to_numpy()[seen - 1], np.nan)
 
 
 def _bounds(
@@ -202,13 +229,17 @@ def in_logs(series: AssetSeries) -> pd.Series:
     return np.log1p(values.mask(values <= -1, 0)) if series.kind == "simple" else values
 
 
-def _joined(series: list[AssetSeries]) -> pd.DataFrame:
-    """Log returns from each shared date to the next, NaN where a missing return falls between the two."""
+def _joined(series: list[AssetSeries], ragged: bool, by_period: bool = False) -> pd.DataFrame:
+    """Log returns from each shared date to the next, NaN where a missing return falls between the two.
+
+    If ``ragged``, a date need be shared only by the series that are running then.
+    """
     calendars = {
         calendar: all_dates([one.values.index for one in series if one.calendar == calendar])
         for calendar in {one.calendar for one in series}
     }
-    if sum(len(calendars[one.calendar]) for one in series) > MAX_CELLS:
+    cells = sum(len(calendars[one.calendar]) for one in series)
+    if (len(series) * len(all_dates(list(calendars.values()))) if ragged else cells) > MAX_CELLS:
         raise InputError(
             f"The joined series pass the limit of {MAX_CELLS:,} cells. Choose fewer with --columns."
         )
@@ -216,6 +247,16 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
         in_logs(one) if one.kind == "prices" else in_logs(one).reindex(calendars[one.calendar])
         for one in series
     ]
+    if ragged:
+        logs = [log.loc[log.first_valid_index() : log.last_valid_index()] for log in logs]
+        dates = all_dates([log.index for log in logs])
+        calendar = histories.own_calendar([log.index for log in logs], dates, by_period)
+        if calendar.empty:
+            raise InputError(_why_no_overlap(series))
+        pairs = zip(series, logs, strict=True)
+        return pd.DataFrame(
+            {one.name: histories.on_calendar(one, log, calendar, dates) for one, log in pairs}, calendar
+        )
     shared = reduce(lambda a, b: a if a.equals(b) else a.intersection(b), [log.index for log in logs])
     if shared.empty:
         raise InputError(_why_no_overlap(series))
@@ -242,7 +283,7 @@ def _joined(series: list[AssetSeries]) -> pd.DataFrame:
 
 
 def _resampled(
-    series: list[AssetSeries], resample: str, notes: list[str]
+    series: list[AssetSeries], resample: str, notes: list[str], ragged: bool
 ) -> tuple[pd.DataFrame, dict[str, pd.Index]]:
     """A return for each period and, for the series that were compounded, the dates that they share."""
     period = PERIODS[resample]
@@ -258,15 +299,16 @@ def _resampled(
     pieces = [one_per_period(one, period) for one in series if excess[one.name] == 0]
     closings = {}
     if fine:
-        rows = _joined(fine)
-        compounded, closings = _compounded(rows, period, notes), dict.fromkeys(rows, rows.index)
+        rows = _joined(fine, ragged, by_period=True)
+        compounded, closings = _compounded(rows, period, notes, ragged), dict.fromkeys(rows, rows.index)
         if not pieces:
             return compounded, closings
         pieces += [
             one_per_period(AssetSeries(name, "log", v, "", -1), period) for name, v in compounded.items()
         ]
-    frame = _joined(pieces)[[one.name for one in series]]
-    lost = len(all_dates([piece.values.dropna().index for piece in pieces])) - len(frame.dropna())
+    frame = _joined(pieces, ragged, by_period=True)[[one.name for one in series]]
+    lost = len(all_dates([piece.values.dropna().index for piece in pieces]))
+    lost -= len(frame.dropna(how="all" if ragged else "any"))
     lost -= any(piece.kind == "prices" for piece in pieces)
     notes.append(
         f"Matched the series by {period.noun}, dated by its last day"
@@ -275,7 +317,7 @@ def _resampled(
     return frame, closings
 
 
-def _compounded(rows: pd.DataFrame, period: _Period, notes: list[str]) -> pd.DataFrame:
+def _compounded(rows: pd.DataFrame, period: _Period, notes: list[str], ragged: bool) -> pd.DataFrame:
     """Returns over whole periods, each dated by its last row."""
     periods = rows.index.to_period(period.code)
     frame = rows.groupby(periods).sum(skipna=False)
@@ -285,7 +327,7 @@ def _compounded(rows: pd.DataFrame, period: _Period, notes: list[str]) -> pd.Dat
     if periods[-1].end_time - rows.index[-1] > slack:
         frame.iloc[-1] = np.nan
     frame.index = rows.index[~periods.duplicated(keep="last")].normalize()
-    lost = int(frame.isna().any(axis=1).sum())
+    lost = len(frame) - len(frame.dropna(how="all" if ragged else "any"))
     notes.append(
         f"Compounded the returns over each {period.noun}"
         + (f", and left out {counted(lost, period.noun)} that the data cover only in part." if lost else ".")

@@ -29,13 +29,17 @@ def ranges_of(series: list[AssetSeries], aligned: Aligned) -> tuple[pd.DataFrame
     for one in series:
         if one.bars is None:
             continue
-        moves, quality = _extremes(one, aligned.spans[one.name], aligned.frame[one.name].to_numpy())
+        returns = aligned.frame[one.name].to_numpy()
+        moves, quality = _extremes(one, aligned.spans[one.name], returns)
+        present = ~np.isnan(returns)
         if (quality == Quality.SOUND).any():
             found[one.name] = np.where(quality == Quality.SOUND, moves, np.nan)
-        for reason in _REASONS.keys() & set(quality):
-            rows = np.flatnonzero(quality == reason)
+        for reason in _REASONS.keys() & set(quality[present]):
+            rows = np.flatnonzero((quality == reason) & present)
             count = f"{len(rows):,}, first on {day_text(dates[rows[0]])}"
-            faults[reason].append((-len(rows), f"{one.name} ({'all' if len(rows) == len(dates) else count})"))
+            faults[reason].append(
+                (-len(rows), f"{one.name} ({'all' if len(rows) == present.sum() else count})")
+            )
     notes = tuple(
         f"Of {len(dates):,} returns, the close alone is used where {text}: "
         f"{listed((case for _, case in sorted(faults[reason])), 12)}."

@@ -26,6 +26,7 @@ from cotail.reading.files.sources import Part, open_source
 from cotail.reading.markets.alignment import align, levels_at
 from cotail.reading.markets.bars import bars_of_ranges
 from cotail.reading.markets.checks import obstacles, suspicions
+from cotail.reading.markets.histories import OPENINGS
 from cotail.reading.markets.layout import find_table
 from cotail.reading.markets.market_data import MarketData
 from cotail.reading.markets.ranges import ranges_of
@@ -46,6 +47,7 @@ def read_returns(
     end: str | date | None = None,
     last: int | None = None,
     resample: str | None = None,
+    histories: str | None = None,
     field: str | None = None,
     date_column: str | None = None,
     date_order: str | None = None,
@@ -83,6 +85,9 @@ def read_returns(
         Keep only this many of the latest returns.
     resample
         Compound to ``"daily"``, ``"weekly"`` or ``"monthly"`` returns.
+    histories
+        ``"common"``, the default, keeps the dates that all series share. With ``"all"`` each series keeps its
+        own history too, in the result's ``histories``, and models use every value.
     field
         The column to take where each asset has several, such as ``"Close"``.
     date_column
@@ -120,6 +125,8 @@ def read_returns(
     """
     given = {name: value for name, value in locals().items() if name not in ("source", "weights")}
     options = Options.checked(**given)
+    if options.histories == "all":
+        raise InputError("Histories of unequal length cannot be fitted yet. Leave out --histories.")
     if isinstance(source, Returns) and options == Options() and weights is None:
         return source
     return Reading.of(source, options, Book.of(weights)).returns(options)
@@ -195,10 +202,13 @@ class Reading:
         return reading
 
     def returns(self, options: Options) -> Returns:
+        if options.histories is None and any(r.histories is not None for r in self.adopted):
+            options = replace(options, histories="all")
         aligned = align(self.series, options)
+        shared = aligned.frame.dropna()
         notes, warnings = self.notes + aligned.notes, self.warnings + aligned.warnings
         if not self.is_checked:
-            notes += tie_note(Returns(aligned.frame))
+            notes += tie_note(Returns(shared, histories=aligned.frame))
             warnings += suspicions(aligned.used, aligned.frame.index, spanned=not options.yields)
         kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
         remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
@@ -222,7 +232,7 @@ class Reading:
             *(y for r in self.adopted for y in r.yields),
         ]
         return Returns(
-            aligned.frame.copy(),
+            shared.copy(),
             kind,
             *remarks,
             *ranges_of(self.series, aligned),
@@ -230,6 +240,7 @@ class Reading:
             yields=tuple(yields),
             currencies=self._currencies(options),
             unused=self.unused,
+            histories=aligned.frame.copy(),
         )
 
     def _narrowed(self, names: list[str], options: Options, book: Book) -> Options:
@@ -272,16 +283,16 @@ class Reading:
                 "These returns are read already, so input= and percent= no longer apply. Leave them out."
             )
         self.adopted.append(returns)
-        self.notes += returns.notes
-        self.warnings += returns.warnings
+        self.notes += [note for note in returns.notes if not note.startswith(OPENINGS)]
+        self.warnings += [warning for warning in returns.warnings if not warning.startswith(OPENINGS)]
         bars = {
-            name: bars_of_ranges(returns.frame[name], down, up)
+            name: bars_of_ranges(returns.whole[name], down, up)
             for name, (down, up) in zip(returns.assets, returns.excursions().transpose(2, 0, 1), strict=True)
             if not np.isnan(down).all()
         }
         return [
             AssetSeries(name, returns.kind, v, "data", id(returns), may_skip=True, bars=bars.get(name))
-            for name, v in returns.frame.items()
+            for name, v in returns.whole.items()
         ]
 
     def _open(self, source: Any, options: Options) -> list[list[Pick]]:
