@@ -343,7 +343,7 @@ class JointModel:
     @cached_property
     def data(self) -> Array:
         """Standardised returns, or the logits of ranks; one row per asset. NaN where there is no return."""
-        frame = self.returns.whole
+        frame = self.returns._modelled
         if not self.ranked:
             return as_buffer((frame.to_numpy(dtype=float) / self.units).T)
         uniforms = frame if self.returns.kind == "uniforms" else frame.rank() / (frame.count() + 1)

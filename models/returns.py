@@ -11,6 +11,7 @@ import pandas as pd
 
 from cotail.models.currencies import Currencies
 from cotail.models.errors import InputError
+from cotail.models.rounding import offsets
 
 SIDES = ("down", "up")
 
@@ -90,6 +91,14 @@ class Returns:
     def whole(self) -> pd.DataFrame:
         """Every return: ``histories`` if there are any, and otherwise ``frame``."""
         return self.frame if self.histories is None else self.histories
+
+    @property
+    def _modelled(self) -> pd.DataFrame:
+        """`whole`, with each rounded change of a yield spread over its step."""
+        table = self.whole.copy() if self.yields else self.whole
+        for name in self.yields:
+            table[name] += offsets(table[name])
+        return table
 
     @property
     def values(self) -> np.ndarray:

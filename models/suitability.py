@@ -10,6 +10,7 @@ import pandas as pd
 
 from cotail.models.errors import FitError, InputError
 from cotail.models.returns import Returns
+from cotail.models.rounding import step_of
 
 if TYPE_CHECKING:  # the reader imports this file, and must not load the compiler
     from cotail.models.copulas.rotated import RotatedCopula
@@ -17,7 +18,7 @@ if TYPE_CHECKING:  # the reader imports this file, and must not load the compile
 
 FEWEST_ROWS = 20
 _MANY_TIES = 0.03
-_MOSTLY_TIED = 0.5
+_MOSTLY_TIED, _NEARLY_ALL_TIED = 0.5, 0.85
 _TIED, _MOST_NAMED = "Many returns are tied", 6
 _TICK, _OFTEN_STILL = 5e-4, 0.03
 # A correlation of 0.95.
@@ -74,8 +75,13 @@ def tied_shares(returns: Returns) -> pd.Series:
     return counts.where(counts > 1, 0) / returns.whole.count().to_numpy()
 
 
+def _rounded(returns: Returns) -> list[str]:
+    return [name for name in returns.yields if step_of(returns.whole[name])]
+
+
 def tie_notes(returns: Returns, ranked: bool) -> list[str]:
     shares = tied_shares(returns)
+    shares = shares[~shares.index.isin(_rounded(returns)) | (shares >= _NEARLY_ALL_TIED)]
     if not ranked and shares.max() >= _MOSTLY_TIED:
         raise FitError(
             f"{shares.max():.0%} of the returns of {shares.idxmax()} are the same number, and a continuous law "
@@ -86,14 +92,21 @@ def tie_notes(returns: Returns, ranked: bool) -> list[str]:
 
 def tie_note(returns: Returns) -> list[str]:
     """Empty if the returns carry the note already, as those from the reader do."""
-    shares = tied_shares(returns).sort_values(ascending=False, kind="stable")
+    rounded = _rounded(returns)
+    shares = tied_shares(returns).drop(rounded).sort_values(ascending=False, kind="stable")
+    spread = (
+        f"The changes of {', '.join(rounded)} are rounded, so the model sees each one spread evenly over its step. "
+        "Baselines and observed losses use them as they are."
+    )
+    notes = [spread] * bool(rounded and spread not in returns.notes)
     tied = [f"{asset} {share:.0%}" for asset, share in shares.items() if _MANY_TIES <= share < 1]
     if not tied or any(note.startswith(_TIED) for note in returns.notes):
-        return []
+        return notes
     rest = f" and {len(tied) - _MOST_NAMED:,} more" * (len(tied) > _MOST_NAMED)
     return [
         f"{_TIED}, usually at zero ({', '.join(tied[:_MOST_NAMED])}{rest}). Marginals treat them as "
-        "continuous, and those that tie in rank get mid-ranks."
+        "continuous, and those that tie in rank get mid-ranks.",
+        *notes,
     ]
 
 
