@@ -1,30 +1,26 @@
 """A book of positions from a flag or a file."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import IO, Any
-
-import pandas as pd
 
 from cotail.inference.books.positions import Book
 from cotail.models.errors import InputError
-from cotail.reading.files.grid import Grid, NoTableError
-from cotail.reading.files.sources import open_source
 from cotail.reading.holdings import selection
 from cotail.reading.holdings.columns import SIZES, Columns
 from cotail.reading.holdings.inline import FORMS, typed_book, unnamed_book
 from cotail.reading.holdings.kinds import apply_sides, classify, refuse_options
-from cotail.reading.holdings.lines import Line, read_lines
+from cotail.reading.holdings.lines import Line, is_cash_label, read_lines
+from cotail.reading.holdings.loading import Source, load_grids
+from cotail.reading.holdings.lots import without_lots
 from cotail.reading.holdings.money import Priced, priced_lines, stated_base
 from cotail.reading.holdings.naming import positions_of
 from cotail.reading.holdings.settings import Reading
 from cotail.reading.holdings.sizes import by_weight, complete, settle_units
 from cotail.reading.holdings.tables import Table, find_tables
-from cotail.reading.holdings.totals import Totals, without_lots, without_totals
-from cotail.reading.options import Options, quoted
-
-type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
+from cotail.reading.holdings.totals import Totals, without_totals
+from cotail.reading.options import quoted
 
 
 def read_holdings(
@@ -60,32 +56,16 @@ def read_holdings(
 def read_book(source: Source, reading: Reading) -> Book:
     if isinstance(source, str) and source != "-" and not os.path.isfile(os.path.expanduser(source)):  # noqa: PTH111, PTH113
         return typed_book(source, reading)
-    remarks: list[str] = []
-    parts, tables = open_source(source, Options(), remarks), []
-    for part in parts:
-        try:
-            grid = _as_grid(part.load(), part.name)
-        except NoTableError:
-            if len(parts) == 1:
-                raise
-            continue
+    tables: list[Table] = []
+    grids = load_grids(source, reading.notes)
+    for part, grid in grids:
         filled = [cell for cell in grid.cells.to_pylist() if cell]
-        if len(parts) == 1 and filled and all("=" in cell[1:] for cell in filled):
+        if len(grids) == 1 and filled and all("=" in cell[1:] for cell in filled):
             return typed_book(";".join(filled), reading)
         tables += find_tables(grid, part.name, part.sheet)
     if not tables:
-        raise InputError(f"{parts[0].name if parts else source} holds no weights. {FORMS}")
-    reading.notes += [text.replace("give --encoding", "save it as UTF-8") for text in remarks]
+        raise InputError(f"{grids[0][0].name if grids else source} holds no weights. {FORMS}")
     return _book(tables, reading)
-
-
-def _as_grid(content: Grid | pd.DataFrame, name: str) -> Grid:
-    if isinstance(content, Grid):
-        return content
-    counted = content.index.name is None and content.index.dtype.kind == "i"
-    frame = content if counted else content.reset_index(allow_duplicates=True)
-    header = [name if isinstance(name, str) else "" for name in frame.columns]
-    return Grid.of_values([header, *frame.itertuples(index=False)], name, first=0)
 
 
 def _book(tables: list[Table], reading: Reading) -> Book:
@@ -98,7 +78,7 @@ def _book(tables: list[Table], reading: Reading) -> Book:
     if not wanted:
         raise InputError(f"{chosen[0].source} holds no positions{' that fit --where' * bool(reading.where)}.")
     whole_file = len(wanted) == len(lines)
-    lines = without_lots(selection.latest(wanted, reading), reading)
+    lines = selection.latest(wanted, reading)
     selection.one_fund(lines, reading)
     refuse_options(lines)
     apply_sides(lines, reading)
@@ -130,13 +110,15 @@ def _positions_only(tables: list[Table], reading: Reading) -> tuple[list[Line], 
         if not columns.sized:
             raise columns.no_size()
         lines += read_lines(columns, reading)
-        for row in table.above:
-            if row.numbers and not table.section:
-                reading.note("Passed over above the table: {}.", f"{quoted(row.text)} ({table.place(row)})")
+        for row in (row for row in table.above if row.numbers and not table.section):
+            held = bool(re.fullmatch(r"[A-Z.]{1,5}", row.filled[0])) and not is_cash_label(row.filled[0])
+            reading.note(
+                "Passed over above the table: {}.", f"{quoted(row.text)} ({table.place(row)})", warn=held
+            )
     classify(lines)
     if not any(line.label for line in lines):
         return lines, Totals()
-    return without_totals(lines, reading)
+    return without_totals(without_lots(lines, reading), reading)
 
 
 def _check_converted_totals(items: list[Priced], totals: Totals, reading: Reading) -> None:

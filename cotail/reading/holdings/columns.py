@@ -21,6 +21,7 @@ from cotail.reading.vocabulary import key
 
 SIZES = ("weight", "base_value", "value", "notional", "quantity", "unknown")
 NUMERIC = (*SIZES, "price", "multiplier", "rate", "duration", "convexity")
+_NO_SIDE = r"term|period|gain|tax|duration|maturity|horizon|rating|recommend|view|signal|consensus"
 _COUNT_OR_NAME = ("position", "positions", "holding", "holdings", "nombre", "stocks")
 
 
@@ -135,6 +136,7 @@ class Columns:
                 role = "amount"
             elif role in (*NUMERIC, "amount") and self._share(c, TEXT) > 0.5 and not self._share(c, NUMBER):
                 role = "name" if key(label.text) in ("valeur", "valor", "wert", "share", "equity") else None
+                label = replace(label, rank=0)
             elif role in ("name", "kind") and {key(cell) for cell in self.cells(c)} <= {"long", "short"}:
                 role = "side" if self.cells(c) else None
             elif role in ("name", "fund", "kind", "side") and numeric and c != self._free[0]:
@@ -212,25 +214,38 @@ class Columns:
             self._take("unknown", amounts)
 
     def _take_by_content(self) -> None:
-        unknown = [c for c in self._free if self.labels[c].role is None and self.cells(c)]
-        for c in unknown:
-            found = {key(cell) for cell in self.cells(c)}
-            if all(map(is_currency, self.cells(c))) and "market_currency" not in self.at:
-                self._take("currency", [c])
-            elif self._share(c, DATE) == 1 and not self.table.header[c]:
-                self._take("date", [c])
-            elif found <= {"long", "short"}:
+        for c in [c for c in self._free if self.cells(c)]:
+            label, cells = self.labels[c], self.cells(c)
+            found = {key(cell) for cell in cells} - {"cash"}
+            if found and found <= {"long", "short"} and not label.says(_NO_SIDE):
                 self._take("side", [c])
-            elif found <= LONG | SHORT and found & SHORT and "side" not in {*self.at, *self._reading.roles}:
-                name = self.table.header[c] or c + 1
-                raise InputError(
-                    f"{self.table.source}: {quoted(self.table.heading(c))} may mark short positions. Say whether it "
-                    f"does, with --roles 'side={name}' or --roles side=none."
-                )
+            elif label.role is not None:
+                continue
+            elif all(map(is_currency, cells)) and "market_currency" not in self.at:
+                self._take("currency", [c])
+            elif self._share(c, DATE) == 1 and not label.text:
+                self._take("date", [c])
+            elif found <= LONG | SHORT and found & LONG and found & SHORT and not label.says(_NO_SIDE):
+                self._ask_for_side(c)
+        for c in [c for c in self._free if key(self.labels[c].text) == "rate" and self._is_per_currency(c)]:
+            self._take("rate", [c])
         if "currency" not in self.at and "market_currency" in self.at:
             self.at["currency"] = self.at.pop("market_currency")
         if not self.sized:
             self._take_unlabelled_size()
+
+    def _ask_for_side(self, column: int) -> None:
+        if "side" not in {*self.at, *self._reading.roles}:
+            raise InputError(
+                f"{self.table.source}: {quoted(self.table.heading(column))} may mark short positions. Say whether it "
+                f"does, with --roles 'side={self.table.header[column] or column + 1}' or --roles side=none."
+            )
+
+    def _is_per_currency(self, column: int) -> bool:
+        """Unlike a rate of interest."""
+        pairs = {(row.cells[self.at.get("currency", column)], row.cells[column]) for row in self._rows}
+        once = len(pairs) == len({currency for currency, _ in pairs}) > 1
+        return "currency" in self.at and once and 1 in self._numbers(column)
 
     def _take_unlabelled_size(self) -> None:
         numeric = [c for c in self._free if self._share(c, NUMBER) > 0]
@@ -270,5 +285,5 @@ class Columns:
 
 
 def _is_product(first: np.ndarray, second: np.ndarray, product: np.ndarray) -> bool:
-    known = np.isfinite(first * second * product) & (np.abs(first) != 1) & (np.abs(second) != 1)
+    known = (np.nan_to_num(first * second * product) != 0) & (np.abs(first) != 1) & (np.abs(second) != 1)
     return known.sum() > 1 and np.allclose((first * second)[known], product[known], rtol=1e-3)

@@ -65,7 +65,7 @@ def _is_cash(line: Line, stated: str, heading: str) -> bool:
     value = numbers.get("value", numbers.get("base_value"))
     price = abs(value / numbers["quantity"]) if value and numbers.get("quantity") else numbers.get("price")
     at_par = bool(price) and math.isclose(price or 0, 1, abs_tol=0.002)
-    unpriced = not price and not (numbers.get("quantity") and value is None)
+    unpriced = not price and not (numbers.get("quantity") and value is None and "weight" not in numbers)
     classed = is_cash_label(stated) or stated in ("currency", "forex", "fx") or is_cash_label(heading)
     if plain(ticker) == "cash" and name and not is_cash_label(name) and price and not at_par:
         return False  # a company has this ticker

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
 
 from cotail.models.errors import InputError
 from cotail.reading.files.grid import BLANK, TEXT
-from cotail.reading.holdings.cells import amount_of, currency_in, plain, proven_marks
+from cotail.reading.holdings.cells import amount_of, currency_in, plain
 from cotail.reading.holdings.columns import NUMERIC, SIZES, Columns, column_named
+from cotail.reading.holdings.labels import label_of
+from cotail.reading.holdings.marks import decimal_marks
 from cotail.reading.holdings.settings import Reading, passes
 from cotail.reading.holdings.tables import Row, Table
-from cotail.reading.holdings.vocabulary import BESIDE_CASH, CASH, CASH_PHRASES, CLASSES, TOTAL
+from cotail.reading.holdings.vocabulary import (
+    BESIDE_CASH,
+    CASH,
+    CASH_PHRASES,
+    CLASSES,
+    TOTAL,
+    TOTAL_IN_A_NAME,
+)
 from cotail.reading.options import quoted
 
+_SENTENCE = re.compile(r":( |$)|\d{4}-\d\d|\d/\d\d?/\d|^\*|^\S+ \S+ .*[A-Za-z]{5}\.$")
 _NO_NAME = re.compile(r"(?i)[-–—.?*]*|n/a|#n/a.*|none|null|nan|unassigned")
 
 
@@ -29,6 +40,7 @@ class Line:
     identifiers: list[str] = field(default_factory=list)
     heading: str = ""
     wanted: bool = True
+    problem: str = ""
     kind: str = "security"
 
     def text(self, role: str) -> str:
@@ -47,8 +59,19 @@ class Line:
         return f"{self.label[:50]} ({self.place})" if self.label else self.place
 
     @property
+    def size_role(self) -> str:
+        roles = ("base_value", "value", "unknown", "weight", "notional", "quantity")
+        return next(role for role in roles if role in self.numbers)
+
+    @property
     def size(self) -> float:
-        return next(self.numbers[role] for role in SIZES if role in self.numbers)
+        return self.numbers[self.size_role]
+
+    def amount(self, role: str) -> float:
+        """What it adds to a total of that column."""
+        if role in ("value", "base_value") and role not in self.numbers:
+            return self.numbers.get("quantity", 0) * self.numbers.get("price", self.kind == "cash")
+        return self.numbers.get(role, 0.0)
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.columns.table.source}, {self.place}: {problem}")
@@ -73,7 +96,7 @@ def is_cash_label(text: str) -> bool:
 
 def read_lines(columns: Columns, reading: Reading) -> list[Line]:
     table = columns.table
-    marks = _decimal_marks(columns, reading)
+    marks = decimal_marks(columns, reading)
     lines = [_line(columns, row, marks, reading) for row in table.rows]
     sized = [line for line in lines if any(role in line.numbers for role in SIZES)]
     main = max(SIZES, key=lambda role: sum(role in line.numbers for line in sized))
@@ -81,24 +104,31 @@ def read_lines(columns: Columns, reading: Reading) -> list[Line]:
         line for line in sized if main in line.numbers and 2 * len(line.row.filled) > len(sized[0].row.filled)
     ]
     last = lines.index((full or lines)[-1])
-    footer = next((place for place in range(last + 1, len(lines)) if lines[place].row.after_gap), len(lines))
+    wide = len(lines[last].row.filled) > 5
+    apart = (place for place in range(last + 1, len(lines)) if wide or lines[place].row.after_gap)
+    footer = next(apart, len(lines))
     tickers = 2 * sum(is_ticker(line.label) for line in sized) > len(sized)
     kept, heading, known = [], table.title, set(sized)
+    headings = _headings(lines, known)
     for place, line in enumerate(lines):
         line.heading = heading
-        stray = _stray_amount(line, marks)
-        brief = place >= footer and len(line.row.filled) <= 3 and not is_ticker(line.label)
-        if stray or (line in known and not (brief and "value" in columns.at and "value" not in line.numbers)):
+        moved = _stray_amount(line, marks)
+        footnote = place >= footer and not moved and _is_footnote(line, main, tickers=tickers)
+        if line.problem and line.wanted and not (moved or footnote):
+            raise line.error(f"{line.problem}. Correct it, or {line.way_out}.")
+        if moved or (line in known and not footnote):
             kept.append(line)
         elif not line.wanted or not line.row.filled:
             continue
-        elif brief or _is_remark(line, tickers, last=place > last):
+        elif footnote or _is_remark(line, last=place > last):
             if place < last and len(line.row.filled) == 1 and not re.search(TOTAL, plain(line.row.text)):
                 heading = line.row.text
             reading.note("Passed over as headings or remarks: {}.", f"{quoted(line.row.text)} ({line.place})")
-        elif _is_heading(lines, place, known):
+        elif line in headings or (tickers and _unlike_tickers(line, sized)):
             heading = line.row.text
-            reading.note("Taken for headings, since they have no amounts: {}.", line.named, warn=True)
+            usual = headings or place in (0, len(lines) - 1)
+            unsure = not (usual and tickers and _unlike_tickers(line, sized))
+            reading.note("Taken for headings, since they have no amounts: {}.", line.named, warn=unsure)
         else:
             whose = f" for {quoted(line.label)}" * bool(line.label)
             raise line.error(f"the amount is missing{whose}. Write it, or 0; or {line.way_out}.")
@@ -114,33 +144,36 @@ def _line(columns: Columns, row: Row, marks: dict[int, str], reading: Reading) -
     line.identifiers = [row.cells[c] for c in columns.identifiers if row.types[c] != BLANK]
     if not row.numbers:
         return line
-    width = max((c + 1 for c, text in enumerate(table.header) if text), default=len(table.header))
-    spilled = [c for c in row.numbers if c >= width and c not in columns.at.values()]
-    split = re.search(r"(^|,)\D{0,4}[\d.]+,\d\d", ",".join(row.cells[max(width - 1, 0) : width + 1]))
-    if spilled and split and line.wanted and table.delimiter == ",":
-        raise line.error(
-            "the row has more cells than the header, so a comma may have split a number. Put such numbers in "
-            "quotation marks, or give every column a header."
-        )
+    unread = {}
     numeric = [(role, column, 0) for role, column in columns.at.items() if role in NUMERIC]
-    for role, column, sign in numeric + columns.beside:
-        if row.types[column] == BLANK:
-            continue
+    for role, column, sign in (entry for entry in numeric + columns.beside if row.types[entry[1]] != BLANK):
         cell, amount = row.cells[column], amount_of(row.cells[column])
         if amount is None or marks[column] not in amount.readings:
+            fault = "is not a number" if amount is None else f"does not have a decimal {marks[column]}"
             # A total or a cash line may carry its label in any column.
-            labelled = re.search(TOTAL, plain(row.text)) or is_cash_label(row.filled[0])
-            if line.wanted and not (labelled and amount is None) and role not in ("price", "notional"):
-                problem = "is not a number" if amount is None else f"does not have a decimal {marks[column]}"
-                raise line.error(
-                    f"{quoted(cell)} under {quoted(table.heading(column))} {problem}. Correct it, or {line.way_out}."
-                )
+            if amount or not (re.search(TOTAL, plain(cell)) or is_cash_label(cell)):
+                unread[role] = f"{quoted(cell)} under {quoted(table.heading(column))} {fault}"
             continue
         number = amount.readings[marks[column]]
         line.numbers[role] = line.numbers.get(role, 0) + (sign * abs(number) if sign else number)
         if unit := "%" if amount.percent else amount.currency or "money" * amount.money:
             line.units[role] = unit
+    # Beside a value these are only checks, and a weight may be written as "<0.01%".
+    spare = ("price", "weight", "notional") if line.numbers.keys() & {"value", "base_value"} else ()
+    line.problem = next((text for role, text in unread.items() if role not in spare), "")
+    if _is_split(row, table, [column for _, column, _ in numeric]):
+        line.problem = (
+            "the row has more cells than the header, so a number with a comma may lack its quotation marks"
+        )
     return line
+
+
+def _is_split(row: Row, table: Table, numeric: list[int]) -> bool:
+    width = max((c + 1 for c, text in enumerate(table.header) if text), default=len(table.header))
+    if table.delimiter != "," or not (any(row.cells[width:]) or row.width > table.usual_width):
+        return False
+    pairs = (",".join(row.cells[c : c + 2]) for c in numeric)
+    return any(re.fullmatch(r"\D{0,4}(\d{1,3},\d{3}(\.\d+)?|[\d.]+,\d\d)\D{0,2}", pair) for pair in pairs)
 
 
 def _is_wanted(table: Table, row: Row, reading: Reading) -> bool:
@@ -167,7 +200,7 @@ def _stray_amount(line: Line, marks: dict[int, str]) -> bool:
         or {"value", "base_value", "weight"} & {*line.numbers}
     ):
         return False
-    if numbers[0] == at.get("quantity") and (not row.after_gap or is_cash_label(label)):
+    if numbers[0] == at.get("quantity") and not row.after_gap:
         return False
     if (
         line.label and line.label not in (label, row.cells[numbers[0]]) and not currency_in(line.label)
@@ -179,70 +212,56 @@ def _stray_amount(line: Line, marks: dict[int, str]) -> bool:
     return True
 
 
-def _is_remark(line: Line, tickers: bool, *, last: bool) -> bool:
+def _is_footnote(line: Line, main: str, *, tickers: bool) -> bool:
+    """For a row under the table and apart from it, such as a client's number."""
+    if len(line.row.filled) > 3 or is_cash_label(line.label):
+        return False
+    if label_of(line.row.cells[0]).role in ("cost", "other") and len(line.row.cells[0]) > 6:
+        return main not in line.numbers
+    named = tickers and not is_ticker(line.label) and main not in line.numbers
+    return (
+        named
+        or not line.label
+        or line.label.endswith(":")
+        or (bool(line.problem) and not line.numbers.get(main))
+    )
+
+
+def _is_remark(line: Line, *, last: bool) -> bool:
     """Whether a row without a size is plainly no position."""
     row, words = line.row, plain(line.row.text).split()
     if re.search(TOTAL, plain(line.label or row.text)) and (not line.label or len(words) > 1 or last):
-        return "price" not in line.numbers and plain(line.label) != "sum"
+        return "price" not in line.numbers and not re.search(f"{TOTAL_IN_A_NAME}|^sum$", plain(line.label))
     if is_cash_label(line.label) or CLASSES.issuperset(words) or row.cells[0].startswith("#"):
         return not row.numbers
     if not line.label:
         return not row.numbers or len(row.filled) <= 2
     if row.numbers and len(row.filled) > 2:
         return False
-    if len(line.label.split()) > 5 or re.search(
-        r":( |$)|\d{4}-\d\d|\d/\d\d?/\d|^\*|^\S+ \S+ .*[a-z]{4}\.$", line.label
-    ):
+    if len(line.label.split()) > 5 or _SENTENCE.search(line.label):
         return True
-    if len(row.filled) > 1:
-        return last and not is_ticker(line.label) and (row.after_gap or len(words) > 6)
-    if tickers or line.columns.table.section:
-        return not is_ticker(line.label) or not line.text("asset")
-    return last and row.after_gap
+    return last and len(line.label.split()) > 1 and (row.after_gap or len(words) > 6)
 
 
-def _is_heading(lines: list[Line], place: int, sized: set[Line]) -> bool:
+def _unlike_tickers(line: Line, sized: list[Line]) -> bool:
+    """RELIANCE among tickers in capitals is one more of them, and Utilities is not."""
+    label = line.label
+    if len(line.row.filled) > 1 or is_ticker(line.text("asset")):
+        return False
+    same_case = any(all(case(one) for one in (label, sized[0].label)) for case in (str.isupper, str.islower))
+    return " " in label or not same_case or not line.text("asset")
+
+
+def _headings(lines: list[Line], sized: set[Line]) -> set[Line]:
     """Among names, headings show only in their pattern: the table starts with one, and has more."""
-    lone = [k for k, line in enumerate(lines[:-1]) if len(line.row.filled) == 1 and lines[k + 1] in sized]
-    first = not any(line in sized for line in lines[: place + 1])
-    headless = not any(lines[place].columns.table.header)
-    patterned = place in lone and ((lone[0] == 0 and len(lone) > 1) or (first and headless))
-    return patterned and (len(lines[place].label) > 4 or not is_ticker(lines[place].label))
-
-
-def _decimal_marks(columns: Columns, reading: Reading) -> dict[int, str]:
-    """A column's own cells decide, then the table's, then the separator."""
-    table = columns.table
-    used = {c: role for role, c in columns.at.items() if role in NUMERIC} | {
-        c: r for r, c, _ in columns.beside
-    }
-    if reading.decimal:
-        return dict.fromkeys(used, reading.decimal)
-    shared = proven_marks(row.cells[c] for row in table.rows for c in row.numbers if c in used)
-    shared = shared or proven_marks(row.cells[c] for row in table.rows for c in row.numbers)
-    marks = {}
-    for column, role in used.items():
-        cells = columns.cells(column)
-        found = proven_marks(cells) or shared
-        unsure = [c for c in cells if (one := amount_of(c)) and len(set(one.readings.values())) > 1]
-        if len(found) == 1 or not unsure:
-            marks[column] = max(sorted(found or {"point"}), key=lambda mark: _fitting(cells, mark))
-        elif role in ("weight", "duration", "rate") or "%" in unsure[0]:
-            marks[column] = "comma" if "," in unsure[0] else "point"
-        elif (
-            table.delimiter == ","
-            or re.search("[$£¥円]", unsure[0])
-            or ("." in unsure[0] and table.delimiter != ";")
-        ):
-            marks[column] = "point"
-        else:
-            raise InputError(
-                f"{table.source}: {quoted(unsure[0])} under {quoted(table.heading(column))} may have a decimal mark or "
-                "a thousands mark. Say which mark is decimal, with --holdings-decimal point or comma (decimal= in "
-                "Python)."
-            )
-    return marks
-
-
-def _fitting(cells: list[str], mark: str) -> int:
-    return sum(mark in amount.readings for amount in map(amount_of, cells) if amount)
+    lone = [
+        line
+        for line, following in pairwise(lines)
+        if len(line.row.filled) == 1 and line not in sized and following in sized
+    ]
+    titles = list(takewhile(lambda line: line not in sized and len(line.row.filled) == 1, lines))
+    if not any(lines[0].columns.table.header) and len(lone) < 2:
+        lone = titles
+    elif not titles or len(lone) < 2:
+        return set()
+    return {line for line in lone if len(line.label) > 4 or not is_ticker(line.label)}

@@ -161,8 +161,15 @@ def _converted(items: list[Priced]) -> bool:
     lines = [item.line for item in weighed]
     listing = any(line.columns.label("currency").role == "market_currency" for line in lines)
     mixed = len({item.currency for item in weighed}) > 1
-    values, weights = ([line.numbers[role] for line in lines] for role in ("value", "weight"))
-    return (listing or not ratios) and mixed and bool(in_proportion(values, weights).all())
+    weights = [line.numbers["weight"] for line in lines]
+    fitting = [
+        power
+        for power in (0, 1, -1)[: 3 if foreign else 1]
+        if in_proportion(
+            [x.numbers["value"] * (x.numbers.get("rate") or 1) ** power for x in lines], weights
+        ).all()
+    ]
+    return (listing or not ratios) and mixed and fitting == [0]
 
 
 def _by_own_rate(item: Priced) -> bool:

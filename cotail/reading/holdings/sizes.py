@@ -18,8 +18,11 @@ _IN_UNITS = r"(?i)\b(in|x) ?\W?(thousands|millions|000s|1,?000|tsd|teur|mio)\b|\
 
 def settle_units(lines: list[Line], reading: Reading) -> None:
     """Turn unlabelled sizes into weights or values, percent into shares, and thousands into ones."""
-    for role in ("unknown", "value", "weight"):
-        if having := [line for line in lines if role in line.numbers]:
+    written = {
+        role: [line for line in lines if role in line.numbers] for role in ("unknown", "value", "weight")
+    }
+    for role, having in written.items():
+        if having:
             _settle(having, role, len(having) == len(lines), reading)
     for columns in dict.fromkeys(line.columns for line in lines):
         own = [line for line in lines if line.columns is columns]
@@ -61,7 +64,7 @@ def _settle(lines: list[Line], role: str, everywhere: bool, reading: Reading) ->
         marked = "money"
     else:
         marked = "percent" if label.percent else "shares" if role == "weight" else None
-    if role == "value" and marked == "money" and not alone:
+    if role == "value" and marked == "money" and (not alone or label.scale > 1):
         return
     funded, futures = (
         [x.numbers[role] for x in lines if (x.kind == "future") == kind] for kind in (False, True)

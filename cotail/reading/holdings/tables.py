@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cotail.reading.files.grid import BLANK, DATE, NUMBER, TEXT, Grid
+from cotail.reading.files.grid import BLANK, NUMBER, TEXT, Grid
 from cotail.reading.holdings.cells import amount_of
 from cotail.reading.holdings.labels import Label, label_of
 from cotail.reading.vocabulary import is_unit
@@ -22,7 +22,8 @@ class Row:
     number: int
     cells: list[str]
     types: list[int]
-    after_gap: bool
+    after_gap: bool = False
+    width: int = 0
 
     @cached_property
     def filled(self) -> list[str]:
@@ -61,6 +62,12 @@ class Table:
     @property
     def roles(self) -> set[str]:
         return {label.role for label in self.labels if label.role}
+
+    @cached_property
+    def usual_width(self) -> int:
+        """The number of cells in a row, with any empty ones that the exporter leaves at the end."""
+        named = max((c + 1 for c, text in enumerate(self.header) if text), default=len(self.header))
+        return min((row.width for row in self.rows if row.numbers and row.width >= named), default=named)
 
     @property
     def section(self) -> str | None:
@@ -114,17 +121,20 @@ def _rows(grid: Grid) -> list[Row]:
     for place, row in enumerate(used):
         # A spreadsheet keeps the leading zeros of a code if it is written ="000001".
         texts = [re.sub(r'^="(.*)"$', r"\1", cell) if cell[:1] == "=" else cell for cell in cells[row]]
-        types = [
-            NUMBER if kind in (TEXT, DATE) and column and _is_amount(cell) else kind
-            for column, (cell, kind) in enumerate(zip(texts, grid.types[row].tolist(), strict=True))
-        ]
-        rows.append(Row(int(grid.lines[row]), texts, types, place > 0 and row - used[place - 1] > 1))
+        kinds = zip(texts, grid.types[row].tolist(), strict=True)
+        types = [_type(cell, kind, first=not column) for column, (cell, kind) in enumerate(kinds)]
+        after_gap = place > 0 and row - used[place - 1] > 1
+        rows.append(Row(int(grid.lines[row]), texts, types, after_gap, int(grid.widths[row])))
     return rows
 
 
-def _is_amount(cell: str) -> bool:
-    """Amounts such as 25k or 100 shares, but not names such as 3M."""
-    return len(cell) < 30 and not re.fullmatch(r"\d+M|\D*|\(.*000.*\)", cell) and amount_of(cell) is not None
+def _type(cell: str, kind: int, *, first: bool) -> int:
+    """Here 25k and "100 shares" are numbers too, but neither a name such as 3M nor a unit such as (x$1000)."""
+    if kind == NUMBER:
+        return TEXT if cell[:2].lower() == "(x" else kind
+    if kind == BLANK or first or len(cell) > 30 or re.fullmatch(r"\d+[Mm]|\D*|\(.*000.*\)", cell):
+        return kind
+    return kind if amount_of(cell) is None else NUMBER
 
 
 def _taken_title(rows: list[Row]) -> list[Row]:
@@ -175,7 +185,7 @@ def _heads(row: Row, following: list[Row], *, first: bool) -> bool:
 
 
 def _joined(upper: Row, lower: Row) -> list[str] | None:
-    if lower.after_gap or len(upper.filled) < 2:
+    if len(upper.filled) < 2:
         return None
     joined = [f"{top} {bottom}".strip() for top, bottom in zip(upper.cells, lower.cells, strict=True)]
 

@@ -61,7 +61,8 @@ _HEADERS = {
     "option": "putcall callput optiontype strike strikeprice",
     "detail": "datadiscriminator levelofdetail rowtype recordtype",
     "date": """asof asofdate reportdate reportingdate snapshot snapshotdate valuationdate positiondate holdingsdate
-        holdingdate portfoliodate statementdate businessdate effectivedate periodend monthend stichtag 基準日 持仓日期
+        holdingdate portfoliodate statementdate businessdate cobdate effectivedate periodend monthend stichtag
+        基準日 持仓日期
         | date datum fecha data day month period timestamp 日期 日付""",
     "account": """account accountnumber accountno accountid clientaccountid acct accountname accountnamenumber konto
         depot depotnummer compte cuenta conto 账户 口座 | portfolio portfolioname""",
@@ -84,14 +85,14 @@ HEADERS = {
 }
 
 COST = (
-    r"\b(cost|book|paid|invested|basis|purchase|buy|bought|avg|average|entry|open|opening|acquired|acquisition|pru)\b"
+    r"\b(cost|book|paid|invested|basis|purchase|buy|buying|bought|avg|average|entry|open|opening|acquired|acquisition|pru)\b"
     r"|einstand|kauf|revient|achat|compra|coste|carico|成本|买入|取得|買付|매입"
 )
 NOT_HELD = (
     r"\b(gains?|loss|change|chg|return|yield|p ?n? ?l|profit|unreali[sz]ed|reali[sz]ed|today|day|daily|ytd|mtd|prior"
     r"|previous|prev|beginning|starting|dividends?|income|accrued|interest|fees?|tax|outstanding|lent|borrowed|cap"
     r"|available|long term|short term|voting|bench\w*|bmrk|active|limit|stop|margin|collateral|52|perf\w*|var"
-    r"|result|delta|diff\w*|expense|contribution|value date)\b"
+    r"|ratings?|result|delta|diff\w*|expense|contribution|value date)\b"
     r"|gewinn|verlust|verander|entwicklung|vortag|plus value|moins value|latente|variaci|variation|ganancia|rendi"
     r"|盈亏|涨跌|可用|可卖|冻结|損益|前日|손익"
 )
@@ -102,6 +103,7 @@ WHOLE = (
 # For the headers that are not listed above, in the order in which they are tried.
 PATTERNS = {
     "other": r"\b(date|time|type|class|status|source|country|exchange(?! rate)|underlying|per share)\b",
+    "side": r"\b(side|long short)\b",
     "rate": r"\b(fx|exchange rate|rate to)\b",
     "market_currency": r"^(currency|ccy)\b.*\b(price|local)\b",
     "weight": r"\b(weight\w*|wgt|allocation)\b|gewicht|anteil\b|poids|权重|比重|占比",
@@ -135,6 +137,10 @@ TOTAL = (
     r"|合计|合計|总计|總計|小计|小計|总资产|합계|รวม|^net (assets?|liquidation|account)( value)?$|^nav$"
     r"|^(portfolio|account) (value|balance)$"
 )
+TOTAL_IN_A_NAME = (
+    r"\btotal (\w+ )*(market(?! value)|return|index|world|international|intl|yield|etf"
+    r"|s ?a|se|inc|plc|ltd|corp)\b"
+)
 BESIDE_TOTAL = words(
     """total totals totale totaal totalt sub subtotal grand sum summe gesamt gesamtsumme zwischensumme gesamtwert
     depotwert suma soma somme итого 合计 合計 总计 總計 小计 小計 总资产 합계 รวม account accounts portfolio position
@@ -167,13 +173,14 @@ BESIDE_CASH = words(
     unsettled uninvested pending activity margin debit credit debt loan borrowed borrowing borrowings overdraft
     collateral margins derivatives other others assets liabilities less current currency us u s dollar dollars euro
     euros pound sterling japanese yen franc hand held reserve reserves alternatives brokerage ending settlement
-    accrued interest income dividends trades securities solde compte saldo en und et y mittel flüssige
-    wertpapierkredit"""
+    futures receivables payables accrued interest income dividends trades securities solde compte saldo en und et y
+    mittel flüssige wertpapierkredit"""
 )
 DEBT = r"\b(debit|debt|loans?|borrow\w*|overdraft)\b|kredit"
 MONEY_FUND = (
     r"money (market|mkt)|\bmmkt\b|\bmmf\b|\bsweep\b|\bfdic\b|cash reserves?|\b(cash|csh) (fund|fnd|mgmt|management)"
     r"|(govt|government|treasury) (cash|oblig)|cash collateral|liquidity fund|geldmarkt|\bmrf\b"
+    r"|(direct|bank|insured) deposit"
 )
 FUTURE = r"\b(fut|futures?|cfds?|terminkontrakte?)\b|期货|先物"
 OPTION = r"\b(opt|fop|options?|optionen|optionsscheine?|opciones|warrants?|calls?|puts?)\b|期权|オプション"
