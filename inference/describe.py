@@ -26,14 +26,14 @@ class Description:
 
     @cached_property
     def moments(self) -> pd.DataFrame:
-        """One row per asset. JB = n/6 (skewness² + excess kurtosis²/4), from the plain sample moments."""
-        frame = self.returns.frame
+        """Of each asset's own history. JB = n/6 (skewness² + excess kurtosis²/4), from the plain sample moments."""
+        frame = self.returns.whole
         centred = frame - frame.mean()
         z = centred / np.sqrt((centred**2).mean()).where(frame.max() > frame.min())
         skewness, kurtosis = (z**2 * z).mean(), ((z**2) ** 2).mean() - 3
-        jarque_bera = len(frame) / 6 * (skewness**2 + kurtosis**2 / 4)
+        jarque_bera = frame.count() / 6 * (skewness**2 + kurtosis**2 / 4)
         columns = {
-            "rows": len(frame),
+            "rows": frame.count(),
             "mean": frame.mean(),
             "sd": frame.std(),
             "min": frame.min(),

@@ -150,4 +150,4 @@ def data_span(returns: Returns) -> str:
         what = what.replace("log returns", "changes of yields") if whole else f"{what} and changes of yields"
     if not returns.dated:
         return f"{what}, undated and taken as oldest first"
-    return f"{what}, {date(returns.frame.index[0])} to {date(returns.frame.index[-1])}"
+    return f"{what}, {date(returns.whole.index[0])} to {date(returns.whole.index[-1])}"

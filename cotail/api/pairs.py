@@ -13,6 +13,7 @@ from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.study import study_pairs
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, check_interval
 from cotail.inference.settings import check_seed
+from cotail.models.errors import InputError
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
 from cotail.models.specification import RANKS, MarginalChoice, MeanChoice
 from cotail.reading import read_returns
@@ -46,6 +47,11 @@ def pairs(
     base = Model(
         marginal, volatility=volatility, mean=mean, priors=priors or {}, threshold=threshold, ranges=ranges
     )
-    execution = Execution(jobs, scheduler, checkpoint)
+    data, execution = read_returns(returns), Execution(jobs, scheduler, checkpoint)
+    if data.histories is not None:
+        raise InputError(
+            "pairs uses the dates that all series share. Leave out --histories all, and for a pair's longer "
+            "history, name the two with --columns."
+        )
     with using_cores(execution.local_cores):
-        return study_pairs(base, read_returns(returns), copulas, check_interval(interval), execution)
+        return study_pairs(base, data, copulas, check_interval(interval), execution)

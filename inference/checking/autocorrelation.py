@@ -1,6 +1,6 @@
 """Whether each asset's residuals, or their squares, still follow their own past."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -33,23 +33,26 @@ def rank_autocorrelation(values: Array, spans: Sequence[tuple[int, int]]) -> tup
     return correlations, scores
 
 
-def autocorrelation_tests(assets: tuple[str, ...], residuals: Array) -> pd.DataFrame:
+def _clearest(residuals: Array) -> list[tuple[str, float, float, float]]:
+    """For one asset's residuals and their squares: the most telling lags, with a p-value that allows for the rest."""
+    centred = residuals - np.median(residuals)
+    spans = [span for span in _SPANS if span[1] * _ROWS_PER_LAG <= centred.size]
+    found = []
+    for correlations, scores in zip(
+        *rank_autocorrelation(np.array([centred, centred**2]), spans), strict=True
+    ):
+        near, far = spans[k := np.abs(scores).argmax()]
+        p_value = 2 * len(spans) * special.ndtr(-abs(scores[k]))
+        found.append((f"{near} to {far}" if near < far else str(far), correlations[k], scores[k], p_value))
+    return found
+
+
+def autocorrelation_tests(assets: tuple[str, ...], residuals: Iterable[Array]) -> pd.DataFrame:
     """Each series at its most telling lags. ``p_value`` allows for all series and lags tried, by Holm's method."""
-    centred = residuals - np.median(residuals, axis=1, keepdims=True)
-    series = np.stack([centred, centred**2], axis=1).reshape(2 * len(assets), -1)
-    spans = [span for span in _SPANS if span[1] * _ROWS_PER_LAG <= series.shape[1]]
-    correlations, scores = rank_autocorrelation(series, spans)
-    clearest = np.arange(len(series)), np.abs(scores).argmax(axis=1)
     table = pd.DataFrame(
-        {
-            "lags": [
-                f"{near} to {far}" if near < far else str(far) for near, far in np.array(spans)[clearest[1]]
-            ],
-            "correlation": correlations[clearest],
-            "statistic": scores[clearest],
-        },
+        [row for own in residuals for row in _clearest(own)],
         pd.MultiIndex.from_product([assets, ["residuals", "squares"]], names=["asset", "of"]),
+        ["lags", "correlation", "statistic", "p_value"],
     )
-    ordered = (2 * len(spans) * special.ndtr(-table["statistic"].abs())).sort_values()
-    table["p_value"] = np.minimum(ordered * np.arange(len(table), 0, -1), 1).cummax()
+    table["p_value"] = np.minimum(table["p_value"].sort_values() * np.arange(len(table), 0, -1), 1).cummax()
     return table.reset_index()

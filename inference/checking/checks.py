@@ -14,7 +14,7 @@ from cotail.inference.checking.exposure import MOVES, Bearing, Exposure
 from cotail.inference.checking.goodness import copula_test, marginal_test
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.checking.tail_counts import tail_counts
-from cotail.inference.comparison.future import leave_future_out
+from cotail.inference.comparison.future import leave_future_out, rows_ahead
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.scores import row_scores, total_error
 from cotail.inference.documents import ChecksDocument
@@ -26,6 +26,10 @@ from cotail.inference.risk.forecast import RiskRequest, predictive_losses
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.risk.simulation import PooledLosses
 from cotail.inference.settings import derived_seed, progress, whole_number
+from cotail.models.errors import InputError
+from cotail.models.kernels.kernel import Array
+from cotail.models.state import State
+from cotail.models.suitability import check_returns
 
 DEFAULT_REPLICATIONS = 199
 SIGNIFICANCE = 0.01
@@ -75,7 +79,7 @@ class Checks(Result):
             self.marginals = _marginal_tests(posterior, replications)
             if not posterior.model.ranked:
                 self.autocorrelation = autocorrelation_tests(
-                    posterior.model.assets, posterior.central.innovations()
+                    posterior.model.assets, _residuals(posterior.central)
                 )
             if len(posterior.model.assets) > 1:
                 progress.info("Testing the copula")
@@ -109,6 +113,16 @@ class Checks(Result):
                 )
 
     def _score_future(self, posterior: Posterior) -> pd.DataFrame:
+        returns = posterior.model.returns
+        if returns.histories is not None:
+            try:
+                check_returns(returns.select(rows=slice(-rows_ahead(len(returns)))))
+            except InputError:
+                self.notes += (
+                    f"The last {rows_ahead(len(returns))} rows are not predicted from their past alone, since that "
+                    "holds too little of the shortest history.",
+                )
+                return pd.DataFrame()
         settings = Sampling(chains=len(posterior.points), seed=posterior.seed)
         ahead = leave_future_out(posterior.model, posterior.method, settings)
         self.diagnostics = replace(self.diagnostics, problems=self.diagnostics.problems + ahead.problems)
@@ -271,6 +285,12 @@ def _in_words(bearing: Bearing | None) -> str:
     if bearing is None:
         return ""
     return f" This {'matters' if bearing.matters else 'does not matter'} here: {bearing.reason}."
+
+
+def _residuals(state: State) -> Iterator[Array]:
+    """Each asset's, on its own rows."""
+    for i, asset in enumerate(state.assets):
+        yield asset.innovations(state.paths(i).shock[state.model.rows_of(i)])
 
 
 def _marginal_tests(posterior: Posterior, replications: int) -> pd.DataFrame:

@@ -55,8 +55,8 @@ class DependenceEvidence:
 
     @cached_property
     def ranks(self) -> Array:
-        """Of what the copula sees, so that a poor marginal does not count against it. Assets × rows."""
-        return mid_ranks(self.posterior.central.logits())
+        """Of what the copula sees, so that a poor marginal does not count against it. Assets × shared rows."""
+        return mid_ranks(self.posterior.central.logits()[:, self.posterior.model.rows_of()])
 
     @cached_property
     def _correlation(self) -> Array:
@@ -78,7 +78,7 @@ class DependenceEvidence:
     def observed(self) -> Array:
         """Log returns, or for a model of ranks, uniforms. Assets × rows."""
         model = self.posterior.model
-        return special.expit(model.data) if model.ranked else model.returns.values.T
+        return special.expit(model.data[:, model.rows_of()]) if model.ranked else model.returns.values.T
 
     @cached_property
     def simulated(self) -> Array:
@@ -87,12 +87,12 @@ class DependenceEvidence:
         noise = random_noise(generator(self.posterior.seed, "scatter"), *model.data.shape)
         logits = state.first_copula.simulate(noise, len(model.returns))
         if model.ranked:
-            return special.expit(logits)
+            return special.expit(logits[:, model.rows_of()])
         rows = []
         for i, (asset, own, unit) in enumerate(zip(state.assets, logits, model.units, strict=True)):
             residual, variance, _ = state.paths(i)
             rows.append(unit * (model.data[i] - residual + np.sqrt(variance) * asset.shocks(own)))
-        return np.array(rows)
+        return np.array(rows)[:, model.rows_of()]
 
     def normal_scores(self, pair: Pair) -> Array:
         return special.ndtri(self.ranks[list(pair)])

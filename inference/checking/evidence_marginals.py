@@ -66,9 +66,8 @@ class MarginalEvidence:
     @cached_property
     def observed(self) -> Array:
         """In the order of the rows."""
-        return self._line[0] + self._line[1] * self._state.innovations(
-            self.posterior.central.paths(self.i).shock
-        )
+        shocks = self.posterior.central.paths(self.i).shock[self.posterior.model.rows_of(self.i)]
+        return self._line[0] + self._line[1] * self._state.innovations(shocks)
 
     def quantile(self, probabilities: Array) -> Array:
         standard = self._state.family.quantile(special.logit(probabilities), self._state.shape)

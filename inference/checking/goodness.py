@@ -86,7 +86,9 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
     """Anderson-Darling for one asset's marginal, together with its mean and volatility."""
     if model.shares_coordinates:
         model = replace(model, specification=replace(model.specification, copula="t"))
-    part, observed = model.parts[i], model.inputs[i]
+    part, whole, own = model.parts[i], model.marginal_problem(i), model.rows_of(i)
+    problem = replace(whole, data=as_buffer(whole.data[:, own]), weights=whole.weights[own])
+    observed = problem.data
 
     def statistic(slots: Array, data: Array) -> list[float]:
         state, paths = AssetState.of(part, slots, data)
@@ -98,7 +100,7 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
         return state.replicate(rng.logistic(size=observed.shape[1:]), observed)
 
     names = ("p_value", "p_falls", "p_rises")
-    return _bootstrap(model.marginal_problem(i), statistic, simulate, replications, seed, names)
+    return _bootstrap(problem, statistic, simulate, replications, seed, names)
 
 
 def mid_ranks(values: Array) -> Array:
@@ -117,7 +119,7 @@ def with_ranks_of(observed: Array, simulated: Array) -> Array:
 
 def copula_test(model: JointModel, logits: Array, replications: int, seed: int) -> dict[str, float]:
     """Cramér-von Mises on the Rosenblatt transform of the ranks of ``logits``, so that marginals play no part."""
-    ranked = special.logit(mid_ranks(logits))
+    ranked = special.logit(mid_ranks(logits[:, model.rows_of()]))
 
     def statistic(slots: Array, data: Array) -> list[float]:
         return [cramer_von_mises(model.copula_state(slots).rosenblatt(data))]

@@ -24,7 +24,8 @@ def joint_counts(ranks: Array, shares: list[float]) -> Array:
 
 def tail_counts(posterior: Posterior, seed: int) -> pd.DataFrame:
     """Counts on the ranks of the residuals, beside those of data sets replicated from the posterior."""
-    ranks, model = mid_ranks(posterior.central.logits()), posterior.model
+    model = posterior.model
+    ranks = mid_ranks(posterior.central.logits()[:, model.rows_of()])
     shares = [share for share in TAIL_SHARES if share * ranks.shape[1] >= 5] or [TAIL_SHARES[-1]]
     points = posterior.flat[np.resize(posterior.spread(_REPLICATES), _REPLICATES)]
 

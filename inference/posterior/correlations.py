@@ -28,12 +28,12 @@ def check_moving(model: JointModel) -> None:
 def correlation_paths(
     posterior: Posterior, interval: float, pairs: Sequence[tuple[int, int]] | None = None
 ) -> pd.DataFrame:
-    """By default of every pair."""
+    """By default of every pair. Each has the rows on which both its assets have a return, and the last of all."""
     model = posterior.model
     check_moving(model)
     every = list(combinations(range(len(model.assets)), 2))
     pairs = pairs or every
-    chosen, index = [every.index(pair) for pair in pairs], model.returns.frame.index
+    chosen, index = [every.index(pair) for pair in pairs], model.returns.whole.index
 
     def path(point: Array) -> Array:
         return State(model, point).correlations()[chosen, 1:].astype(np.float32)
@@ -51,4 +51,8 @@ def correlation_paths(
     first, second = np.array(model.assets, dtype=object)[np.repeat(pairs, len(index), axis=0).T]
     labels = {"date" if model.returns.dated else "row": index[np.tile(np.arange(len(index)), len(pairs))]}
     figures = dict(zip(("correlation", "lower", "upper"), columns.reshape(3, -1).astype(float), strict=True))
-    return pd.DataFrame({**labels, "first": first, "second": second, **figures})
+    shown = np.zeros((len(pairs), len(index)), bool)
+    for own, pair in zip(shown, pairs, strict=True):
+        own[model.rows_of(*pair)] = own[-1] = True
+    table = pd.DataFrame({**labels, "first": first, "second": second, **figures})
+    return table[shown.ravel()].reset_index(drop=True)

@@ -67,9 +67,18 @@ class _Marginal:
         return self.target.point(particles.positions)
 
 
+def _error_correlation(returns: Array) -> Array:
+    """That of the assets' estimates. Those of unequal histories err together only on the rows that they share."""
+    known = ~np.isnan(returns)
+    if known.all():
+        return np.corrcoef(returns, rowvar=False)
+    shares = known / np.sqrt(known.sum(axis=0))
+    return np.corrcoef(returns[known.all(axis=1)], rowvar=False) * (shares.T @ shares)
+
+
 def couple(modes: Sequence[Target], draws: Sequence[Array], returns: Array, seed: int) -> Array:
     """Each asset's draws (chains × draws × coordinates), side by side. ``modes`` are the targets they came from."""
-    (rows, size), correlation = returns.shape, np.corrcoef(returns, rowvar=False)
+    (rows, size), correlation = returns.shape, _error_correlation(returns)
     unexplained = rows / (rows - size) / np.diag(np.linalg.pinv(correlation, hermitian=True))
     moves = np.clip(np.ceil(np.log(unexplained / _LOOSE) / np.log(_LEFT_BY_A_MOVE)), 1, _MOST_MOVES).astype(
         int

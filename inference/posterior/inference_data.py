@@ -24,11 +24,11 @@ def variable_name(name: str) -> str:
 
 
 def _labels(model: JointModel) -> dict[str, Array]:
-    return {"row": model.returns.frame.index.to_numpy(), "asset": np.array(model.assets, dtype=object)}
+    return {"row": model.returns.whole.index.to_numpy(), "asset": np.array(model.assets, dtype=object)}
 
 
 def _observed(model: JointModel) -> Array:
-    return 1 / (1 + np.exp(-model.data.T)) if model.ranked else model.returns.values
+    return 1 / (1 + np.exp(-model.data.T)) if model.ranked else model.returns.whole.to_numpy(dtype=float)
 
 
 def inference_data(posterior: Posterior, reported: dict[str, Array], *, log_likelihood: bool) -> xr.DataTree:
@@ -58,10 +58,12 @@ def pymc_model(model: JointModel) -> pm.Model:
     return named_model(
         model.problem,
         [variable_name(coordinate.name) for coordinate in model.coordinates],
-        _observed(model),
+        # PyMC would make a variable of each NaN.
+        np.nan_to_num(_observed(model), nan=0.5 * model.ranked),
         None if model.ranked else model.units,
         _labels(model),
         lambda point, rng, rows: State(model, point).replicate(rng, rows),
         model.news_weights if model.pooled else None,
-        model.inputs[:, 1:].transpose(2, 0, 1) if model.bars else None,
+        model.inputs[:, 1:].transpose(2, 0, 1) if model.bars or model.known is not None else None,
+        model.known,
     )

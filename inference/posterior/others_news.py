@@ -21,7 +21,7 @@ def others_news(state: State) -> tuple[tuple[str, ...], tuple[str, ...]]:
         changes[i] = np.sqrt(asset.next_variance / alone.next_variance) - 1
     strangers = np.zeros(changes.size, bool)
     if model.volatility is not LINKED_TARCH:
-        related = links(model.data.T, np.ones(changes.size)) != 0
+        related = links(model.data.T[model.rows_of()], np.ones(changes.size)) != 0
         strangers = ((model.news_weights != 0) & ~related).any(axis=1) & (np.abs(changes) > _ANY)
 
     def remark(chosen: np.ndarray, ending: str) -> tuple[str, ...]:

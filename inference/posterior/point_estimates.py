@@ -118,7 +118,9 @@ def _invert_tau(model: JointModel, problem: Problem, kept: Array) -> tuple[Array
     if not family.tau_sets_first_parameter:
         raise FitError(f"Kendall's tau does not determine the {family.name} copula. Use --method ifm or mle.")
     data, above = problem.data[:, kept], np.triu_indices(size, 1)
-    taus = np.array([stats.kendalltau(data[i], data[j]).statistic for i, j in zip(*above, strict=True)])
+    taus = np.array(
+        [stats.kendalltau(data[i], data[j], nan_policy="omit").statistic for i, j in zip(*above, strict=True)]
+    )
     taus *= model.copula.signs[:2].prod()
     if isinstance(family, Gaussian) and size > 2:
         return _partials(np.sin(np.pi / 2 * taus), size)

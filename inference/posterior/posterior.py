@@ -29,6 +29,10 @@ METHODS = ("joint", "two-stage", *POINT_METHODS)
 MOST_JOINT_ASSETS = 8
 _MOST_FREE_ASSETS = 50
 _ROWS_OF_WORK = 50
+_APART = (
+    "This method fits each marginal by itself, so a short history's law learns nothing from the periods that it "
+    "missed. With --method joint or mle it does, through the assets that move with it."
+)
 
 PlainPosterior = NewType("PlainPosterior", dict[str, Any])
 """Only `Posterior` looks inside."""
@@ -139,7 +143,8 @@ def fit_posterior(
     compiled = time.perf_counter()
     with using_cores():
         parts = _classical(model, method) if method in POINT_METHODS else _bayesian(model, method, settings)
-    parts["own_notes"] = notes + parts["own_notes"]
+    apart = model.known is not None and not model.ranked and method not in ("joint", "mle")
+    parts["own_notes"] = notes + (_APART,) * apart + parts["own_notes"]
     seconds = {"compile": compiled - started, "sample": time.perf_counter() - compiled}
     return Posterior(model, method, settings.seed, seconds=seconds, **parts)
 

@@ -4,7 +4,8 @@ Format 1. The root's attribute ``cotail_format`` is the version. The group ``cot
 JSON attribute ``description`` and a ``sha256`` of both. A change to what any coordinate means needs a new
 version, and a migration here.
 
-Format 2 has the same layout. It marks the fits that a reader of format 1 would misread, such as those of yields.
+Format 2 has the same layout. It marks the fits that a reader of format 1 would misread, such as those of yields
+or of unequal histories, whose missing returns are NaN.
 """
 
 from __future__ import annotations
@@ -57,6 +58,8 @@ def _checksum(description: str, arrays: dict[str, Array]) -> str:
 
 
 def _oldest_format(model: JointModel) -> int:
+    if model.known is not None:
+        return 2
     return 2 if model.returns.yields or model.returns.currencies else 1
 
 
@@ -65,8 +68,12 @@ def save_posterior(
 ) -> None:
     import xarray as xr
 
-    model, index = posterior.model, posterior.model.returns.frame.index
-    arrays = {"points": posterior.points, "returns": model.returns.values, "units": model.units}
+    model, index = posterior.model, posterior.model.returns.whole.index
+    arrays = {
+        "points": posterior.points,
+        "returns": model.returns.whole.to_numpy(dtype=float),
+        "units": model.units,
+    }
     arrays |= {_STATISTIC + name: values for name, values in posterior.statistics.items()}
     if model.pooled:
         arrays["pool"] = model.news_weights
@@ -152,13 +159,14 @@ def load_posterior(
     about = saved["returns"]
     frame = pd.DataFrame(arrays["returns"], index, saved["assets"])
     returns = Returns(
-        frame,
+        frame.dropna(),
         about["kind"],
         tuple(about["notes"]),
         tuple(about["warnings"]),
         prices=pd.DataFrame(arrays["prices"], index, saved["priced"]) if "prices" in arrays else None,
         yields=tuple(saved.get("yields", ())),
         currencies=Currencies(**saved.get("currencies", {})),
+        histories=frame,
     )
     if bars := saved.get("ranges"):
         ranges = pd.DataFrame(arrays["ranges"], index, pd.MultiIndex.from_tuples(map(tuple, bars["columns"])))

@@ -46,7 +46,7 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
     points = judged = np.concatenate(kept, axis=2)
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
-        coupled = couple(modes, kept, model.returns.values, settings.seed)
+        coupled = couple(modes, kept, model.returns.whole.to_numpy(dtype=float), settings.seed)
         copula, pilot, problems = _sample_copula(model, coupled, settings)
         # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
         points, judged = (np.concatenate([own, copula], axis=2) for own in (coupled, judged))
@@ -95,7 +95,7 @@ def _sample_copula(
     if (
         model.copula.moving
         and len(model.assets) >= _FEWEST_CHAINED_ASSETS
-        and len(model.returns) >= _MANY_ROWS
+        and len(model.returns.frame) >= _MANY_ROWS
     ):
         chained = sample_chained(target, marginals, logits, settings)
         if chained is not None:
@@ -105,7 +105,7 @@ def _sample_copula(
 
     typical = starts.mean(axis=0)
     # A long sample's posterior is so nearly normal that the shift alone is almost exact.
-    moves = 2 if target.size > _FEW_COORDINATES else 3 if len(model.returns) < _MANY_ROWS else 1
+    moves = 2 if target.size > _FEW_COORDINATES else 3 if len(model.returns.frame) < _MANY_ROWS else 1
 
     def move(first: int) -> tuple[Array, float]:
         block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)

@@ -66,17 +66,19 @@ def find_blend(state: State, book: Portfolio, horizons: tuple[int, ...]) -> Blen
     if not model.copula.moving or model.volatility.recursion is None or book.held.sum() < 2 or book.repriced:
         return None
     book = book.linear
-    paths = [state.paths(i) for i in range(len(model.assets))]
-    # Each asset's mean absolute shock, at every row and then for the next period.
+    paths, shared = [state.paths(i) for i in range(len(model.assets))], model.rows_of()
+    # The rows on which the book has a loss, and the period after them.
+    when = shared if model.known is None else np.r_[np.flatnonzero(shared), np.flatnonzero(shared)[-1] + 1]
+    # Each asset's mean absolute shock in each of those.
     sizes = model.units[:, None] * [
-        np.abs(own.shock).mean() * np.sqrt(np.r_[own.variance, asset.next_variance])
+        np.abs(own.shock[shared]).mean() * np.sqrt(np.r_[own.variance, asset.next_variance][when])
         for own, asset in zip(paths, state.assets, strict=True)
     ]
     stakes, (rows, columns) = book.weights[:, None] * sizes, np.triu_indices(len(sizes), 1)
     apart = np.abs(stakes).sum(axis=0)
-    correlations = state.correlations()
+    correlations = state.correlations()[:, when]
     variance = (stakes**2).sum(axis=0) + 2 * (stakes[rows] * stakes[columns] * correlations).sum(axis=0)
-    moves = np.abs(book.losses(model.units[:, None] * [own.residual for own in paths]))
+    moves = np.abs(book.losses(model.units[:, None] * [own.residual[shared] for own in paths]))
     news = np.r_[moves[:_FIRST_ROWS].mean(), (1 - _MEMORY) * moves]
     own = (1 - _REACTION) * moves.mean() + _REACTION * signal.lfilter([1], [1, -_MEMORY], news)
     gaps = np.log(own * np.mean(moves / own[:-1])) - np.log(variance) / 2

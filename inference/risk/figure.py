@@ -52,7 +52,7 @@ class Figure:
 
     def scaled_history(self, levels: Array) -> Array:
         """(VaR, ES) × horizons × levels; NaN at a level that the history is too short to reach."""
-        reached = len(self.forecaster.returns) * (1 - levels) > 1 - 1e-9
+        reached = len(self.forecaster.returns.frame) * (1 - levels) > 1 - 1e-9
         return np.where(reached, figures(self.replayed, levels), np.nan)
 
     def span(self, h: int) -> str:

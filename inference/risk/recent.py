@@ -34,7 +34,7 @@ class Suspect:
 def suspect_rows(returns: Returns) -> list[Suspect]:
     correlation = np.atleast_2d(np.corrcoef(returns.frame.rank().to_numpy(), rowvar=False))
     np.fill_diagonal(correlation, 0)
-    least = max(_RELATED, 3 / np.sqrt(len(returns)))
+    least = max(_RELATED, 3 / np.sqrt(len(returns.frame)))
     values, found = returns.values, []
     centred = values - np.median(values, axis=0)
     standard = centred / _scales(centred)
@@ -60,7 +60,7 @@ def _when(returns: Returns, row: int) -> str:
 
 def _jumps(returns: Returns, i: int, peers: list[int], centred: Array, standard: Array) -> Iterator[Suspect]:
     """Moves that neither the series' own scale nor the other assets account for."""
-    own, rows = returns.frame.iloc[:, i].to_numpy(), len(returns)
+    own, rows = returns.frame.iloc[:, i].to_numpy(), len(returns.frame)
     unexplained, blamed, stir = centred[:, i], np.ones(rows, bool), np.ones(rows)
     if peers:
         nearest = centred[:, peers[0]]

@@ -78,6 +78,11 @@ def check_plain(options: Options) -> None:
             "Funds are set beside a market by their own returns, in one currency. Leave out --yields, "
             "--base-currency, --currencies and --rates."
         )
+    if options.histories == "all":
+        raise InputError(
+            "Each fund keeps its own history already, and needs the market's return beside each of its own. Leave "
+            "out --histories all."
+        )
 
 
 def _roles(

@@ -94,8 +94,8 @@ def history_remarks(table: pd.DataFrame, passed_over: int) -> tuple[list[str], l
         for name in counts[counts < len(table)].sort_values(kind="stable").index
     )
     notes = [
-        f"{OPENINGS[0]}, and nothing was filled in. Of {counted(len(table), 'row')}, {listed(lives)}. Descriptive "
-        f"statistics, historical figures and tests of the copula use the {present.all(axis=1).sum():,} rows that "
+        f"{OPENINGS[0]}, and nothing was filled in. Of {counted(len(table), 'row')}, {listed(lives)}. Sample "
+        f"correlations, historical figures and tests of the copula use the {present.all(axis=1).sum():,} rows that "
         "all share."
     ]
     warnings: list[str] = []

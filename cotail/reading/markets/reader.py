@@ -125,8 +125,6 @@ def read_returns(
     """
     given = {name: value for name, value in locals().items() if name not in ("source", "weights")}
     options = Options.checked(**given)
-    if options.histories == "all":
-        raise InputError("Histories of unequal length cannot be fitted yet. Leave out --histories.")
     if isinstance(source, Returns) and options == Options() and weights is None:
         return source
     return Reading.of(source, options, Book.of(weights)).returns(options)
