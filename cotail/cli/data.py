@@ -64,15 +64,20 @@ class _Summary:
         from cotail.reports.terminal import print_table
 
         returns = description.returns
-        title = f"{len(returns):,} aligned {'log returns' if returns.kind == 'log' else 'uniforms'}"
-        if returns.dated:
-            title += f", {returns.frame.index[0]:%Y-%m-%d} to {returns.frame.index[-1]:%Y-%m-%d}"
+        dates = returns.frame.index
+        span = f", {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}" if returns.dated else ""
         names = {"excess_kurtosis": "ex. kurtosis", "jarque_bera_p": "normality p"}
         formats = {"skewness": ".2f", "ex. kurtosis": ".2f", "normality p": ".3f"}
-        if returns.kind == "log":
-            formats |= {"mean": ".3%", "sd": ".2%", "min": ".2%", "max": ".2%"}
         moments = description.moments.drop(columns=["rows", "jarque_bera"]).rename(columns=names)
-        print_table(moments, title, formats=formats)
+        sizes = {"mean": ".3%", "sd": ".2%", "min": ".2%", "max": ".2%"}
+        if len(plain := moments.drop(index=list(returns.yields))):
+            title = f"{len(returns):,} aligned {'log returns' if returns.kind == 'log' else 'uniforms'}{span}"
+            print_table(plain, title, formats=formats | (sizes if returns.kind == "log" else {}))
+        if returns.yields:
+            changes = moments.loc[list(returns.yields)]
+            changes[list(sizes)] *= 10_000
+            title = f"{len(returns):,} aligned changes of yields, in basis points{span}"
+            print_table(changes, title, formats=formats | dict.fromkeys(sizes, ".2f"))
         if 1 < len(returns.assets) <= _MOST_CORRELATED:
             print_table(
                 description.spearman,

@@ -89,6 +89,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def typed(value: str) -> str:
+    """A flag's value as it would be typed in a shell."""
+    return value if re.fullmatch(r"[\w,.=/-]+", value) else f'"{value}"'
+
+
 def quoted(text: object) -> str:
     """A cell's text, cut short, for a message."""
     return repr(str(text) if len(str(text)) <= 50 else str(text)[:47] + "...")

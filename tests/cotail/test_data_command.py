@@ -85,6 +85,16 @@ def test_the_command_imports_no_sampler_and_its_flags_no_pandas():
     assert done.returncode == 0, done.stderr
 
 
+def test_changes_of_yields_are_shown_apart_and_in_basis_points(run):
+    text = "Date,A,2Y\n2024-01-02,100,0.05\n2024-01-03,101.5,-0.02\n2024-01-04,99,0\n2024-01-05,102,0.11\n"
+    status, out, _ = run(text, "--yields", "2Y")
+    returns, changes = out.split("changes of yields, in basis points")
+    assert status == 0
+    assert "2Y" not in returns.partition("aligned log returns")[2]
+    assert "-7.00" in changes
+    assert "11.00" in changes
+
+
 def test_every_argument_of_the_reader_is_a_flag():
     assert {field.name for field in fields(DataOptions)} | {"source", "weights"} == set(
         signature(read_returns).parameters

@@ -137,10 +137,18 @@ def _read_counted(values: np.ndarray, order: str | None) -> Dates | None:
             if low >= 19 * 10 ** (digits - 2) and high < 21 * 10 ** (digits - 2):
                 with suppress(ValueError):
                     return Dates(pd.to_datetime(whole.astype(str), format=form).as_unit("us").to_numpy())
-        per_second = next(10**power for power in (0, 3, 6, 9) if max(high, -low) <= 5e9 * 10**power)
-        stamps = np.round(values / per_second * 1000).astype("datetime64[ms]").astype("datetime64[us]")
-        return Dates(stamps, stamps, "Unix times as dates in UTC")
+        return _unix_times(values)
     return None
+
+
+def _unix_times(values: np.ndarray) -> Dates:
+    """In seconds, or in thousandths, millionths or billionths of one. Some vendors have changed between them."""
+    per_second = 1000.0 ** np.searchsorted([5e9, 5e12, 5e15], np.abs(values))
+    if (values / per_second).min() < 1e8:  # near 1970 a time is small in any unit
+        per_second[:] = per_second.max()
+    stamps = np.round(values / per_second * 1000).astype("datetime64[ms]").astype("datetime64[us]")
+    changing = ", with a unit that changes within the column" * bool(np.ptp(per_second))
+    return Dates(stamps, stamps, f"Unix times as dates in UTC{changing}")
 
 
 def _read_distinct(cells: pa.Array, where: Callable[[int], str], order: str | None) -> Dates:

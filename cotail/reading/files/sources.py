@@ -6,11 +6,10 @@ import io
 import lzma
 import os
 import re
+import struct
 import sys
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PurePath
@@ -22,11 +21,19 @@ import pyarrow as pa
 
 from cotail.models.errors import InputError, unknown
 from cotail.models.files import expanded
-from cotail.models.limits import MAX_CELLS, MAX_FILE_BYTES
+from cotail.models.limits import MAX_FILE_BYTES
+from cotail.reading.files.damage import undamaged
 from cotail.reading.files.documents import html_grid, json_grid
 from cotail.reading.files.grid import TEXT, Grid, NoTableError, check_size, main_types
 from cotail.reading.files.text import as_utf8, split_text
-from cotail.reading.options import Options
+from cotail.reading.files.workbooks import (
+    Sheet,
+    check_sheet_sizes,
+    is_xml_workbook,
+    stored_sheets,
+    xml_sheets,
+)
+from cotail.reading.options import Options, counted, listed
 
 _UNPACKERS: dict[bytes, Any] = {
     rb"\x1f\x8b": gzip.open,
@@ -34,20 +41,35 @@ _UNPACKERS: dict[bytes, Any] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, pa.ArrowException)
+_STATA = rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]"
+_UNREAD = {
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": "a SAS",
+    rb"\$FL[23]@": "an SPSS",
+    rb"RD[XAB][23]\n|X\n\x00\x00\x00[\x02\x03]": "an R",
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB",
+    rb"\x89HDF\r\n|CDF[\x01\x02]": "an HDF5 or netCDF",
+    rb"SQLite format 3\x00": "an SQLite",
+    rb"\x80[\x02-\x05]": "a Python pickle",
+    rb"\x93NUMPY": "a NumPy",
+    rb"%PDF-": "a PDF",
+}
 _SUFFIXES = re.compile(
-    r"(\.(csv|tsv|txt|dat|prn|xls[xmb]?|ods|parquet|pq|feather|jsonl?|html?|zip|gz|bz2|xz))+$", re.I
+    r"(\.(csv|tsv|txt|dat|prn|xls[xmb]?|ods|parquet|pq|feather|dta|xml|jsonl?|html?|zip|gz|bz2|xz))+$", re.I
 )
 
 
 @dataclass(frozen=True)
 class Part:
-    """One file, sheet or DataFrame. ``name`` is for messages; ``stem`` names a series that has no name."""
+    """One file, sheet or DataFrame. ``name`` is for messages; ``stem`` names a series that has no name.
+
+    ``hidden`` says which sheets of the same workbook are hidden, if any are.
+    """
 
     name: str
     stem: str
     load: Callable[[], Grid | pd.DataFrame]
     sheet: str | None = None
+    hidden: str = ""
 
 
 def open_source(source: Any, options: Options, notes: list[str]) -> list[Part]:
@@ -120,16 +142,6 @@ def _stem(name: str) -> str:
     return _SUFFIXES.sub("", name) or name
 
 
-@contextmanager
-def _undamaged(name: str, *also: type[Exception]) -> Iterator[None]:
-    try:
-        yield
-    except (*_DAMAGE, *also) as error:
-        raise InputError(
-            f"{name} is damaged or locked ({error}). Download or save it again, without a password."
-        ) from None
-
-
 def _parts(
     content: bytes, name: str, stem: str, options: Options, notes: list[str], depth: int = 0
 ) -> list[Part]:
@@ -137,19 +149,23 @@ def _parts(
         raise InputError(f"{name} is packed many times over. Unpack it first.")
     for magic, unpack in _UNPACKERS.items():
         if re.match(magic, content):
-            with _undamaged(name), unpack(io.BytesIO(content)) as file:
+            with undamaged(name), unpack(io.BytesIO(content)) as file:
                 return _parts(_limited(file, f"{name}, unpacked,"), name, stem, options, notes, depth + 1)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return _sheets(content, name, stem, options)
+        return _sheets(stored_sheets(content, name), name, stem, options, notes)
     if content.startswith((b"PAR1", b"ARROW1")):
         return [Part(name, stem, partial(_columnar, content, name))]
+    if re.match(_STATA, content):
+        return [Part(name, stem, partial(_stata, content, name))]
+    if not content.startswith(b"PK") and is_xml_workbook(content):
+        return _sheets(xml_sheets(_decoded(content, name, options, notes), name), name, stem, options, notes)
     if not content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return [Part(name, stem, partial(_text, content, name, options, notes))]
-    with _undamaged(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with undamaged(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         _check_bytes(sum(member.file_size for member in archive.infolist()), f"{name}, unpacked,")
         if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            _check_sheet_sizes(archive, name)
-            return _sheets(content, name, stem, options)
+            check_sheet_sizes(archive, name)
+            return _sheets(stored_sheets(content, name), name, stem, options, notes)
         members = [m for m in archive.namelist() if not re.search(r"(^|/)(\.[^/]|__MACOSX)|/$", m)]
         if options.sheet in members:
             members = [options.sheet]
@@ -163,10 +179,18 @@ def _parts(
         return parts
 
 
-def _text(content: bytes, name: str, options: Options, notes: list[str]) -> Grid:
+def _decoded(content: bytes, name: str, options: Options, notes: list[str]) -> bytes:
     content, note = as_utf8(content, name, options.encoding)
     if note:
         notes.append(note)
+    return content
+
+
+def _text(content: bytes, name: str, options: Options, notes: list[str]) -> Grid:
+    for magic, form in _UNREAD.items():
+        if re.match(magic, content):
+            raise NoTableError(f"{name} is {form} file, which cotail does not read. Export the table as CSV.")
+    content = _decoded(content, name, options, notes)
     if not content or content.isspace():
         raise NoTableError(f"{name} is empty. Export the data again.")
     if re.match(rb'\s*(\{\s*["}]|\[\s*[\[{\]\d-])', content):
@@ -187,7 +211,7 @@ def _unfolded(grid: Grid, name: str) -> Grid:
 def _columnar(content: bytes, name: str) -> pd.DataFrame:
     from pyarrow import ipc, parquet
 
-    with _undamaged(name):
+    with undamaged(name):
         if content.startswith(b"PAR1"):
             file = parquet.ParquetFile(pa.BufferReader(content))
             about = file.metadata
@@ -201,46 +225,31 @@ def _columnar(content: bytes, name: str) -> pd.DataFrame:
         return table.to_pandas()
 
 
-def _sheets(content: bytes, name: str, stem: str, options: Options) -> list[Part]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+def _stata(content: bytes, name: str) -> pd.DataFrame:
+    with undamaged(name, ValueError, struct.error, KeyError, StopIteration):
+        frame = pd.read_stata(io.BytesIO(content))
+    check_size(len(frame), frame.shape[1], name)
+    # Stata stores single precision by default, in which 24.45 would become 24.450000763.
+    single = frame.select_dtypes("float32").columns
+    return frame.assign(**{label: frame[label].to_numpy().astype(str).astype(float) for label in single})
 
-    with _undamaged(name, CalamineError):
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    titles = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+
+def _sheets(sheets: list[Sheet], name: str, stem: str, options: Options, notes: list[str]) -> list[Part]:
+    chosen, hidden = [sheet for sheet in sheets if not sheet.hidden], ""
     if options.sheet is not None:
-        known = {sheet.name.strip().casefold(): sheet.name for sheet in sheets}
+        known = {sheet.title.strip().casefold(): sheet for sheet in sheets}
         if options.sheet.strip().casefold() not in known:
-            raise unknown(f"sheet of {name}", options.sheet, known.values())
-        titles = [known[options.sheet.strip().casefold()]]
+            raise unknown(f"sheet of {name}", options.sheet, [sheet.title for sheet in sheets])
+        chosen = [known[options.sheet.strip().casefold()]]
+    elif titles := [sheet.title for sheet in sheets if sheet.hidden]:
+        hidden = f"{name} has {counted(len(titles), 'hidden sheet')}, not read: {listed(titles)}."
+        notes.append(hidden)
 
-    def load(title: str, label: str) -> Grid:
-        with _undamaged(name, CalamineError):
-            sheet = book.get_sheet_by_name(title)
-        check_size(sheet.height, sheet.width, label)
-        return _unfolded(Grid.of_values(sheet.iter_rows() if sheet.height else [], label), label)
+    def load(sheet: Sheet, label: str) -> Grid:
+        return _unfolded(Grid.of_values(sheet.rows(), label), label)
 
     parts = []
-    for title in titles:
-        label = name if len(sheets) == 1 else f"{name} ({title})"
-        parts.append(Part(label, stem, partial(load, title, label), title))
+    for sheet in chosen:
+        label = name if len(sheets) == 1 else f"{name} ({sheet.title})"
+        parts.append(Part(label, stem, partial(load, sheet, label), sheet.title, hidden))
     return parts
-
-
-def _check_sheet_sizes(archive: zipfile.ZipFile, name: str) -> None:
-    """The workbook reader sets memory aside for the whole rectangle, so one far-off cell would exhaust it."""
-
-    def extent(cells: list[tuple[bytes, bytes]]) -> tuple[int, int]:
-        letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"A")
-        width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-        return max((int(row) for _, row in cells), default=1), width
-
-    for member in archive.namelist():
-        if re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-            with archive.open(member) as file:
-                rows, columns = extent(re.findall(rb'dimension ref="\w+:([A-Z]+)(\d+)"', file.read(4096)))
-            if (
-                rows * columns > MAX_CELLS
-            ):  # which may be formatting alone, so look at the cells that hold something
-                filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*[^/>]?(?<!/)>', archive.read(member))
-                check_size(*extent(filled), name)

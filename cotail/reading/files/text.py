@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from cotail.models.errors import InputError
+from cotail.reading.files.code_pages import code_page
 from cotail.reading.files.grid import DATE, NUMBER, TEXT, Grid, NoTableError, cell_types, check_size
-from cotail.reading.vocabulary import is_known
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -22,18 +22,6 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = [
-    "cp1252",
-    "gb18030",
-    "cp932",
-    "cp949",
-    "cp950",
-    "cp874",
-    "cp1251",
-    "cp1250",
-    "cp1254",
-    "mac_roman",
-]
 ONE_COLUMN, SPACES, WIDE_SPACES = "", " ", "  "
 _DELIMITERS = ["\t", ";", ",", "|", ONE_COLUMN, WIDE_SPACES, SPACES]
 
@@ -44,13 +32,14 @@ def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, str
     marked = next((codec for mark, codec in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     codec = marked or encoding
     head = content[:1000]
-    if codec is None and head.count(0) > len(head) / 4:
-        codec = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if codec is None and abs(odd - even) > len(head) / 4:  # a binary file has its zeros on both sides
+        codec = "utf-16-le" if odd > even else "utf-16-be"
     if codec is None and not content.isascii():
         try:
             content.decode()
         except UnicodeDecodeError:
-            codec = _code_page(content)
+            codec = code_page(content)
             note = f"{name} is not UTF-8, and was read as {codec}. If names look wrong, give --encoding."
     try:
         content = content.decode(codec, "replace" if note else "strict").encode() if codec else content
@@ -74,24 +63,6 @@ def split_text(content: bytes, name: str) -> Grid:
     if declared:
         next(rows)
     return Grid.of(rows, name, delimiter)
-
-
-def _code_page(content: bytes) -> str:
-    sample = b"\n".join([line for line in content[:200_000].splitlines()[:-1] if not line.isascii()][:50])
-    known = {}
-    for codec in _CODE_PAGES:
-        with suppress(UnicodeDecodeError):
-            labels = set(re.split(r'[,;\t|"\n]', sample.decode(codec)))
-            known[codec] = sum(is_known(label) for label in labels if not label.isascii())
-    # Statistics need more text than a header has, so words that we know come first.
-    if max(known.values()) > 0:
-        return max(known, key=known.__getitem__)
-    if "cp1252" in known and not re.search(rb"[\x80-\xff]{3}", sample):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    best = from_bytes(sample, cp_isolation=list(known)).best()
-    return best.encoding if best else next(iter(known))
 
 
 def _sample(content: bytes) -> list[str]:

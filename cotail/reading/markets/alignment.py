@@ -366,7 +366,7 @@ def cut_to(series: AssetSeries, opening: object, dates: pd.Index, by_period: boo
 def check_values(series: AssetSeries) -> None:
     values = series.values
     bad, problem = {
-        "prices": (values <= 0, "A price below 0 has no return"),
+        "prices": (values <= 0, "A price below 0 has no return; if it is a yield or a spread, give --yields"),
         "simple": (values <= -1, "A loss of 100% or more has no log return; check --percent and --input"),
         "log": (values.abs() > 50, "No log return is that large; check --percent and --input"),
         "uniforms": (

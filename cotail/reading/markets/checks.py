@@ -1,6 +1,7 @@
 """Warnings about data that can be used but look wrong."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from cotail.models.returns import Returns
 from cotail.models.suitability import moves_by_ticks
 from cotail.reading.files.dates import DAY
+from cotail.reading.markets.bars import Quality
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.markets.timeline import day_text, longest_holiday
 from cotail.reading.options import counted, listed
@@ -22,7 +24,7 @@ def suspicions(series: list[AssetSeries], dates: pd.Index, spanned: bool = True)
     if series[0].kind == "uniforms":
         return []
     moves = {one.name: _moves(one) for one in series}
-    jumps = sorted((found for name, own in moves.items() for found in _jumps(name, own)), key=lambda j: j[0])
+    jumps = sorted((found for one in series for found in _jumps(one, moves[one.name])), key=lambda j: j[0])
     stale = [text for name, own in moves.items() if (text := _stale(name, own))]
     warnings = _first_few([text for _, text in jumps], "large jump") + _first_few(
         stale, "stale stretch", "es"
@@ -68,7 +70,7 @@ def _moves(series: AssetSeries) -> pd.Series:
     return np.log1p(series.values) if series.kind == "simple" else series.values
 
 
-def _jumps(name: str, moves: pd.Series) -> list[tuple[int, str]]:
+def _jumps(series: AssetSeries, moves: pd.Series) -> list[tuple[int, str]]:
     """Each jump with its rank: likely faults of the data come before moves that may be real."""
     values = moves.to_numpy()
     if not values.any():
@@ -78,7 +80,7 @@ def _jumps(name: str, moves: pd.Series) -> list[tuple[int, str]]:
     for i in np.flatnonzero(np.abs(values) > max(0.37, 6 * usual))[:100]:
         size = abs(values[i])
         verb = "rises" if values[i] > 0 else "falls"
-        text = f"{name} {verb} {abs(np.expm1(values[i])):.0%} on {day_text(moves.index[i])}"
+        text = f"{series.name} {verb} {abs(np.expm1(values[i])):.0%} on {day_text(moves.index[i])}"
         ratio = _SPLITS[np.argmin(np.abs(np.log(_SPLITS) - size))]
         # A split comes out of a calm market; a crash has wild days around it.
         alone = size > 5 * np.abs(np.delete(values[max(0, i - 5) : i + 6], min(i, 5))).mean()
@@ -89,10 +91,37 @@ def _jumps(name: str, moves: pd.Series) -> list[tuple[int, str]]:
             found.append((0, f"{text} and goes straight back: likely a wrong value. Check it."))
         elif alone and (abs(np.log(ratio) - size) < 0.1 or abs(values[i] + np.log(1.5)) < 0.02):
             shares = "3-for-2" if size < 0.5 else f"{ratio}-for-1" if values[i] < 0 else f"1-for-{ratio}"
-            found.append((0, f"{text}: likely an unadjusted {shares} split. If so, use adjusted prices."))
+            if reason := _against_a_split(series, moves.index[i], values[i]):
+                found.append(
+                    (1, f"{text}. That is the size of a {shares} split, but {reason}. Check that it is real.")
+                )
+            else:
+                fix = (
+                    "The file lists one, but has not adjusted for it"
+                    if series.stated.adjusted
+                    else "If so, use adjusted prices"
+                )
+                found.append((0, f"{text}: likely an unadjusted {shares} split. {fix}."))
         elif size > 0.55:
             found.append((1, f"{text}. Check that this is real, and not a split or a wrong value."))
     return found
+
+
+def _against_a_split(series: AssetSeries, date: Hashable, move: float) -> str:
+    """What in the file says that a jump is no split, if anything does."""
+    splits, reasons = series.stated.splits, []
+    if splits is not None and date in splits.index:
+        if splits[date]:
+            return ""
+        reasons.append("the file lists none")
+    if series.stated.adjusted:
+        reasons.append("the series is adjusted for them")
+    # A split happens overnight, so no bar reaches across it.
+    if series.bars is not None and date in series.bars.index:
+        bar = series.bars.loc[date]
+        if bar["quality"] == Quality.SOUND and abs(bar["high" if move < 0 else "low"]) > 0.75 * abs(move):
+            reasons.append("it happened within the day's trading")
+    return " and ".join(reasons[:2])
 
 
 def _stale(name: str, moves: pd.Series) -> str | None:

@@ -1,6 +1,7 @@
 """What each column is called, and whether it is an asset or one field of an asset."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from cotail.reading.markets.layout import Table
 from cotail.reading.markets.timeline import Section, numbers_in
 from cotail.reading.options import Options
 from cotail.reading.vocabulary import NAME_WORDS, TICKER_WORDS, Field, field_of, is_date_word, is_unit, key
+
+_WIDEST_BARS = 0.1  # the mean log ratio of high to low
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,8 @@ def _assets_beside(
         adjacent = abs(other - row) == 1 and (not corner or (other > row and is_date_word(corner)))
         if not (repeated or adjacent or corner in naming):
             continue
+        if corner == "currency" and not repeated:
+            continue  # the one asset's currency, and not its name
         names = _merged(names)
         if not repeated and len(set(filter(None, names))) > 1 and corner not in naming:
             continue  # groups such as "Prices" and "Activity", above the fields of one asset
@@ -115,12 +120,15 @@ def _assets_beside(
             candidates.append((rank, names if repeated or names[0] else [names[-1]] * len(names)))
     if candidates:
         return min(candidates)[1]
+    if repeated and (joined := _stacked(table, columns, range(row), fields)):
+        return joined
     return [_title_over(table, section) if side_by_side else ""] * len(columns)
 
 
 def _title_over(table: Table, section: Section) -> str:
     corners = [_corner(table, section, row) for row in reversed(range(len(table.header)))]
-    return next((text for text in corners if text and key(text) not in ("date", "dates")), "")
+    titles = [text for text in corners if text and key(text) not in ("date", "dates")]
+    return next((text for text in titles if not is_date_word(text)), titles[-1] if titles[1:] else "")
 
 
 def _names(table: Table, section: Section, columns: list[int], rows: list[int]) -> list[str]:
@@ -146,11 +154,28 @@ def _names(table: Table, section: Section, columns: list[int], rows: list[int]) 
 
     best = max(rows, key=merit)
     labels = [table.header[best][c] for c in columns]
-    if len(set(labels)) < len(labels) and best - 1 in rows:
-        groups = _merged([table.header[best - 1][c] for c in columns])
-        joined = [f"{group} {label}".strip() for group, label in zip(groups, labels, strict=True)]
-        return joined if len(set(joined)) == len(joined) else labels
+    if len(set(filter(None, labels))) < len(labels):
+        return _stacked(table, columns, rows, [""] * len(columns)) or labels
     return labels
+
+
+def _stacked(table: Table, columns: list[int], rows: Sequence[int], fields: list[str]) -> list[str] | None:
+    """Names such as "Europe Large Growth", from as many header rows as tell the columns and their fields apart."""
+    levels: list[list[str]] = []
+    for row in reversed(rows):
+        labels = [table.header[row][c] for c in columns]
+        if len(set(labels)) == 1 or all(map(is_unit, labels)):
+            continue
+        levels.insert(0, labels)
+        names, above = [], [""] * len(levels)
+        for cells in zip(*levels, strict=True):
+            # A merged cell covers the blanks to its right, as far as the group above it goes.
+            new = next((k for k, cell in enumerate(cells) if cell not in ("", above[k])), len(cells))
+            above = [*above[:new], *cells[new:]]
+            names.append(" ".join(filter(None, above)))
+        if all(names) and len(set(zip(names, fields, strict=True))) == len(names):
+            return names
+    return None
 
 
 def _compound(columns: list[int], labels: list[str]) -> list[Heading] | None:
@@ -189,27 +214,42 @@ def _unlabelled_bars(
         bars = bars[(bars > 0).all(axis=1)]
         if len(bars) < 10:
             continue
-        low, a, b, high = np.argsort(bars.mean(axis=0))
-        inside = (bars[:, high] >= bars.max(axis=1)) & (bars[:, low] <= bars.min(axis=1))
-        if inside.mean() < 0.98 or not 0.1 < (bars[:, a] > bars[:, b]).mean() < 0.9:
-            continue
-        logs = np.log(bars)
-        if np.mean(logs[:, high] - logs[:, low]) > 4 * np.abs(np.diff(logs[:, a])).mean():
-            continue  # a bar's range is about twice its move; separate assets lie much further apart
-        # An open lies nearer the close of the row before than its own. Two assets would not.
-        same_row = np.abs(bars[:, a] - bars[:, b]).mean()
-        across, opening, close = min(
-            (np.abs(bars[1:, i] - bars[:-1, j]).mean(), i, j) for i, j in ((a, b), (b, a))
-        )
-        if across < 0.9 * same_row:
-            roles = {opening: Field.OPEN, high: Field.HIGH, low: Field.LOW, close: Field.CLOSE}
-            fields = {first + int(i): field for i, field in roles.items()}
+        if roles := _roles_in_bars(bars, any(labels)):
+            fields = {first + place: field for field, place in roles.items()}
             table.warnings.append(
                 f"{table.name} moves like one asset's open, high, low and close, though no header says so. "
-                f"Column {columns[first + close] + 1} was taken as the close; --columns chooses others."
+                f"Column {columns[first + roles[Field.CLOSE]] + 1} was taken as the close; --columns chooses others."
             )
             return [
                 Heading(column, label, "", fields.get(i))
                 for i, (column, label) in enumerate(zip(columns, labels, strict=True))
             ]
+    return None
+
+
+def _roles_in_bars(bars: np.ndarray, labelled: bool) -> dict[Field, int] | None:
+    """Which of four columns is which, if they are one asset's bars."""
+    high, low = int(bars.mean(axis=0).argmax()), int(bars.mean(axis=0).argmin())
+    inside = (bars[:, high] >= bars.max(axis=1)) & (bars[:, low] <= bars.min(axis=1))
+    if high == low or inside.mean() < 0.98:
+        return None
+    a, b = sorted({0, 1, 2, 3} - {high, low})
+    logs = np.log(bars)
+    width = np.mean(logs[:, high] - logs[:, low])
+    # A bar's range is about twice its move; separate assets lie much further apart, and seldom cross.
+    like_bars = (
+        width <= 4 * np.abs(np.diff(logs[:, b])).mean() and 0.1 < (bars[:, a] > bars[:, b]).mean() < 0.9
+    )
+    # An open mostly lies nearer the close of the row before than its own.
+    across, opening, close = min(
+        (np.abs(bars[1:, i] - bars[:-1, j]).mean(), i, j) for i, j in ((a, b), (b, a))
+    )
+    if like_bars and across < 0.9 * np.abs(bars[:, a] - bars[:, b]).mean():
+        return {Field.OPEN: opening, Field.HIGH: high, Field.LOW: low, Field.CLOSE: close}
+    # Not so after gaps, and the order must tell: vendors put the open before the close.
+    usual_order = (high, low) == (1, 2)
+    if (like_bars and (usual_order or not labelled)) or (
+        usual_order and not labelled and width < _WIDEST_BARS
+    ):
+        return {Field.OPEN: a, Field.HIGH: high, Field.LOW: low, Field.CLOSE: b}
     return None

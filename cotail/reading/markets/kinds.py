@@ -9,6 +9,7 @@ import pandas as pd
 
 from cotail.models.errors import InputError
 from cotail.reading.markets.timeline import spacing
+from cotail.reading.markets.yields import likely_yields, unnamed_warning, yields_flag
 from cotail.reading.options import Options, listed
 from cotail.reading.vocabulary import Field, fold
 
@@ -19,12 +20,13 @@ _RETURN = re.compile(r"(?<!total )(?<!total_)(?<![a-z])(returns?|ret|rf)(?![a-z]
 
 # Yearly volatility if the numbers are decimals. Few assets pass 120%, and few stay below 2.5%.
 _SURELY_DECIMAL, _SURELY_PERCENT = 1.2, 2.5
+_LARGEST_PEG_STEP = 0.002
 
 _CLEAR = ("prices", "returns", "uniforms")
 _DOUBTS = {
     "gross": "jumps about 1 like gross returns. If so, subtract 1; if it is a price, give --input prices",
-    "levels": "wanders like a rate, a spread or a running total, and is no price or return. Leave it out "
-    "with --columns, or insist with --input",
+    "levels": "wanders like a rate, a spread or a running total, and is no price or return. If it is a yield or "
+    "a spread, give {yields}. Otherwise leave it out with --columns, or insist with --input",
     "unclear": "could be prices or returns. Say which with --input prices, simple, log or uniforms, "
     "or leave it out with --columns",
 }
@@ -90,7 +92,13 @@ def interpret(
 ) -> Meaning:
     """Judge the series in use. The table's other series are evidence too: one table has one unit."""
     title, warnings = fold(title), list[str]()
-    kind = options.input or _kind(used, others, source, options)
+    yields = likely_yields(
+        {e.name: (e.label, e.present) for e in used if _may_be_yield(e, used + others)}, title
+    )
+    kind = options.input or _kind(used, others, source, options, yields)
+    if yields:
+        read_as = kind if kind in ("prices", "uniforms") else "returns"
+        warnings.append(unnamed_warning(yields, read_as, options.yields))
     expected = kind if kind in ("prices", "uniforms") else "returns"
     if odd := [e.name for e in used if e.look in _CLEAR and e.look != expected]:
         look = next(e.look for e in used if e.name == odd[0])
@@ -178,20 +186,40 @@ def _is_cash(series: Evidence, table: list[Evidence]) -> bool:
     return bool(sizes and np.abs(series.present).mean() <= max(sizes) / 2)
 
 
-def _kind(used: list[Evidence], others: list[Evidence], source: str, options: Options) -> str:
+def _may_be_yield(series: Evidence, table: list[Evidence]) -> bool:
+    """A bill's return is smooth too, and may well be headed by its rate's name and a percent sign."""
+    return series.look not in ("returns", "uniforms") and not _is_cash(series, table)
+
+
+def is_exchange_rate(series: Evidence, declared: bool) -> bool:
+    """Whether a series that is named like an exchange rate holds the rate itself, and not its returns."""
+    values = series.present[series.present != 0]
+    if series.percent_sign or len(values) < 2 or values.min() < 0:
+        return False
+    # A peg near 1 jumps about like gross returns, but by far less than those of a rate that floats.
+    largest = _LARGEST_PEG_STEP if series.look == "gross" and not declared else 0.1
+    return bool(np.median(np.abs(np.diff(np.log(values)))) < largest)
+
+
+def _kind(
+    used: list[Evidence], others: list[Evidence], source: str, options: Options, yields: list[str]
+) -> str:
     table = used + others
     looks = {e.name: "returns" if e.look != "uniforms" and _is_cash(e, table) else e.look for e in used}
     clear = {look: name for name, look in reversed(looks.items()) if look in _CLEAR}
+    hint = f" Name any yields or spreads, as in {yields_flag([*options.yields, *yields])}." * bool(yields)
     if len(clear) > 1:
         mixture = " but ".join(f"{name} looks like {look}" for look, name in clear.items())
         raise InputError(
             f"{source} mixes kinds of data: {mixture}. Choose series of one kind with --columns, or say "
-            "what all are with --input."
+            f"what all are with --input.{hint}"
         )
     kind = next(iter(clear), "returns" if options.percent else "prices")
     for e in used:
         if looks[e.name] != kind and not _could_be(e, kind, [o for o in table if o.look == kind]):
-            raise InputError(f"{source}: {e.name} {_DOUBTS[looks[e.name]]}.")
+            flag = yields_flag(list(dict.fromkeys([*options.yields, *yields, e.name])))
+            doubt = _DOUBTS[looks[e.name]].format(yields=flag)
+            raise InputError(f"{source}: {e.name} {doubt}.{hint * (flag not in doubt)}")
     return kind
 
 

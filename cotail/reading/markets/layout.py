@@ -32,7 +32,10 @@ _HEADER_ROWS = 40
 
 @dataclass
 class Table:
-    """The rows of data by column, each with its main type, and every row that stands above them."""
+    """The rows of data by column, each with its main type, and the rows that stand above them.
+
+    ``preamble`` has any opening lines that a date or a number among them has cut off from the ``header``.
+    """
 
     name: str
     stem: str
@@ -43,6 +46,7 @@ class Table:
     line_word: str = "row"
     delimiter: str | None = None
     index_columns: int = 0
+    preamble: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -120,6 +124,8 @@ def _from_grid(grid: Grid, name: str, stem: str) -> Table:
         name, stem, header, columns, types.tolist(), grid.lines[rows], grid.line_word, grid.delimiter
     )
     table.notes, table.warnings = body.notes, body.warnings
+    if not any(block[0] < rows[0] for block in body.others):
+        table.preamble = [grid.row(row) for row in range(min(rows[0] - len(header), _HEADER_ROWS))]
     return table
 
 

@@ -14,15 +14,17 @@ from cotail.inference.documents import Row
 from cotail.models.errors import InputError
 from cotail.reading.files.numerals import Numbers, decimal_mark, only_numbers, read_numbers
 from cotail.reading.markets.bars import Quality, judge_bars
-from cotail.reading.markets.kinds import Evidence, interpret
+from cotail.reading.markets.kinds import Evidence, interpret, is_exchange_rate
 from cotail.reading.markets.layout import Table
 from cotail.reading.markets.shapes import Pick
-from cotail.reading.markets.timeline import as_index, day_text
+from cotail.reading.markets.statements import StatementReader, Statements
+from cotail.reading.markets.timeline import as_index, day_text, longest_holiday
+from cotail.reading.markets.yields import unit_warnings
 from cotail.reading.options import Options, counted, flag, listed, quoted
 from cotail.reading.vocabulary import fold
 
 _WITNESSES = 50  # unused series of a table that are read as evidence of its kind and unit
-_HIGHEST_YIELD, _LARGEST_USUAL_MOVE, _SMALLEST_USUAL_MOVE = 100, 0.5, 0.003  # in percent
+_FEWEST_WEEKS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ class AssetSeries:
 
     Yields are in percent, and returns decimal fractions. Series with the same ``calendar`` come from the same rows of
     one table. With ``may_skip``, an absent date may be a return that was left out, and need not be a holiday.
-    ``bars`` has the highs and lows by date, as `judge_bars` gives them.
+    ``bars`` has the highs and lows by date, as `judge_bars` gives them, and ``stated`` what else the file says.
     """
 
     name: str
@@ -41,6 +43,7 @@ class AssetSeries:
     calendar: int = field(default=0, repr=False)
     may_skip: bool = field(default=False, repr=False)
     bars: pd.DataFrame | None = field(default=None, repr=False)
+    stated: Statements = field(default_factory=Statements, repr=False)
 
     @property
     def dated(self) -> bool:
@@ -76,29 +79,14 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
             )
         table.warnings.append(f"{table.name}: left out {listed(empty)}, for having no values.")
         picks, used = [p for p in picks if p.name not in empty], [e for e in used if e.name not in empty]
-    others, witness = [], _Reader(table, options)
-    for pick in [pick for pick in unused if not options.is_yield(pick.name)][:_WITNESSES]:
-        with suppress(InputError):
-            others.append(witness.read(pick))
-    titles = [table.name, table.stem, *(row[0] for row in table.header if not any(row[1:]))]
-    series = {
-        e.name: as_yields(e, table, id(p.section))
-        for p, e in zip(picks, used, strict=True)
-        if options.is_yield(e.name)
-    }
-    order, clauses = [e.name for e in used], [f"read {listed(series)} as yields in percent"] * bool(series)
-    picks, used = [p for p in picks if p.name not in series], [e for e in used if e.name not in series]
-    if used:
-        meaning = interpret(
-            used, [e for e in others if e.present.size], table.name, " ".join(titles), options
-        )
-        fields = dict.fromkeys(quoted(p.heading.label) for p in picks if p.heading.label not in ("", p.name))
-        origin = f" from {listed(fields, 2)}" if fields else ""
-        clauses.insert(0, f"read {listed(p.name for p in picks)}{origin} as {meaning.description}")
-        table.warnings += meaning.warnings
+    meanings, clauses = _meanings(picks, used, unused, options)
+    statements, series = StatementReader(table), []
     for pick, evidence in zip(picks, used, strict=True):
-        values, kind = evidence.values, meaning.kinds[pick.name]
-        if kind == "prices" and (zero := values == 0).any():
+        (kind, in_percent), values = meanings[pick.name], evidence.values
+        if kind == "yields":
+            values = values * (100 if evidence.percent_sign else 1)
+            table.warnings += unit_warnings(pick.name, values)
+        elif kind == "prices" and (zero := values == 0).any():
             if zero.sum() == values.count():
                 raise InputError(
                     f"{table.name}: every price of {pick.name} is 0. Leave it out with --columns."
@@ -107,34 +95,82 @@ def read_series(picks: list[Pick], unused: list[Pick], options: Options) -> list
                 values.index[zero]
             )
             values = values.mask(zero)
-        if meaning.in_percent and not evidence.percent_sign:
+        if in_percent and not evidence.percent_sign:
             values = values / 100
         bars = reader.bars(pick, values) if kind == "prices" and pick.bar else None
-        series[pick.name] = AssetSeries(
-            pick.name, kind, values.rename(pick.name), table.name, id(pick.section), bars=bars
-        )
+        one = AssetSeries(pick.name, kind, values.rename(pick.name), table.name, id(pick.section), bars=bars)
+        series.append(replace(one, stated=statements.read(pick)))
     table.notes.insert(0, f"{table.name}: {'; '.join([*clauses, *reader.remarks])}.")
     for event, found in reader.events.items():
         cases = (f"{name} ({len(at):,}, first on {day_text(at[0])})" for name, at in found.items())
         table.notes.append(f"{event}: {listed(cases, 3)}.")
-    return [series[name] for name in order]
+    return _on_own_calendars(series, table.notes)
 
 
-def as_yields(evidence: Evidence, table: Table, calendar: int) -> AssetSeries:
-    values = evidence.values * (100 if evidence.percent_sign else 1)
-    moves = np.abs(np.diff(values.dropna()))
-    usual, highest = np.median(moves[moves > 0]) if moves.any() else np.nan, values.abs().max()
-    if highest > _HIGHEST_YIELD or (usual > _LARGEST_USUAL_MOVE and values.abs().median() > 30):
-        table.warnings.append(
-            f"{evidence.name} reaches {highest:,.6g}, and usually moves by {usual:.3g}. Yields are taken to be in "
-            "percent. If these are basis points, divide them by 100; if they are prices, leave them out of --yields."
+def _meanings(
+    picks: list[Pick], used: list[Evidence], unused: list[Pick], options: Options
+) -> tuple[dict[str, tuple[str, bool]], list[str]]:
+    """Each series' kind and whether it is a return in percent, and the clauses of a note that says so."""
+    table, money = picks[0].table, options.money
+    others, witness = [], _Reader(table, options)
+    for pick in [pick for pick in unused if not options.is_yield(pick.name)][:_WITNESSES]:
+        with suppress(InputError):
+            others.append(witness.read(pick))
+    # Yields and exchange rates are levels, whatever stands beside them.
+    yields, names = [e.name for e in used if options.is_yield(e.name)], [e.name for e in used + others]
+    pairs = replace(money, base=money.base or "USD").pairs(names)
+    declared = pairs.keys() - replace(money, base="USD", rates={}).pairs(names).keys()
+    rates = [e.name for e in used + others if e.name in pairs and is_exchange_rate(e, e.name in declared)]
+    rest = [(p, e) for p, e in zip(picks, used, strict=True) if e.name not in (*yields, *rates)]
+    meanings = dict.fromkeys(rates, ("prices", False)) | dict.fromkeys(yields, ("yields", False))
+    groups = {"prices": [p for p in picks if p.name in rates and p.name not in yields]}
+    if rest:
+        titles = [table.name, table.stem, *(row[0] for row in table.header if not any(row[1:]))]
+        others = [e for e in others if e.present.size and e.name not in rates]
+        peers = [e for e in used if e.name in rates and e.look == "prices"]
+        meaning = interpret([e for _, e in rest], others + peers, table.name, " ".join(titles), options)
+        table.warnings += meaning.warnings
+        meanings |= {name: (kind, meaning.in_percent) for name, kind in meaning.kinds.items()}
+        alike = {p for p, _ in rest} | set(groups.pop(meaning.description, []))
+        groups = {meaning.description: [p for p in picks if p in alike]} | groups
+    groups["yields in percent"] = [p for p in picks if p.name in yields]
+    clauses = []
+    for description, members in groups.items():
+        fields = dict.fromkeys(
+            quoted(p.heading.label) for p in members if p.heading.label not in ("", p.name)
         )
-    elif usual < _SMALLEST_USUAL_MOVE and highest < 0.5:
-        table.warnings.append(
-            f"{evidence.name} stays below {highest:.3g}, and usually moves by {usual:.2g}. Yields are taken to be in "
-            "percent. If these are decimals, multiply them by 100: otherwise risk is 100 times too low."
+        origin = f" from {listed(fields, 2)}" if fields else ""
+        clauses += [f"read {listed(p.name for p in members)}{origin} as {description}"] * bool(members)
+    return meanings, clauses
+
+
+def _on_own_calendars(series: list[AssetSeries], notes: list[str]) -> list[AssetSeries]:
+    """Where returns are blank on the same days of every week and others are not, blanks are days without trading.
+
+    Such a series' next return spans them, so they are no rows of its calendar, and no missing values either.
+    """
+    if not all(one.dated for one in series) or not any(one.kind in ("simple", "log") for one in series):
+        return series
+    traded = {one.name: np.bincount(one.values.dropna().index.day_of_week, minlength=7) for one in series}
+    weekdays, parted = np.max(list(traded.values()), axis=0) >= _FEWEST_WEEKS, {}
+    for one in series:
+        days = traded[one.name]
+        closed = np.flatnonzero(weekdays & (days == 0))
+        if one.kind in ("simple", "log") and closed.size and (days >= _FEWEST_WEEKS).sum() >= 4:
+            own = one.values.dropna().index
+            beside = [other.values.index for other in series if other.calendar == one.calendar]
+            values = one.values.reindex(beside[0].append(beside[1:]).unique().sort_values())
+            dates = pd.Series(own, own).reindex(values.index)
+            holiday = (dates.bfill() - dates.ffill()).dt.days <= longest_holiday(own)
+            values = values[values.notna() | ~(holiday | values.index.day_of_week.isin(closed))]
+            if len(values) < len(dates):
+                parted[one.name] = replace(one, values=values, calendar=hash((one.calendar, one.name)))
+    if parted:
+        notes.append(
+            f"{listed(parted)}: no returns on days of the week when others have them, so all short runs of blanks "
+            "were taken as days without trading."
         )
-    return AssetSeries(evidence.name, "yields", values.rename(evidence.name), table.name, calendar)
+    return [parted.get(one.name, one) for one in series]
 
 
 def merge_namesakes(found: list[tuple[AssetSeries, str, bool]], notes: list[str]) -> list[AssetSeries]:

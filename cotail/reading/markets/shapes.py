@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from unicodedata import normalize
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,16 @@ from cotail.reading.files.grid import BLANK, DATE, NUMBER, TEXT, as_text
 from cotail.reading.files.numerals import is_text, matches
 from cotail.reading.markets.bars import CLOSES
 from cotail.reading.markets.headings import Heading, read_headings
+from cotail.reading.markets.identities import (
+    across_renamings,
+    check_is_history,
+    holds_codes,
+    name_above,
+    texts_of,
+)
 from cotail.reading.markets.layout import Table
 from cotail.reading.markets.timeline import Section, find_sections, numbers_in
+from cotail.reading.markets.yields import says_yield
 from cotail.reading.options import Options, listed, quoted
 from cotail.reading.vocabulary import (
     COUNTER_WORDS,
@@ -43,6 +51,7 @@ class Pick:
     """Where one series lies. A pick with a ``spare`` reason is used only when asked for by name.
 
     For a close with highs and lows, ``bar`` has its own cells and then those of the asset's other prices.
+    ``splits`` is the column that lists the asset's splits.
     """
 
     name: str
@@ -53,16 +62,23 @@ class Pick:
     named: bool = True
     spare: str = ""
     bar: tuple[Cells, ...] = ()
+    splits: int | None = None
 
 
 def pick_series(table: Table, options: Options) -> list[Pick]:
     table = _from_calendar(table, options)
+    check_is_history(table, options)
     sections = find_sections(table, options)
-    picks = [pick for section in sections for pick in _in_section(table, section, options, len(sections) > 1)]
+    if absent := [section.absent for section in sections if section.absent]:
+        table.warnings.append(f"{table.name}: left out {listed(absent)}, for having no values.")
+    filled = [section for section in sections if not section.absent]
+    picks = [pick for section in filled for pick in _in_section(table, section, options, len(sections) > 1)]
     unnamed = [pick for pick in picks if not pick.name and not pick.spare]
     seen: Counter[str] = Counter()
     for i, pick in enumerate(picks):
-        if pick in unnamed:
+        if unnamed == [pick] and (name := name_above(table)):
+            pick = replace(pick, name=name)
+        elif pick in unnamed:
             name = table.stem if len(unnamed) == 1 else f"{table.stem}{unnamed.index(pick) + 1}"
             pick = replace(pick, name=name, named=False)
         elif not pick.name:
@@ -86,6 +102,12 @@ def _in_section(table: Table, section: Section, options: Options, side_by_side: 
     by_asset: dict[str, list[Heading]] = {}
     for heading in headings:
         by_asset.setdefault(heading.asset, []).append(heading)
+    numbers = cache(lambda column: numbers_in(table, column, options))
+    splits_of = {
+        h.asset if are_fields else "": h.column
+        for h in headings
+        if "split" in key(h.label) and h.field != Field.ADJUSTED
+    }
     has_highs = any(_role(h.label, h.field) == Field.HIGH for h in headings)
 
     def pick(name: str, heading: Heading, rows: np.ndarray) -> Pick:
@@ -97,7 +119,15 @@ def _in_section(table: Table, section: Section, options: Options, side_by_side: 
             bar = _bar(
                 [Cells(_role(h.label, h.field), h.column, rows) for h in beside], beside.index(heading)
             )
-        return Pick(name, table, section, heading, rows, bar=bar)
+        splits = splits_of.get(heading.asset if are_fields else "")
+        return Pick(name, table, section, heading, rows, bar=bar, splits=splits)
+
+    def field_for(name: str, among: list[Heading], rows: np.ndarray) -> Heading | None:
+        """Where prices and yields have a column each, the one of a series that is named as a yield."""
+        if options.field is not None or not options.is_yield(name):
+            return None
+        found = (h for h in among if says_yield(h.label))
+        return next((h for h in found if np.isfinite(numbers(h.column)[rows]).any()), None)
 
     def other_fields() -> list[Pick]:
         """Fields can be asked for by name. A column of no known field may be an asset, and is mentioned."""
@@ -109,16 +139,16 @@ def _in_section(table: Table, section: Section, options: Options, side_by_side: 
 
     if labels.groups or labels.sole:
         candidates = [h for h in headings if not reasons[h.column]]
-        if candidates and (labels.groups or are_fields or len(candidates) == 1):
-            chosen = _best(table, candidates, options)
-            if labels.groups or are_fields:
-                groups = labels.groups or {labels.sole: rows}
-                picks = [pick(name, chosen, own) for name, own in groups.items()]
-                return picks + ([] if labels.groups else other_fields())
+        if candidates and (labels.groups or are_fields):
+            picks = [
+                pick(name, field_for(name, candidates, own) or _best(table, candidates, options), own)
+                for name, own in (labels.groups or {labels.sole: rows}).items()
+            ]
+            return picks + ([] if labels.groups else other_fields())
     if are_fields:
         picks = []
         for asset, own in by_asset.items():
-            best = _best(table, own, options)
+            best = field_for(asset or table.stem, own, rows) or _best(table, own, options)
             # With no row of names above them, columns that repeat a field are separate assets.
             picks += [pick(asset, h, rows) for h in own if h is best or (h.label and h.label == best.label)]
         return picks + other_fields()
@@ -219,7 +249,8 @@ class _RowLabels:
 def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLabels:
     def rank(column: int) -> int:
         word = key(table.label(column))
-        return 0 if word in TICKER_WORDS else 1 if word in NAME_WORDS or word.endswith(("id", "code")) else 2
+        names = word in NAME_WORDS or word.endswith(("id", "code", "tenor")) or holds_codes(table, column)
+        return 0 if word in TICKER_WORDS else 1 if names else 2
 
     def names_rows(column: int) -> bool:
         if table.types[column] == NUMBER:  # codes such as 600519, but not the prices of a column called Stock
@@ -231,7 +262,7 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
 
     columns = sorted(filter(names_rows, section.columns), key=lambda c: (rank(c), table.types[c] != TEXT))
     columns = [c for c in columns if field_of(table.label(c)) is None]
-    texts = {c: _texts(table.columns[c]) for c in columns}
+    texts = {c: texts_of(table.columns[c]) for c in columns}
     identifiers = [c for c in columns if rank(c) < 2]
     if section.dates is None:
         tickers = [c for c in columns if rank(c) == 0 and 1 < texts[c].nunique() <= len(texts[c]) / 2]
@@ -268,7 +299,10 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
         names = texts[chosen].mask(texts[chosen] == "")
         if names.isna().any() and names.dropna().is_unique:
             names = names.ffill()  # merged cells name only their first row
-        elif (nameless := names.isna().to_numpy() & stamps.notna().to_numpy()).any():
+        codes = {c: texts[c] for c in identifiers if c != chosen and holds_codes(table, c)}
+        if not holds_codes(table, chosen):
+            names = across_renamings(table, names, codes, stamps[keep])
+        if (nameless := names.isna().to_numpy() & stamps.notna().to_numpy()).any():
             raise InputError(
                 f"{table.where(int(np.argmax(nameless)))}: the row names no asset. Correct or remove it."
             )
@@ -287,15 +321,6 @@ def _labels_of_rows(table: Table, section: Section, options: Options) -> _RowLab
         by_field = _rows_by_field(pd.Series(sole, stamps.index), fields, keep)
         return _RowLabels(identifiers, {sole: np.flatnonzero(keep)}, fields=by_field)
     return _RowLabels(identifiers, sole=sole)
-
-
-def _texts(cells: pa.Array) -> pd.Series:
-    encoded = cells.dictionary_encode()
-    names = np.array(
-        [normalize("NFKC", as_text(name)).lstrip("'") for name in encoded.dictionary.to_pylist()],
-        dtype=object,
-    )
-    return pd.Series(names[np.array(encoded.indices)], dtype=object)
 
 
 def _rows_of_best_field(table: Table, texts: pd.Series, options: Options) -> np.ndarray | None:

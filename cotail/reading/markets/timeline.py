@@ -12,27 +12,32 @@ import pyarrow as pa
 from cotail.models.errors import InputError, unknown
 from cotail.reading.files.dates import DAY, Dates, from_parts, is_regular, read_counted_dates, read_dates
 from cotail.reading.files.grid import BLANK, DATE, NUMBER, TEXT, as_text
-from cotail.reading.files.numerals import is_text, matches, read_numbers
+from cotail.reading.files.numerals import is_missing, is_text, matches, read_numbers
 from cotail.reading.markets.layout import Table
 from cotail.reading.options import Options, flag, quoted
-from cotail.reading.vocabulary import CALENDAR_WORDS, MONTHS, field_of, is_date_word, key
+from cotail.reading.vocabulary import CALENDAR_WORDS, MONTHS, field_of, is_date_word, is_known, is_unit, key
 
 _CLOCK = r"(?i)^(\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?)?$"
 
 
 @dataclass(frozen=True)
 class Section:
-    """Columns that share their dates. A table has several where each asset brings its own."""
+    """Columns that share their dates. A table has several where each asset brings its own.
+
+    ``absent`` names the asset of a block that has a heading but no data.
+    """
 
     columns: list[int]
     dates: Dates | None = None
     date_column: int | None = None
+    absent: str = ""
 
 
 def find_sections(table: Table, options: Options) -> list[Section]:
     everything = range(len(table.columns))
     if (options.date_column or "").lower() == "none":
         return [Section([c for c in everything if not _is_counted_dates(table, c, options)])]
+    empty: list[range] = []
     if options.date_column is not None:
         candidates = leaders = [_named(table, options.date_column)]
     else:
@@ -40,14 +45,17 @@ def find_sections(table: Table, options: Options) -> list[Section]:
         if DATE not in table.types and (composed := _from_calendar_columns(table, options)):
             return [composed]
         candidates = candidates or _labelled_as_dates(table, options)
-        leaders = _leaders(table, candidates)
+        empty = _empty_blocks(table, candidates)
+        leaders = _leaders(table, [c for c in candidates if not any(c in block for block in empty)])
     if not leaders:
         return [Section(list(everything))]
     edges = pairwise([0, *leaders[1:], len(table.columns)])
-    return [
-        _with_clock(table, [c for c in range(*edge) if c not in candidates], leader, options)
+    taken = {*candidates, *(column for block in empty for column in block)}
+    sections = [
+        _with_clock(table, [c for c in range(*edge) if c not in taken], leader, options)
         for leader, edge in zip(leaders, edges, strict=True)
     ]
+    return sections + [Section([], absent=_block_name(table, block)) for block in empty]
 
 
 def as_index(dates: Dates) -> tuple[pd.DatetimeIndex, str]:
@@ -182,6 +190,44 @@ def _leaders(table: Table, candidates: list[int]) -> list[int]:
     return [min(varied, key=lambda c: (key(table.label(c)) != "date", table.types[c] != DATE, c))]
 
 
+def _empty_blocks(table: Table, dated: list[int]) -> list[range]:
+    """Where a vendor's add-in found no values for one of the assets side by side, and left dates or an error."""
+
+    def is_void(column: int) -> bool:
+        if table.types[column] != TEXT:
+            return table.types[column] == BLANK
+        return int((~is_missing(table.columns[column])).sum()) <= min(3, len(table.lines) // 4)
+
+    def opens(column: int) -> bool:
+        """Whether the column is headed as the dates of a block with values are."""
+        if {key(label) for label in table.labels(full) if is_date_word(label)} & set(
+            map(key, table.labels(column))
+        ):
+            return True
+        after_gap = column == 0 or (void[column - 1] and not table.labels(column - 1))
+        return after_gap and any(
+            row[column] and row[full] and not is_known(row[full]) for row in table.header
+        )
+
+    def is_empty(block: range) -> bool:
+        headed = void[block[0]] or any(map(table.labels, block[1:]))
+        return headed and opens(block[0]) and all(void[column] for column in block[1:])
+
+    with_values = [column for column in dated if table.types[column + 1 : column + 2] == [NUMBER]]
+    if not with_values:
+        return []
+    full = with_values[0]
+    void = list(map(is_void, range(len(table.columns))))
+    starts = [column for column in range(len(void)) if column in dated or (void[column] and opens(column))]
+    return [block for a, b in pairwise([*starts, len(void)]) if is_empty(block := range(a, b))]
+
+
+def _block_name(table: Table, block: range) -> str:
+    labels = [row[column] for row in reversed(table.header) for column in block]
+    names = (label for label in labels if not (is_known(label) or is_unit(label) or label.startswith("#")))
+    return next(names, f"column {block[0] + 1}")
+
+
 def _is_closing_time(table: Table, column: int) -> bool:
     """A second Unix time, with no label or gap before it, closes a bar and opens no new table."""
     unix = re.fullmatch(r"\d{10,}", as_text(table.columns[column][0].as_py()))
@@ -205,24 +251,44 @@ def _read(table: Table, column: int, options: Options) -> Dates:
 
 
 def _with_clock(table: Table, columns: list[int], leader: int, options: Options) -> Section:
-    """Add the time of day, where it has a column of its own beside the dates."""
-    dates, beside = _read(table, leader, options), leader + 1
-    if beside not in columns:
-        return Section(columns, dates, leader)
-    cells, seconds = table.columns[beside], None
-    if table.types[beside] == TEXT and matches(cells, _CLOCK).all():
+    """Add the time of day, where it has a column of its own: after the dates or, if they repeat, anywhere."""
+    dates = _read(table, leader, options)
+    repeated = len(np.unique(dates.local)) < len(dates.local) / 1.5
+    for column in columns:
+        if (repeated or column == leader + 1) and (
+            clock := _clock(table, column, leader, options)
+        ) is not None:
+            stamps = dates.local + clock
+            # Numbers that no label calls times must prove it, by giving each row a moment of its own.
+            unproven = table.types[column] == NUMBER and not table.labels(column)
+            if not unproven or (repeated and _runs_one_way(stamps)):
+                return Section([c for c in columns if c != column], replace(dates, local=stamps), leader)
+    return Section(columns, dates, leader)
+
+
+def _runs_one_way(stamps: np.ndarray) -> bool:
+    steps = np.diff(stamps) / DAY
+    return bool(max((steps > 0).mean(), (steps < 0).mean()) > 0.98)
+
+
+def _clock(table: Table, column: int, leader: int, options: Options) -> np.ndarray | None:
+    """The times of day in a column, written as 15:30 or as 153000."""
+    cells = table.columns[column]
+    if table.types[column] == TEXT and matches(cells, _CLOCK).all():
         moments = pa.array([f"1970-01-01 {text}".strip() for text in cells.to_pylist()])
-        seconds = read_dates(moments, table.where, None).local - np.datetime64(0, "us")
-    elif table.types[beside] == NUMBER and key(table.label(beside)) == "time":
-        clock = np.nan_to_num(numbers_in(table, beside, options))
-        if (clock % 1 == 0).all():  # 153000 is half past three
-            clock = clock * (100 if clock.max() <= 2400 else 1)
-            seconds = (clock // 10_000 * 3600 + clock // 100 % 100 * 60 + clock % 100).astype(
-                "timedelta64[s]"
-            )
-    if seconds is None:
-        return Section(columns, dates, leader)
-    return Section([c for c in columns if c != beside], replace(dates, local=dates.local + seconds), leader)
+        return read_dates(moments, table.where, None).local - np.datetime64(0, "us")
+    unlabelled = not table.labels(column) and column == leader + 1
+    if table.types[column] != NUMBER or not (unlabelled or key(table.label(column)) == "time"):
+        return None
+    written = np.nan_to_num(numbers_in(table, column, options))
+    clock = written * (100 if written.max() <= 2400 else 1)
+    hours, minutes, seconds = clock // 10_000, clock // 100 % 100, clock % 100
+    # Codes such as 1 and 600519 also tell apart the rows of a date, but make no round times.
+    is_round = not seconds.any() and hours.max() in range(1, 25) and minutes.max() < 60
+    is_round &= not (minutes % 5).any() or len(np.unique(minutes)) > 25
+    if (written % 1).any() or (unlabelled and not is_round):
+        return None
+    return (hours * 3600 + minutes * 60 + seconds).astype("timedelta64[s]")
 
 
 def _from_calendar_columns(table: Table, options: Options) -> Section | None:

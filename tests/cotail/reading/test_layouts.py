@@ -53,7 +53,7 @@ LAYOUTS = {
     "blank rows and comments": lambda p: p[:30].to_csv() + "\n,,\n# checked to here\n" + body(p[30:]),
     "pasted twice over": lambda p: p[:30].to_csv() + p[25:].to_csv(),
     "page break": lambda p: p[:30].to_csv() + "\nPage 2\n" + p[30:].to_csv(),
-    "units": lambda p: "Date,A,B\n,USD,EUR\n" + body(p),
+    "units": lambda p: "Date,A,B\n,USD,USD\n" + body(p),
     "groups": lambda p: "Details,Values,\n" + p.to_csv(),
     "many header rows": lambda p: (
         "Title,First,Second\nUnit:,USD,USD\nMultiplier:,1,1\nTime Period,A,B\n" + body(p)
