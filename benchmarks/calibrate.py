@@ -52,6 +52,8 @@ class Case:
     """For a control, the model that the data really come from. It has the same coordinates."""
     twins: float | None = None
     """The correlation of two assets with the same parameters, held long and short."""
+    starts: tuple[int, ...] = (0,)
+    """The row on which each asset's history begins."""
 
 
 def _filtered(marginal: str, copula: str, volatility: str, **more: Any) -> Specification:
@@ -81,6 +83,12 @@ def cases() -> dict[str, Case]:
         found[f"default model, {method}"] = Case(default, 2, 250, method, risk=True)
     for rho in (0.99, 0.9995):
         found[f"hedge, correlation {rho}"] = Case(default, 2, 500, "two-stage", risk=True, twins=rho)
+    young = Case(_filtered("t", "t", "constant"), 3, 100, risk=True, starts=(75, 0, 40))
+    found["young assets, t copula"] = young
+    found["young assets, copula dcc-t"] = replace(
+        young, model=Specification("ranks", "dcc-t", "constant"), risk=False
+    )
+    found["young assets, default model"] = Case(default, 2, 250, "two-stage", risk=True, starts=(0, 150))
     gumbel = Specification("ranks", "gumbel", "constant")
     found["control: gumbel for gumbel-180"] = Case(gumbel, 2, 50, truth=replace(gumbel, copula="gumbel-180"))
     normal = found["marginal normal"].model
@@ -91,7 +99,9 @@ def cases() -> dict[str, Case]:
 def _model(specification: Specification, values: np.ndarray) -> JointModel:
     """With fixed units and pool: the priors must not look at the data here."""
     frame = pd.DataFrame(values, columns=list("ABCD")[: values.shape[1]])
-    returns = Returns(frame, "uniforms" if specification.marginal == "ranks" else "log")
+    returns = Returns(
+        frame.dropna(), "uniforms" if specification.marginal == "ranks" else "log", histories=frame
+    )
     size = values.shape[1]
     return JointModel(specification, returns, np.full(size, UNIT), pool=1 - np.eye(size))
 
@@ -123,7 +133,8 @@ def _simulate(case: Case, rng: np.random.Generator) -> tuple[State, JointModel]:
         # A single row at the mean leaves a bounded law's level as it was drawn.
         blank = _model(blank.specification, UNIT * blank.split(point)[0][None, :, DRIFT])
     truth = State(blank, point)
-    return truth, _model(case.model, truth.replicate(rng, case.rows))
+    begun = np.arange(case.rows)[:, None] >= case.starts
+    return truth, _model(case.model, np.where(begun, truth.replicate(rng, case.rows), np.nan))
 
 
 def _quantities(state: State, model: JointModel) -> dict[str, float]:
