@@ -51,6 +51,9 @@ class DataOptions:
         str | None,
         _choice("WHICH", "common (the default) keeps the dates all series share; all uses every value."),
     ] = None
+    sync_to: Annotated[
+        str | None, _choice("NAME", "For markets that close at different hours: the series that closes last.")
+    ] = None
     yields: Annotated[str | None, _choice("A,B", "Series that are yields or spreads, in percent.")] = None
     base_currency: Annotated[str | None, _money("CODE", "The currency to report in, such as EUR.")] = None
     currencies: Annotated[str | None, _money("A=CODE", "Each foreign series' own: SP500=USD,SMI=CHF.")] = None

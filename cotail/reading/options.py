@@ -50,6 +50,7 @@ class Options:
     base_currency: str | None = None
     currencies: Assignments = None
     rates: Assignments = None
+    sync_to: str | None = None
     histories: str | None = None
 
     @classmethod

@@ -37,6 +37,10 @@ def build_series(
 ) -> FundSeries:
     """Rebalance every period among the funds that have a return for it, on the market's calendar."""
     check_plain(options)
+    if options.sync_to is not None:
+        raise InputError(
+            "A fund of funds is built from returns as they were recorded. Give --resample, not --sync-to."
+        )
     reading = Reading.of(source, options)
     notes, warnings = list(reading.notes), list(reading.warnings)
     index, funds, shares = _roles(reading.series, market, weights, name, notes)

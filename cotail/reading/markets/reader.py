@@ -23,15 +23,17 @@ from cotail.models.returns import Returns
 from cotail.models.suitability import tie_note
 from cotail.reading.files.grid import NoTableError
 from cotail.reading.files.sources import Part, open_source
-from cotail.reading.markets.alignment import align, levels_at
+from cotail.reading.markets.alignment import Aligned, align, levels_at
 from cotail.reading.markets.bars import bars_of_ranges
 from cotail.reading.markets.checks import obstacles, suspicions
+from cotail.reading.markets.closing_hours import LATE, late_closes, synchronised
 from cotail.reading.markets.histories import OPENINGS
-from cotail.reading.markets.layout import find_table
+from cotail.reading.markets.layout import Table, find_table
 from cotail.reading.markets.market_data import MarketData
 from cotail.reading.markets.ranges import ranges_of
 from cotail.reading.markets.series import AssetSeries, merge_namesakes, read_series
 from cotail.reading.markets.shapes import Pick, pick_series
+from cotail.reading.markets.statements import currency_warnings
 from cotail.reading.options import Options, listed
 
 type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | np.ndarray | Returns
@@ -48,6 +50,7 @@ def read_returns(
     last: int | None = None,
     resample: str | None = None,
     histories: str | None = None,
+    sync_to: str | None = None,
     field: str | None = None,
     date_column: str | None = None,
     date_order: str | None = None,
@@ -88,6 +91,9 @@ def read_returns(
     histories
         ``"common"``, the default, keeps the dates that all series share. With ``"all"`` each series keeps its
         own history too, in the result's ``histories``, and models use every value.
+    sync_to
+        The series whose market closes last. The others' returns are estimated as of its close, so that risk over
+        several days allows for moves that reach them a day later.
     field
         The column to take where each asset has several, such as ``"Close"``.
     date_column
@@ -161,6 +167,7 @@ class Reading:
     is_checked: bool = False
     adopted: list[Returns] = field(default_factory=list)
     unused: tuple[str, ...] = ()
+    book: Book = field(default_factory=Book)
 
     @classmethod
     def of(cls, source: Any, options: Options, book: Book | None = None) -> Reading:
@@ -169,7 +176,7 @@ class Reading:
             raise InputError("No data were given. Name a file.")
         rows = is_list and isinstance(source[0], Real | list | tuple)
         sources = [list(source)] if rows else list(source) if is_list else [source]
-        reading = cls(is_checked=all(isinstance(one, Returns) for one in sources))
+        reading = cls(is_checked=all(isinstance(one, Returns) for one in sources), book=book or Book())
         ready = [s for one in sources if isinstance(one, Returns) for s in reading._adopt(one, options)]
         tables = [t for one in sources if not isinstance(one, Returns) for t in reading._open(one, options)]
         offered = [pick for table in tables for pick in table]
@@ -177,7 +184,7 @@ class Reading:
         reading._check_names([*usual, *(pick.name for pick in offered if pick.spare)], options)
         # Namesakes get their final names only once they are read.
         if len(set(usual)) == len(usual) or options.columns:
-            options = reading._narrowed(list(dict.fromkeys(usual)), options, book or Book())
+            options = reading._narrowed(list(dict.fromkeys(usual)), options, reading.book)
         picks = _choose(offered, ready, options)
         if options.columns:
             ready = [one for one in ready if any(_answers_to(one.name, "", name) for name in options.columns)]
@@ -203,11 +210,14 @@ class Reading:
         if options.histories is None and any(r.histories is not None for r in self.adopted):
             options = replace(options, histories="all")
         aligned = align(self.series, options)
+        if options.sync_to is not None:
+            aligned = self._synchronised(aligned, options.sync_to)
         shared = aligned.frame.dropna()
         notes, warnings = self.notes + aligned.notes, self.warnings + aligned.warnings
         if not self.is_checked:
             notes += tie_note(Returns(shared, histories=aligned.frame))
             warnings += suspicions(aligned.used, aligned.frame.index, spanned=not options.yields)
+            warnings += late_closes(aligned.frame) + self._currency_warnings(options)
         kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
         remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
         dates, levelled = (
@@ -241,6 +251,29 @@ class Reading:
             histories=aligned.frame.copy(),
         )
 
+    def _synchronised(self, aligned: Aligned, name: str) -> Aligned:
+        if self.series[0].kind == "uniforms":
+            raise InputError("Uniforms cannot be synchronised. Leave out --sync-to.")
+        notes = list(aligned.notes)
+        frame = synchronised(aligned.frame, name, notes)
+        self.warnings = [warning for warning in self.warnings if LATE not in warning]
+        self.series = [
+            one if _answers_to(one.name, "", name) else replace(one, bars=None) for one in self.series
+        ]
+        spans = {own: bounds[:, 1:] for own, bounds in aligned.spans.items()}
+        return replace(aligned, frame=frame, notes=notes, spans=spans)
+
+    def _currency_warnings(self, options: Options) -> list[str]:
+        money = self._currencies(options).overridden_by(self.book.money)
+        rates = replace(money, base=money.base or "USD").pairs(one.name for one in self.series)
+        held = {position.currency for position in self.book.named_positions() or ()} - {None}
+        marks = {
+            one.name: one.stated.currency
+            for one in self.series
+            if one.stated.currency and one.kind not in ("yields", "uniforms") and one.name not in rates
+        }
+        return currency_warnings(marks, money, held)
+
     def _narrowed(self, names: list[str], options: Options, book: Book) -> Options:
         """With ``columns`` that are those the book needs; or the user's own, and the exchange rates they need."""
         currencies = self._currencies(options).overridden_by(book.money)
@@ -251,6 +284,8 @@ class Reading:
                 options, columns=(*options.columns, *(n for n in names if n in rates - set(chosen)))
             )
         needed = needed_series(book, names, currencies)
+        if needed and options.sync_to is not None:
+            needed = [name for name in names if name in needed or _answers_to(name, "", options.sync_to)]
         self.unused = tuple(name for name in names if needed and name not in needed)
         if self.unused:
             self.notes.append(
@@ -298,20 +333,24 @@ class Reading:
         parts = open_source(source, options, self.notes)
         if not parts:
             raise InputError(f"{source} is empty. Export the data again.")
-        tables, failures = {}, []
+        tables, rows, failures = {}, {}, dict[Part, InputError]()
         for part in parts:
             try:
-                tables[part] = _picks_in(part, options)
-            except NoTableError as error:
-                failures.append(error)
+                table = find_table(part.load(), part.name, part.stem)
+                rows[part] = len(table.lines)
+                tables[part] = _picks_in(table, options)
             except InputError as error:
-                if len(parts) == 1:
-                    raise
-                raise InputError(f"{error} Or read another part of the file with --sheet.") from None
+                failures[part] = error
+        # A fault in a few rows beside a long table is one of a cover sheet, and no reason to stop.
+        fewest = min(max((rows[part] for part in tables), default=0), 100) / 10
+        for part, failure in failures.items():
+            if not isinstance(failure, NoTableError) and rows.get(part, np.inf) > fewest:
+                other = " Or read another part of the file with --sheet." * bool(parts[1:] or part.hidden)
+                raise InputError(f"{failure}{other}") from None
         if not tables:
-            raise failures[0]
-        rows = {part: len(picks[0].table.lines) for part, picks in tables.items()}
-        kept = [part for part in tables if 10 * rows[part] > min(max(rows.values()), 100)]
+            hidden = f" {parts[0].hidden} Choose one with --sheet." * bool(parts[0].hidden)
+            raise NoTableError(f"{next(iter(failures.values()))}{hidden}")
+        kept = [part for part in tables if rows[part] > fewest]
         dated = [part for part in kept if tables[part][0].section.dates is not None]
         kept = dated or kept
         if passed := [part.name for part in parts if part not in kept]:
@@ -356,11 +395,11 @@ class Reading:
         return [(one, about.stem, one.name in named) for one in series]
 
 
-def _picks_in(part: Part, options: Options) -> list[Pick]:
-    picks = pick_series(find_table(part.load(), part.name, part.stem), options)
+def _picks_in(table: Table, options: Options) -> list[Pick]:
+    picks = pick_series(table, options)
     if not picks or (all(pick.spare for pick in picks) and not options.columns):
         raise NoTableError(
-            f"{part.name} has no column of prices or returns. Give a table with one for each asset."
+            f"{table.name} has no column of prices or returns. Give a table with one for each asset."
         )
     return picks
 

@@ -118,3 +118,77 @@ def test_returns_on_days_that_another_market_is_closed_are_compounded(form, week
     check(read_returns(form(table)), prices[~shut])
     weekly = read_returns(form(table), resample="weekly", last=19).values
     np.testing.assert_allclose(weekly, np.log(prices[~shut]).resample("W").last().diff()[1:])
+
+
+def markets(late, rows=1500, seed=0):
+    """Two random walks with a correlation of 0.7, of which East is marked ``late`` tenths of a day before West."""
+    shocks = np.random.default_rng(seed).multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 10 * rows + 10)
+    walks = 100 * np.exp(0.003 * shocks.cumsum(axis=0))
+    closes = {"West": walks[9::10, 0], "East": walks[9 - late :: 10, 1]}
+    return pd.DataFrame(closes, pd.bdate_range("2015-01-05", periods=rows + 1))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_markets_that_close_at_different_hours_are_warned_of(sign):
+    prices = markets(6) ** [sign, 1]
+    (warning,) = read_returns(prices).warnings
+    assert said([warning], "Moves of West reach East a day later", "--sync-to West", "--resample weekly")
+    assert not read_returns(prices, sync_to="west").warnings
+    assert not read_returns(read_returns(prices), sync_to="West").warnings
+    assert not read_returns(prices, resample="weekly").warnings
+
+
+def test_both_remedies_recover_the_covariance_that_daily_rows_miss():
+    prices, variance = markets(6, rows=20_000), 10 * 0.003**2
+    daily, weekly, synchronised = (
+        read_returns(prices, **options).frame.cov().to_numpy() / variance
+        for options in ({}, {"resample": "weekly"}, {"sync_to": "West"})
+    )
+    # The two returns of a row overlap for all but 0.6 days of it.
+    assert daily[0, 1] == pytest.approx(0.7 * (1 - 0.6), abs=0.02)
+    assert weekly[0, 1] / 5 == pytest.approx(0.7 * (1 - 0.6 / 5), abs=0.04)
+    assert synchronised[0, 1] == pytest.approx(0.7, abs=0.035)  # three standard errors
+    # East gains b (r - r before), with b = 0.42. Its covariances with those two returns are 0.28 and 0.42.
+    assert synchronised[1, 1] == pytest.approx(1 + 2 * 0.42**2 + 2 * 0.42 * (0.28 - 0.42), abs=0.04)
+
+
+def test_synchronising_keeps_the_reference_the_last_prices_and_any_tight_hedge():
+    prices = markets(6).assign(Fund=lambda t: t.East**0.3 * t.West**0.7)
+    recorded, returns = read_returns(prices), read_returns(prices, sync_to="West")
+    np.testing.assert_array_equal(returns.frame.West, recorded.frame.West[1:])
+    np.testing.assert_allclose(returns.frame @ [0.7, 0.3, -1], 0, atol=1e-12)
+    assert returns.last_prices == recorded.last_prices
+    assert said(returns.notes, "as of the close of West", "East 0.4")
+    assert read_returns(prices, sync_to="West", weights={"East": 1}).assets == ("West", "East")
+
+
+def test_only_the_reference_keeps_its_highs_and_lows():
+    prices = markets(6, 200)
+    table = pd.concat({"High": prices * 1.01, "Low": prices * 0.99, "Close": prices}, axis=1)
+    recorded, returns = read_returns(table), read_returns(table, sync_to="West")
+    pd.testing.assert_frame_equal(
+        returns.ranges, recorded.ranges[1:].drop(columns="East", level=1), check_column_type=False
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"sync_to": "Wets"}, "Did you mean 'West'"),
+        ({"last": 30}, "needs 60"),
+        ({"columns": "West"}, "only series"),
+    ],
+)
+def test_what_cannot_be_synchronised_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        read_returns(markets(6, 100), **{"sync_to": "West"} | options)
+
+
+@pytest.mark.parametrize(
+    "smooth",
+    [lambda r: r, lambda r: r.ewm(alpha=0.5).mean(), lambda r: 0.6 * r + 0.4 * r.shift(fill_value=0)],
+)
+@pytest.mark.parametrize("rows", [120, 2500])
+def test_neither_one_closing_hour_nor_a_smoothed_price_is_taken_for_that(smooth, rows):
+    moves = np.log(markets(0, rows)).diff()[1:]
+    assert not read_returns(moves.assign(East=smooth(moves.East)), input="log").warnings

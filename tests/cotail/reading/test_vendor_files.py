@@ -199,6 +199,24 @@ def test_a_cover_sheet_is_passed_over(funds, form, label, prices, save, check):
     assert said(returns.notes, "Passed over", "Cover")
 
 
+def test_a_short_sheet_that_cannot_be_read_is_passed_over_but_a_long_one_is_not(prices, save, check):
+    facts = pd.DataFrame({"When": ["02/03/2015", "06/01/2011"], "Fee": 0.003}, ["Launch", "Merger"])
+    check(read_returns(save(workbook(Facts=facts, Data=prices))), prices)
+    broken = prices.B.rename(lambda day: f"{day:%Y-%m-%d}".replace("02-15", "02-30"))
+    with pytest.raises(InputError, match="not a real date"):
+        read_returns(save(workbook(A=prices.A, B=broken)))
+
+
+def test_hidden_sheets_are_named_and_can_be_chosen(prices, save, check):
+    path = save(workbook(["Archive"], Prices=prices.A, Archive=prices.B))
+    assert said(read_returns(path).notes, "hidden sheet", "Archive")
+    check(read_returns(path, sheet="Archive"), prices.B)
+    with pytest.raises(InputError, match=r"hidden sheet.*Archive.*--sheet"):
+        read_returns(
+            save(workbook(["Archive"], Notes=pd.DataFrame({"Note": ["see below"]}, ["a"]), Archive=prices))
+        )
+
+
 @pytest.mark.parametrize(
     ("label", "dates"),
     [
@@ -267,3 +285,41 @@ def test_a_crash_is_not_called_a_split_where_the_file_says_otherwise(more, reaso
     (warning,) = read_returns(table.assign(**more(table))).warnings
     assert said([warning], "2023-02-15", reason)
     assert ("likely" in warning) == ("unadjusted" in reason or "not adjusted" in reason)
+
+
+CURRENCIES = {
+    "column": lambda p: long(p, Currency={"A": "USD", "B": "EUR"}),
+    "short column": lambda p: long(p, ccy={"A": "usd", "B": "eur"}),
+    "header row": lambda p: "Date,A,B\nCurrency,USD,EUR\n" + p.to_csv(header=False),
+    "a column each": lambda p: p.assign(**{"A Currency": "USD", "B Currency": "EUR"}),
+    "Datastream": lambda p: "Code,A,B\nCURRENCY,U$,E\n" + p.to_csv(header=False),
+    "signs": lambda p: p.assign(A=p.A.map("${}".format), B=p.B.map("{} €".format)),
+    "preambles": lambda p: [f"Symbol: {a}\nCurrency: {c}\n{bars(p[a]).to_csv()}" for a, c in ("A$", "B€")],
+}
+
+
+@pytest.mark.parametrize("form", CURRENCIES)
+def test_mixed_currencies_are_warned_of_until_they_are_settled(form, prices, save, check):
+    content = CURRENCIES[form](prices)
+    files = [
+        save(c, f"part_{k}.csv") for k, c in enumerate(content if isinstance(content, list) else [content])
+    ]
+    returns = read_returns(files)
+    check(returns, prices)
+    assert said(returns.warnings, "A in USD; B in EUR", "--base-currency USD --currencies B=EUR", "--rates")
+    assert not read_returns(files, columns="B").warnings
+    assert not read_returns(files, base_currency="USD", currencies="B=EUR").warnings
+    assert said(read_returns(files, base_currency="EUR").warnings, "--currencies A=USD")
+
+
+def test_pence_matter_only_to_a_valuation_and_a_change_of_currency_always(prices):
+    table = long(prices, Currency={"A": "GBp", "B": "GBP"})
+    assert not read_returns(table).warnings
+    assert said(read_returns(table, base_currency="GBP").warnings, "--currencies A=GBp")
+    table.loc[100:, "Currency"] = "GBP"
+    assert said(read_returns(table).warnings, "A has rows in different currencies")
+
+
+def test_a_table_of_exchange_rates_is_not_in_mixed_currencies(prices):
+    table = long(prices.set_axis(["USD", "JPY"], axis=1)).rename(columns={"Ticker": "Currency"})
+    assert not read_returns(table).warnings
