@@ -87,8 +87,8 @@ def _echo_cause(figure: Figure, echo: float) -> str:
     )
     if len(figure.history.book.assets) > 1:
         return (
-            f"{cause} Use longer periods (--resample weekly) if one asset leads another, as when markets close "
-            "at different hours. No --mean follows that."
+            f"{cause} Use --sync-to or longer periods (--resample weekly) if one asset leads another, as when "
+            "markets close at different hours. No --mean follows that."
         )
     return f"{cause} Try another --mean, or longer periods (--resample)."
 

@@ -18,7 +18,7 @@ _CODE_PAGES = [_LATIN[0], *_EVERYDAY, "cp874", *_CYRILLIC, *_LATIN[1:]]
 _RUSSIAN = re.compile(r"[А-ЯЁІЇЄ]*[а-яёіїє]*(?:[А-ЯЁІЇЄ][а-яёіїє]{2,})*(?:[А-ЯЁІЇЄ]{2,})?")
 _UNSPEAKABLE = re.compile(r"(?i)^[ъыь]|[аеиоуыэюя][ъыь]|[^аеёиоуыэюяіїє]{5}|[^аеёиоуыэюяіїє]й")
 _THAI = re.compile(r"(?:[เ-ไ]?[ก-ฮ][\u0e31\u0e34-\u0e39\u0e47]?[\u0e48-\u0e4c]?[ะาำ]{0,2}[ๆฯ]?)+")
-_WORDS = re.compile(r"[A-Za-z]*(?:[^\x00-\x7f\s«»“”„‘’–—№€£][A-Za-z]*)+")
+_WORDS = re.compile(r"(?<![A-Za-z])[A-Za-z]*(?:[^\x00-\x7f\s«»“”„‘’–—№€£][A-Za-z]*)+")
 
 
 def code_page(content: bytes) -> str:

@@ -34,7 +34,7 @@ _STATEMENT = re.compile(r"([^\W\d][\w ]*?) *(?:[:=：\t]| - )\s*([^,;|\t]+?) *(?
 _TITLE = re.compile(
     r"(?i:prices|data|history|quotes) for ([A-Z^][A-Z0-9.=-]+)$|^([A-Z^][A-Z0-9.=-]+) [Hh]istorical"
 )
-_FEWEST_PERIODS = 20
+_FEWEST_PERIODS, _LONGEST_LINE = 20, 300
 
 
 def texts_of(cells: pa.Array) -> pd.Series:
@@ -96,7 +96,7 @@ def stated(table: Table) -> list[tuple[str, str]]:
     """What the lines above a table say in forms such as "Symbol: ALDR" and "Currency,EUR", as keys and values."""
     found = []
     for row in (*table.preamble, *table.header):
-        cells = [cell for cell in row if cell]
+        cells = [cell for cell in row if 0 < len(cell) < _LONGEST_LINE]
         for cell in cells:
             found += _STATEMENT.findall(cell)
             found += [("name", "".join(groups)) for groups in _TITLE.findall(cell)]
