@@ -2,6 +2,7 @@
 
 sizes: how often each backtest rejects right forecasts, and wrong ones.
 overlaps: the same for overlapping forecasts of ten days.
+rankings: how often the model confidence set of six methods loses a best one, and a poor one.
 short: how often a 99% VaR from 100 rows is really exceeded, from the posterior and from the point estimate.
 peers: the default model's out-of-sample scores on real prices, beside the baselines and arch with pyvinecopulib.
 books: the same beside the baselines for other kinds of book: hedged, long and short, and stocks with bonds or bills.
@@ -17,11 +18,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import optimize, signal, stats
 
 import cotail
 from cotail.inference.backtest import breaches, scores
-from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
+from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS, daily_scores
+from cotail.inference.backtest.standings import against_the_best
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import fit_posterior
@@ -161,6 +163,37 @@ def overlaps(replications: int | None, jobs: int | None) -> pd.DataFrame:
     return _rates(_overlapping_rejections, cases, replications, jobs)
 
 
+def _left_out(task: tuple[int, int, float, int]) -> dict[str, float]:
+    """Five methods err by 10% on average, in spells of about a month. The sixth is also 25% too low."""
+    horizon, days, level, number = task
+    rng = generator(number, "rankings", days)
+    sigma, daily = _walk("GJR-t", 1.0, _MARKETS["GJR-t"][0](rng, days + horizon - 1))
+    if horizon == 1:
+        q = stats.t.ppf(level, 5)
+        right = 0.6**0.5 * np.outer(sigma, [q, stats.t.pdf(q, 5) * (5 + q**2) / 4 / (1 - level)])
+    else:
+        grid, _, figures = _true_laws("GJR-t", level)
+        right = np.transpose([np.interp(sigma[:days], grid, own) for own in figures])
+    errors = signal.lfilter([0.1 * np.sqrt(1 - 0.95**2)], [1, -0.95], rng.standard_normal((6, days)))
+    forecasts = right * (np.exp(errors) * np.c_[[1, 1, 1, 1, 1, 0.75]])[..., None]
+    daily_score = daily_scores(overlapping_sums(daily[:, None], horizon)[:, 0] / 100, forecasts / 100, level)
+    found = against_the_best(daily_score, np.ones((6, days), bool), horizon, level, rng)
+    out = found["fz0_mcs_p"] < scores.SET_SIZE
+    return {"any of the five": out[:5].any(), "a given one of them": out[:5].mean(), "the sixth": out[5]}
+
+
+def rankings(replications: int | None, jobs: int | None) -> pd.DataFrame:
+    sizes = [
+        (1, 250, 0.99),
+        (1, 1000, 0.975),
+        (1, 2500, 0.99),
+        (HORIZON, 1000, 0.975),
+        (HORIZON, 2500, 0.975),
+    ]
+    cases = {f"{h}-day, {days:,} days, {level:.1%}": (h, days, level) for h, days, level in sizes}
+    return _rates(_left_out, cases, replications, jobs)
+
+
 def _exceeded(task: tuple[str, int]) -> dict[str, float]:
     marginal, number = task
     values = 0.01 * generator(number, "short").standard_t(4, 100)
@@ -256,7 +289,7 @@ def books(replications: int | None, jobs: int | None) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-STUDIES = {study.__name__: study for study in (sizes, overlaps, short, peers, books)}
+STUDIES = {study.__name__: study for study in (sizes, overlaps, rankings, short, peers, books)}
 
 
 def main() -> None:

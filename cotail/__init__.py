@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cotail.api.analyze import analyze as analyze
+    from cotail.api.backtest import backtest as backtest
     from cotail.api.compare import compare as compare
     from cotail.api.demo import demo_returns as demo_returns
     from cotail.api.fund_of_funds import fund_of_funds as fund_of_funds
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from cotail.api.model import load as load
     from cotail.api.pairs import pairs as pairs
     from cotail.inference.analysis import Analysis as Analysis
+    from cotail.inference.backtest.ranking import BacktestRanking as BacktestRanking
     from cotail.inference.backtest.result import Backtest as Backtest
     from cotail.inference.books.positions import Book as Book
     from cotail.inference.books.positions import Position as Position
@@ -62,6 +64,7 @@ if not (Path(__file__).parent / "models").is_dir():
 
 _HOMES = {
     "api.analyze": ("analyze",),
+    "api.backtest": ("backtest",),
     "api.compare": ("compare",),
     "api.demo": ("demo_returns",),
     "api.fund_of_funds": ("fund_of_funds",),
@@ -69,6 +72,7 @@ _HOMES = {
     "api.model": ("Model", "load"),
     "api.pairs": ("pairs",),
     "inference.analysis": ("Analysis",),
+    "inference.backtest.ranking": ("BacktestRanking",),
     "inference.backtest.result": ("Backtest",),
     "inference.books.positions": ("Book", "Position"),
     "inference.checking.checks": ("Checks",),

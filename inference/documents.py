@@ -178,11 +178,7 @@ class FundOfFundsDocument(Fitted):
     rows: int
 
 
-class BacktestDocument(Fitted):
-    methods: list[Row]
-    assets: list[Row]
-    verdicts: list[str]
-    windows: dict[str, int]
+class Rolling(TypedDict):
     window: int
     refit_every: int
     expanding: bool
@@ -193,6 +189,25 @@ class BacktestDocument(Fitted):
     simulations: int
     first: str
     last: str
+
+
+class BacktestDocument(Rolling, Fitted):
+    methods: list[Row]
+    assets: list[Row]
+    verdicts: list[str]
+    windows: dict[str, int]
+
+
+class BacktestRankingDocument(Rolling, Caveats):
+    methods: list[Row]
+    pairs: list[Row]
+    assets: list[Row]
+    verdicts: list[str]
+    models: list[Row]
+    failed: list[Row]
+    method: str
+    interval: float
+    seed: int
 
 
 class PairsDocument(Caveats):

@@ -6,6 +6,7 @@ import math
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
+from cotail.inference.backtest.ranking import BacktestRanking
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.estimators import Estimators
@@ -98,9 +99,10 @@ def reproduction_section(subject: Subject) -> Section:
     if subject.returns is not None:
         facts |= {"Data": fmt.data_span(subject.returns), "SHA-256": subject.returns.sha256}
     fits = [subject.fit] if subject.fit else subject.fits
-    backtest = subject.find(Backtest)
+    backtest, ranking = subject.find(Backtest), subject.find(BacktestRanking)
     models = list(dict.fromkeys([*(fit.internals.posterior.model for fit in fits), *subject.risk_models]))
     models += [backtest.internals.model] if backtest else []
+    models += [entry.model for entry in ranking.internals.entries.values()] if ranking else []
     for k, model in enumerate(models, 1):
         facts["Model" if len(models) == 1 else f"Model {k}"] = f"cotail.{model.specification!r}"
     estimators = subject.find(Estimators)
@@ -110,7 +112,7 @@ def reproduction_section(subject: Subject) -> Section:
         facts |= kind.record(result)
     facts["Versions"] = ", ".join([*map(_version, _PACKAGES), f"Python {platform.python_version()}"])
     facts["System"] = f"{platform.system()} {platform.machine()}"
-    methods = [result.method for result in (*fits, risk, backtest) if result]
+    methods = [result.method for result in (*fits, risk, backtest, ranking) if result]
     blocks: list[Block] = [Facts(facts)]
     if set(methods) - set(POINT_METHODS) and any(model.coordinates for model in models):
         blocks.append(_priors(models))

@@ -4,6 +4,7 @@ from typing import Any
 
 from cotail.inference.result import Result
 from cotail.reports import backtest, funds, pairs, replication, risk
+from cotail.reports.backtest import ranking
 from cotail.reports.decisions import allocation, contributions, fund_of_funds, grid, hedge, stress
 from cotail.reports.model import analysis, checks, comparison, estimators, fit
 from cotail.reports.subject import Kind, Subject
@@ -19,6 +20,7 @@ KINDS: list[Kind[Any]] = [
     hedge.KIND,
     stress.KIND,
     fund_of_funds.KIND,
+    ranking.KIND,
     backtest.KIND,
     pairs.KIND,
     funds.KIND,

@@ -35,6 +35,21 @@ class WindowOptions:
         return given(**vars(self) | {"baselines": names})
 
 
+def _lists_models(model: ModelOptions, assets: int) -> bool:
+    """As many marginals as assets, with no other list, are one model's: one for each asset."""
+    from cotail.reports.terminal import print_notes
+
+    if len(split(model.copula or "")) > 1 or len(split(model.volatility or "")) > 1:
+        return True
+    marginals = model.several().get("marginals", ())
+    if len(marginals) == assets > 1:
+        print_notes(
+            ["--marginal gives each asset its own. To rank a model for each instead, add --rank."],
+            stderr=True,
+        )
+    return 1 < len(marginals) != assets
+
+
 @expand_groups
 def backtest(
     files: Files,
@@ -51,17 +66,25 @@ def backtest(
     all_forecasts: Annotated[
         Path | None, output_option("FILE", "The same, with each asset's and the credible bands.")
     ] = None,
+    rank: Annotated[
+        bool, _option(None, "Rank models even if --marginal lists as many as there are assets.", "--rank")
+    ] = False,
 ) -> None:
-    """Forecast VaR and ES out of sample, and test them against what came."""
+    """Forecast VaR and ES out of sample, and test them against what came. Lists of models are ranked."""
+    import cotail
     from cotail.reports.exports import check_destination, export
 
     tables = filter(None, (forecasts, all_forecasts))
     output.check([*files, portfolio.weights], *map(check_destination, tables))
     asked = portfolio.arguments(data)
     returns = read_data_files(files, data, asked.get("weights"), running.checkpoint)
+    asked |= windows.arguments() | fitting.arguments() | running.arguments()
+    several = rank or _lists_models(model, len(returns.assets))
     with showing_progress():
-        result = model.one().backtest(
-            returns, **asked, **windows.arguments(), **fitting.arguments(), **running.arguments()
+        result = (
+            cotail.backtest(returns, model.every(), **asked)
+            if several
+            else model.one().backtest(returns, **asked)
         )
     output.deliver(
         result,

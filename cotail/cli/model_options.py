@@ -131,6 +131,17 @@ class ModelOptions:
         copulas = None if self.copula is None else split(self.copula.lower())
         return given(marginals=marginals, copulas=copulas) | self._shared()
 
+    def every(self) -> list["Model"]:
+        """A model for each combination of the lists. What is left out takes its default, as for one model."""
+        from cotail.api.model import Model
+        from cotail.inference.comparison.grid import check_factors, combinations, listed, with_volatilities
+
+        choices = self.several()
+        marginals, copulas = (listed(name, choices.pop(name, [None])) for name in ("marginals", "copulas"))
+        volatilities = choices.pop("volatility", None)
+        check_factors(base := Model(**choices), copulas)
+        return combinations(with_volatilities(base, volatilities), marginals, copulas)
+
 
 @dataclass(frozen=True)
 class FitOptions:

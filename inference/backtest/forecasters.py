@@ -180,6 +180,8 @@ class Estimated:
         """The estimate, and whether it converged."""
         model = self.design.model_on(self.model, self.returns, day)
         earlier = self.last[1] if self.last and model.samples_as(self.last[0]) else None
+        if model.volatility.several_maxima:
+            earlier = None
         self.last = None
         found = estimate(model, self.method, earlier=earlier)
         if earlier is not None and not found.converged:

@@ -23,6 +23,10 @@ from cotail.models.returns import Returns
 _WINDOW_COLUMNS = ["how", "ok", "retried", "pareto_k", "effective_draws", "r_hat", "ess_bulk", "ess_tail"]
 
 
+def window_table(refits: pd.DataFrame, *first: str) -> pd.DataFrame:
+    return refits.reindex(columns=[*first, "date", *_WINDOW_COLUMNS, "divergences"]).reset_index(drop=True)
+
+
 @dataclass(frozen=True)
 class BacktestInternals(Internals):
     model: JointModel
@@ -122,7 +126,7 @@ class Backtest(JudgedForecasts):
         self._model, self.model, self.method = model, model.specification, method
         refits = refits.assign(date=returns.frame.index[refits["day"]])
         own = refits[refits["method"] == MODEL]
-        self.windows = own.reindex(columns=["date", *_WINDOW_COLUMNS, "divergences"]).reset_index(drop=True)
+        self.windows = window_table(own)
         self.verdicts = verdicts.in_words(self._table, returns.period, design.horizon)
         self.diagnostics = verdicts.diagnostics(own)
         self.notes = (*returns.notes, *model.notes, *notes, *verdicts.notes(design, method, self._table, own))

@@ -18,7 +18,7 @@ from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER
 
 SIGNIFICANCE = 0.05
-_FEW_EXPECTED = 10
+FEW_EXPECTED = 10
 
 
 def day_name(label: Any) -> str:
@@ -175,7 +175,7 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
         "method"
     ].str.endswith("historical").any():
         found.append("Historical simulation is left blank where the window is too short to reach the level.")
-    if (expected := table["expected"][table["method"].isin(models)].min() / design.horizon) < _FEW_EXPECTED:
+    if (expected := table["expected"][table["method"].isin(models)].min() / design.horizon) < FEW_EXPECTED:
         apart = " in forecasts that do not overlap" * (design.horizon > 1)
         found.append(
             f"Only {expected:.1f} breaches are expected at the highest level{apart}, so a pass there is weak evidence."

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.risk.blend import find_blend
 from cotail.inference.risk.figure import Figure, percent
 from cotail.inference.risk.recent import suspect_rows
@@ -81,17 +82,26 @@ def blend_notes(figure: Figure) -> list[str]:
 
 def explosion_warnings(figure: Figure) -> list[str]:
     """Volatility with a persistence above 1 has no level to return to, and over long horizons it runs away."""
-    leader = figure.forecaster.leader
-    if figure.forecaster.horizons[-1] < _LONG_HORIZON or leader.model.volatility.recursion is None:
+    if figure.forecaster.horizons[-1] < _LONG_HORIZON:
         return []
-    states, shares = leader.states(_DRAWS), {}
+    # Any member of a mixture may do so. The weightiest that does is named.
+    members = sorted(figure.forecaster.members, key=lambda member: -member[0])
+    return next(filter(None, (_explosion(figure, posterior) for _, posterior in members)), [])
+
+
+def _explosion(figure: Figure, posterior: Posterior) -> list[str]:
+    model = posterior.model
+    if model.volatility.recursion is None:
+        return []
+    states, shares = posterior.states(_DRAWS), {}
     for i in map(int, np.flatnonzero(figure.book.held)):
-        values = asset_parameters(leader.model, i, [state.assets[i] for state in states])
-        shares[leader.model.assets[i]] = np.mean(values.get("volatility.persistence", 0) > 1)
+        values = asset_parameters(model, i, [state.assets[i] for state in states])
+        shares[model.assets[i]] = np.mean(values.get("volatility.persistence", 0) > 1)
     worst = max(shares, key=lambda asset: shares[asset])
     if shares[worst] < _OFTEN:
         return []
-    where = f"in {shares[worst]:.0%} of the draws" if leader.bayesian else "at the estimate"
+    where = f"in {shares[worst]:.0%} of the draws" if posterior.bayesian else "at the estimate"
+    where += f" of {model.label}" * (len(figure.forecaster.members) > 1)
     return [
         f"The volatility of {worst} is explosive {where} (persistence above 1), which inflates risk over "
         f"{figure.span(-1)}. The default, --volatility {DEFAULT_VOLATILITY}, cannot explode."

@@ -16,6 +16,7 @@ from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.risk.assumptions import blend_notes, explosion_warnings, mean_notes, recent_remarks
 from cotail.inference.risk.baselines import historical, variance_covariance
+from cotail.inference.risk.ceiling import ceiling_warnings
 from cotail.inference.risk.figure import Figure
 from cotail.inference.risk.guard import history_warnings
 from cotail.inference.risk.intervals import VAR_THEN_ES, interval_ends
@@ -206,6 +207,7 @@ def scrutiny(figure: Figure) -> tuple[list[str], list[str]]:
     return [*notes, *blend_notes(figure), *mean_notes(figure)], [
         *warnings,
         *explosion_warnings(figure),
+        *ceiling_warnings(figure),
         *history_warnings(figure),
     ]
 

@@ -62,5 +62,6 @@ APARCH = VolatilityFamily(
     recursion=recursion(__name__, news, POWERED),
     coordinates=(MEMORY, REACTION, Coordinate("power", beta(3, 5, 0.2, 4)), ASYMMETRY),
     report=_report,
+    several_maxima=True,
     in_other_units=lambda values, ratio: power_in_other_units(values, ratio, values["power"]),
 )

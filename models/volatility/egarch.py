@@ -11,13 +11,13 @@ import numpy as np
 
 from cotail.models.kernels.dual import Dual, constant
 from cotail.models.kernels.kernel import Array, inlined
-from cotail.models.priors import Coordinate, beta, gamma, normal
+from cotail.models.priors import Coordinate, beta, normal
 from cotail.models.special.functions import exp, log, sqrt
 from cotail.models.volatility.family import Draws, VolatilityFamily
 from cotail.models.volatility.recursion import Others, Scale, recursion
 
 # Under a law with power tails, such as t, exp(α|z|) has no mean, and nor has any return after the next. So σ is
-# held between these multiples of its level, which is about the sample's standard deviation.
+# held between these multiples of the first row's, which is about the sample's standard deviation.
 FLOOR, CEILING = 1e-3, 30.0
 # About the mean of |z| for daily returns.
 _USUAL_SIZE = 0.75
@@ -72,14 +72,16 @@ EGARCH = VolatilityFamily(
     recursion=recursion(__name__, news, LOGARITHMIC),
     coordinates=(
         Coordinate("memory", beta(12, 1.2)),
-        Coordinate("size_effect", gamma(2, 8)),
+        # Below 0 the filter can magnify its own errors without end.
+        Coordinate("size_effect", beta(2, 14, 0, 2)),
         Coordinate("sign_effect", normal(0, 0.15)),
     ),
     fixed={"ceiling": 2 * math.log(CEILING)},
     report=_report,
     notes=(
-        f"The egarch volatility is held between {FLOOR:g} and {CEILING:g} times its usual level. With no ceiling, "
-        "heavy-tailed shocks would leave returns over several periods with no mean or variance.",
+        f"The egarch volatility is held between {FLOOR:g} and {CEILING:g} times the sample's standard deviation. With "
+        "no ceiling, heavy-tailed shocks would leave returns over several periods with no mean or variance.",
     ),
+    several_maxima=True,
     in_other_units=_in_other_units,
 )

@@ -39,7 +39,8 @@ class VolatilityFamily:
     each other (row). An asset with no such news has the values ``alone`` fixed too.
     A ``sceptical`` family comes with a narrow prior on the mean. ``in_other_units`` takes the values by name and
     the factor by which standard returns grow, and gives those that change; by default, as for a fixed power.
-    ``notes`` go with every result.
+    ``notes`` go with every result. With ``several_maxima``, a search that starts from another window's estimate may
+    stop far short of the best.
     """
 
     name: str
@@ -51,6 +52,7 @@ class VolatilityFamily:
     pooling: Callable[[Array, Array], Array] | None = None
     alone: Mapping[str, float] = field(default_factory=dict, hash=False)
     sceptical: bool = False
+    several_maxima: bool = False
     notes: tuple[str, ...] = ()
     in_other_units: Callable[[Mapping[str, Array], float], dict[str, Array]] | None = None
 

@@ -61,7 +61,8 @@ class Scale:
 
     power: of the volatility that the state is, or is most like. Ranges match returns in the mean of this power.
     shaped: whether the two do depend on that shape.
-    floor: the least state, if it is held within bounds. The news' third shape is then the greatest.
+    floor: if the state is held within bounds, the least that it may be, counted from the first state. The news'
+        third shape is then the most.
     coefficients: the first state, the constant and the weight of the news, from memory, reaction and the state
         of the sample's variance.
     """
@@ -141,7 +142,7 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
             if table[KNOWN, t]:
                 state = memory * state + (base.value + weight.value * surprise)
                 if bounded:
-                    state = min(max(state, floor), own[2].value)
+                    state = min(max(state, first.value + floor), first.value + own[2].value)
         table[STATE, last], weight_out[0] = state, weight.value
         for t in range(last + 1):
             table[VARIANCE, t] = variance(constant(table[STATE, t]), own[0]).value
@@ -149,11 +150,12 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
     def backwards(self: int, slots: Array, gradient: Array, table: Array) -> None:
         first, base, weight = coefficients(slots)
         memory, own = slots[MEMORY], shapes_in(slots)
+        start, d_bounds = table[STATE, 0], 0.0
         later = d_memory = d_base = d_weight = d_share = d_first = d_second = d_third = 0.0
         for t in range(table.shape[1] - 2, -1, -1):
             residual, state = table[RESIDUAL, t], table[STATE, t]
-            if bounded and not floor < table[STATE, t + 1] < own[2].value:
-                later = 0.0
+            if bounded and not start + floor < table[STATE, t + 1] < start + own[2].value:
+                d_bounds, later = d_bounds + later, 0.0
             if table[KNOWN, t]:
                 surprise, gap = news_at(argument(residual), constant(state), table, t, own)
                 pull = later * weight.value
@@ -170,7 +172,7 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         if shaped:
             sample = state_of(constant(1 / slots[LEVEL] ** 2), own[0])
             d_first += later * coefficients_of(constant(memory), constant(slots[REACTION]), sample)[0].d1
-        total = later * first + d_base * base + d_weight * weight
+        total = (later + d_bounds) * first + d_base * base + d_weight * weight
         gradient[MEMORY], gradient[REACTION] = d_memory + total.d0, total.d1
         gradient[MEAN_ABSOLUTE], gradient[RANGE_SHARE] = total.d3, d_share
         gradient[LEVEL] += total.d2
@@ -178,14 +180,14 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
             gradient[FIRST_NEWS_SHAPE + k] = slope
 
     def step(self: int, slots: Array, unused: Array, table: Array) -> None:
-        _, base, weight = coefficients(slots)
+        first, base, weight = coefficients(slots)
         memory, own = slots[MEMORY], shapes_in(slots)
         for k in range(table.shape[1]):
             state = table[STATE, k]
             surprise = news_at(constant(table[RESIDUAL, k]), constant(state), table, k, own)[0].value
             state = memory * state + (base.value + weight.value * surprise)
             if bounded:
-                state = min(max(state, floor), own[2].value)
+                state = min(max(state, first.value + floor), first.value + own[2].value)
             table[STATE, k], table[VARIANCE, k] = state, variance(constant(state), own[0]).value
 
     def kernel(function: Callable[[int, Array, Array, Array], None]) -> Kernel:

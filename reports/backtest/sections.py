@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 
 from cotail.inference.backtest.breaches import BASEL_DAYS, FEWEST_BREACHES
 from cotail.inference.backtest.judging import ES_TESTS, VAR_TESTS
+from cotail.inference.backtest.ranking import BacktestRanking
 from cotail.inference.backtest.result import Backtest
 from cotail.inference.backtest.rolling import MODEL as FITTED
 from cotail.inference.backtest.running import TAIL_SHARE
@@ -74,7 +75,7 @@ def setting(backtest: Backtest, subject: Subject) -> dict[str, str]:
     }
 
 
-def record(backtest: Backtest) -> dict[str, str]:
+def record(backtest: Backtest | BacktestRanking) -> dict[str, str]:
     design = backtest.internals.design
     scenarios = f"{design.request.simulations:,} scenarios"
     return {"Backtest": f"{backtest.method}; {design.label}; {scenarios}; seed {backtest.seed}"}
@@ -96,9 +97,9 @@ def sections(backtest: Backtest, subject: Subject) -> list[Section]:
             + _OVERLAP
             * (backtest.horizon > 1)
         ),
-        _losses(backtest),
-        _breaches(table),
-        _tests(table, backtest.horizon),
+        loss_figure(backtest, FITTED, "Losses against VaR and ES", list(backtest.assets["asset"].unique())),
+        breach_table(table),
+        p_value_table(table, backtest.horizon),
         _scores(table),
         *_dependence(backtest),
     ]
@@ -119,10 +120,13 @@ def _loss_panel(days: pd.DataFrame, title: str) -> Panel:
     return Panel(to_svg(axes), title, "", "loss", wide=True)
 
 
-def _losses(backtest: Backtest) -> Figure:
-    days = _own(backtest.all_forecasts)
-    days = days[days["level"] == days["level"].max()]
-    names, level = list(backtest.assets["asset"].unique()), fmt.share(days["level"].iloc[0])
+def loss_figure(
+    backtest: Backtest | BacktestRanking, method: str, title: str, names: Sequence[str] = ()
+) -> Figure:
+    """One method's forecasts at the highest level, for the portfolio and the assets with these ``names``."""
+    days = backtest.all_forecasts
+    days = days[(days["method"] == method) & (days["level"] == days["level"].max())]
+    level = fmt.share(days["level"].iloc[0])
     panels = [_loss_panel(days[days["asset"].isna()], "The portfolio")]
     panels += [_loss_panel(days[days["asset"] == name], name) for name in names[:_MOST_ASSETS]]
     keys = [Key("dot", SOFT, "loss"), Key("line", MODEL, f"{level} VaR"), Key("line", ACCENT, f"{level} ES")]
@@ -138,7 +142,7 @@ def _losses(backtest: Backtest) -> Figure:
         caption += (
             f" Only {_MOST_ASSETS} of the {len(names)} assets are drawn; --all-forecasts lists them all."
         )
-    return Figure("Losses against VaR and ES", panels, [*keys, Key("dot", _BREACH, "breach")], caption)
+    return Figure(title, panels, [*keys, Key("dot", _BREACH, "breach")], caption)
 
 
 def _dependence(backtest: Backtest) -> list[Figure]:
@@ -186,7 +190,7 @@ def _count_columns(table: pd.DataFrame) -> list[Column]:
     ]
 
 
-def _breaches(table: pd.DataFrame) -> Table:
+def breach_table(table: pd.DataFrame) -> Table:
     zones = column(
         "Traffic light", table["zone"].astype(object).fillna(fmt.BLANK), lambda z: Cell(z, flagged=z == "red")
     )
@@ -200,7 +204,7 @@ def _breaches(table: pd.DataFrame) -> Table:
     return Table("Breaches", columns, caption)
 
 
-def _tests(table: pd.DataFrame, horizon: int) -> Table:
+def p_value_table(table: pd.DataFrame, horizon: int) -> Table:
     tests = VAR_TESTS | ES_TESTS
     columns = [_p_values(_SHORT.get(name, title), table[name]) for name, (title, _) in tests.items()]
     meanings = "; ".join(f"{title}, {meaning}" for title, meaning in tests.values())

@@ -268,6 +268,16 @@ def test_a_cluster_fits_pairs_as_this_machine_does(cluster, market):
     pd.testing.assert_frame_equal(there.scores, here.scores, check_exact=True)
 
 
+def test_a_cluster_ranks_backtests_as_this_machine_does(cluster, market):
+    models = [cotail.Model("normal", name, "constant") for name in ("gaussian", "frank")]
+    asked = {"window": 370, "refit_every": 30, "method": "ifm", "baselines": ["normal"], "simulations": 4096}
+    there, here = (
+        cotail.backtest(market, models, levels=0.9, **asked, **where)
+        for where in ({"scheduler": cluster[0]}, {"jobs": 1})
+    )
+    pd.testing.assert_frame_equal(there.to_frame(), here.to_frame(), check_exact=True)
+
+
 def test_a_cluster_stops_the_tasks_of_a_run_that_was_given_up(cluster, tmp_path, interrupted_when):
     def endless(k):
         (tmp_path / "started").touch()

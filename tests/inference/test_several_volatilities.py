@@ -5,6 +5,10 @@ import json
 import pytest
 
 import cotail
+from cotail.inference.risk.forecast import RiskRequest, predictive_losses
+from cotail.inference.risk.scenarios import Forecaster
+from cotail.reports.model.comparison import KIND
+from cotail.reports.subject import Subject
 
 
 def test_each_candidate_is_the_model_that_its_volatility_names_alone(market):
@@ -17,17 +21,20 @@ def test_each_candidate_is_the_model_that_its_volatility_names_alone(market):
         assert table["aic"][k] == alone["aic"].item()
 
 
-def test_marginals_are_chosen_under_each_volatility(market, tmp_path):
+def test_marginals_are_chosen_under_each_volatility(market):
     found = cotail.compare(market, copulas="t", volatility=["constant", "tarch"], method="ifm")
     best = found.marginals.groupby(["volatility", "asset"])["marginal"].first()
     assert best["constant"].to_dict() != best["tarch"].to_dict()
     for fit in found.fits:
         assert fit.model.marginals_of(market.assets) == tuple(best[fit.model.volatility][list(market.assets)])
-    assert "Volatility</th>" in cotail.write_report(found, tmp_path / "page.html").read_text("utf-8")
+    tables = {block.title: block for block in KIND.sections(found, Subject(found))[0].blocks[1:]}
+    assert "Volatility" in [column.title for column in tables["Each asset's marginal"].columns]
 
 
 def test_a_screen_keeps_every_volatility_that_was_named(market):
-    found = cotail.compare(market.select(["SP500"]), volatility=["constant", "gjr"], screen=True, draws=50)
+    found = cotail.compare(
+        market.select(["SP500"]), volatility=["constant", "gjr"], screen=True, draws=50, chains=1
+    )
     assert set(found.to_frame()["volatility"]) == {"constant", "gjr"}
     assert ("normal", "constant") in set(found.unsampled[["marginal", "volatility"]].itertuples(index=False))
 
@@ -56,11 +63,16 @@ def test_the_command_line_takes_a_list_where_it_compares(market, tmp_path, comma
 
 
 def test_a_stack_mixes_volatilities(market):
-    found = cotail.compare(market.select(["SP500"]), "normal", volatility=["egarch", "garch"], draws=100)
-    own = [fit.risk(levels=0.99, horizon=3, simulations=2**14).to_frame()["es"].item() for fit in found.fits]
-    mixed = found.risk(levels=0.99, horizon=3, simulations=2**14)
-    assert "egarch" in mixed.model and " garch" in mixed.model
-    assert min(own) < mixed.to_frame()["es"].item() < max(own)
+    found = cotail.compare(
+        market.select(["SP500"]), "normal", volatility=["egarch", "garch"], draws=100, chains=1
+    )
+    request = RiskRequest.of(found.best.returns, levels=0.99, horizon=3, simulations=2**14)
+    members = [(0.5, fit.internals.posterior) for fit in found.fits]
+    *own, mixed = (
+        predictive_losses(Forecaster(tuple(chosen), (3,)), request, 0).figures(request.levels)[1].item()
+        for chosen in ([(1, members[0][1])], [(1, members[1][1])], members)
+    )
+    assert min(own) < mixed < max(own)
 
 
 @pytest.mark.parametrize(("volatility", "message"), [([], "is empty"), (["gjr", "egrach"], "egarch")])

@@ -72,6 +72,10 @@ def test_the_gradient_is_that_of_differences_and_paths_keep_their_level(mixed, v
     )
 
     # Imagined ranges are as large as returns on average, so volatility settles where it does on closes.
+    # They match in the recursion's nominal power, which is 1 for aparch.
+    state = State(
+        state.model, np.where([c.name.endswith(".power") for c in problem.coordinates], 1, state.point)
+    )
     ranged = next(k for k, c in enumerate(problem.coordinates) if "range" in c.name)
     closes = State(replace(state.model, bars=None), np.delete(state.point, ranged))
     noise = random_noise(np.random.default_rng(1), 2, 30 * 4000)
