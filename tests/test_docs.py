@@ -23,6 +23,7 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SHELL = re.compile(r"^```(?:sh|bash|shell)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FILE = re.compile(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", re.MULTILINE | re.DOTALL)
 LITTLE_WORK = {"--draws": "20", "--chains": "2", "--simulations": "4096", "--jobs": "1", "--quick": ""}
 MORE_FLAGS = {
     "report": {"--marginal": "normal", "--copula": "gaussian", "--last": "100"},
@@ -69,6 +70,8 @@ def example_files(tmp_path, monkeypatch):
     prices(["USD", "JPY"], 200).to_csv(
         "rates.zip", compression={"method": "zip", "archive_name": "rates.csv"}
     )
+    (prices(["FTSE", "SP500", "GBPUSD=X"]) / [1, 1, 80]).to_csv("markets.csv")
+    (prices(["2Y", "10Y"]) / 25).round(2).to_csv("yields.csv")
     prices(["INDEX", "A", "B"]).to_csv("funds.csv")
     for name, count in (("stocks", 3), ("thirty_stocks", 3), ("hundred_stocks", 7)):
         prices(list("ABCDEFG"[:count])).to_csv(f"{name}.csv")
@@ -106,6 +109,8 @@ def run_cheaply(words, monkeypatch):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if shell_examples(p)], ids=lambda p: p.name)
 def test_shell_examples_run(page, example_files, monkeypatch, capsys):
+    for name, text in FILE.findall(page.read_text("utf-8")):
+        Path(name).write_text(text, "utf-8")
     for program, *words in shell_examples(page):
         if program == "cotail":
             run_cheaply(words, monkeypatch)

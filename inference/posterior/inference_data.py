@@ -28,7 +28,7 @@ def _labels(model: JointModel) -> dict[str, Array]:
 
 
 def _observed(model: JointModel) -> Array:
-    return 1 / (1 + np.exp(-model.data.T)) if model.ranked else model.returns.whole.to_numpy(dtype=float)
+    return 1 / (1 + np.exp(-model.data.T)) if model.ranked else model.returns._modelled.to_numpy(dtype=float)
 
 
 def inference_data(posterior: Posterior, reported: dict[str, Array], *, log_likelihood: bool) -> xr.DataTree:
