@@ -13,12 +13,14 @@ import pandas as pd
 from cotail.inference.books.market import some_book
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.documents import FitDocument
+from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.correlations import correlation_paths
 from cotail.inference.posterior.diagnostics import mixing
 from cotail.inference.posterior.inference_data import inference_data, pymc_model
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.storage import save_posterior
+from cotail.inference.posterior.updating import update_posterior
 from cotail.inference.predictive import Predictive
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
@@ -132,6 +134,20 @@ class Fit(Predictive):
     def laws(self, draws: int = 1000) -> list[tuple[Any, ...]]:
         """For up to ``draws`` posterior draws, each column's law in the next period and then their copula."""
         return [next_laws(state) for state in self._posterior.states(whole_number("draws", draws, 1, 10**7))]
+
+    def update(self, returns: Any, **reading: Any) -> Fit:
+        """The fit moved on to newer data, in a fraction of a refit's time. If it must be refitted, a note says why.
+
+        returns: anything that `read_returns` takes, with its arguments as ``reading``. It must have the fit's series,
+            and begin no later than the fit ends. Rows that the fit has too replace its own, with a warning if they
+            differ. ``last`` or ``start`` drops the oldest rows; by default all are kept.
+        """
+        from cotail.reading.markets.newer import joined_on
+
+        with using_cores():
+            return Fit(
+                update_posterior(self._posterior, joined_on(self.returns, returns, reading)), self.interval
+            )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, its data included, as netCDF. `load` reads it back, and so does ArviZ."""

@@ -34,7 +34,8 @@ class Returns:
 
     ``prices`` has those rows too, with the level at which each return ends, for the series that came as levels.
     The columns named in ``yields`` hold changes of a yield, 0.0001 for a basis point, and their levels are in percent.
-    ``unused`` names the series that were left out because a book did not need them.
+    ``unused`` names the series that were left out because a book did not need them, and ``synced_to`` the one
+    to whose close the others were moved.
     """
 
     frame: pd.DataFrame
@@ -48,6 +49,7 @@ class Returns:
     currencies: Currencies = field(default_factory=Currencies)
     unused: tuple[str, ...] = ()
     histories: pd.DataFrame | None = None
+    synced_to: str | None = None
 
     def __post_init__(self) -> None:
         """Keep the rest in step with a frame that has been cut or changed."""

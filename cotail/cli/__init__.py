@@ -19,6 +19,7 @@ from cotail.cli import (
     replicate,
     report,
     risk,
+    update,
 )
 from cotail.cli.model_options import FamilyCommand
 from cotail.cli.stopping import ending_on_interrupt
@@ -39,6 +40,7 @@ for command in (
     data.data,
     holdings.holdings,
     fit.fit,
+    update.update,
     fit.check,
     compare.compare,
     risk.risk,

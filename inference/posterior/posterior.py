@@ -51,6 +51,8 @@ class Posterior:
     replicates: Array | None = None
     seconds: dict[str, float] = field(default_factory=dict)
     own_notes: tuple[str, ...] = ()
+    anchor: dict[str, Array] = field(default_factory=dict)
+    """What an updated posterior remembers of the one that was sampled: see `updating`."""
 
     @property
     def bayesian(self) -> bool:

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 _HDF5_MARK = b"\x89HDF"
-_STATISTIC = "statistic_"
+_STATISTIC, _ANCHOR = "statistic_", "anchor_"
 
 
 def is_saved_fit(path: str | os.PathLike[str]) -> bool:
@@ -75,6 +75,7 @@ def save_posterior(
         "units": model.units,
     }
     arrays |= {_STATISTIC + name: values for name, values in posterior.statistics.items()}
+    arrays |= {_ANCHOR + name: values for name, values in posterior.anchor.items()}
     if model.pooled:
         arrays["pool"] = model.news_weights
     if model.bars:
@@ -106,6 +107,7 @@ def save_posterior(
             else {"columns": list(ranges), "notes": model.returns.range_notes},
             "priced": [] if prices is None else list(prices),
             "yields": model.returns.yields,
+            "synced_to": model.returns.synced_to,
             "currencies": asdict(model.returns.currencies),
             "diagnostics": asdict(posterior.diagnostics),
             **{name: getattr(posterior, name) for name in ("method", "seed", "seconds", "own_notes")},
@@ -165,6 +167,7 @@ def load_posterior(
         tuple(about["warnings"]),
         prices=pd.DataFrame(arrays["prices"], index, saved["priced"]) if "prices" in arrays else None,
         yields=tuple(saved.get("yields", ())),
+        synced_to=saved.get("synced_to"),
         currencies=Currencies(**saved.get("currencies", {})),
         histories=frame,
     )
@@ -196,5 +199,6 @@ def load_posterior(
         arrays.get("replicates"),
         saved["seconds"],
         tuple(saved["own_notes"]),
+        {name.removeprefix(_ANCHOR): values for name, values in arrays.items() if name.startswith(_ANCHOR)},
     )
     return posterior, saved["interval"]

@@ -214,41 +214,37 @@ class Reading:
             aligned = self._synchronised(aligned, options.sync_to)
         shared = aligned.frame.dropna()
         notes, warnings = self.notes + aligned.notes, self.warnings + aligned.warnings
+        yields = (
+            *(one.name for one in self.series if one.kind == "yields"),
+            *(name for earlier in self.adopted for name in earlier.yields),
+        )
         if not self.is_checked:
-            notes += tie_note(Returns(shared, histories=aligned.frame))
+            notes += tie_note(Returns(shared, histories=aligned.frame, yields=yields))
             warnings += suspicions(aligned.used, aligned.frame.index, spanned=not options.yields)
             warnings += late_closes(aligned.frame) + self._currency_warnings(options)
         kind: Literal["log", "uniforms"] = "uniforms" if self.series[0].kind == "uniforms" else "log"
         remarks = tuple(dict.fromkeys(notes)), tuple(dict.fromkeys(warnings))
-        dates, levelled = (
-            aligned.frame.index,
-            [one for one in self.series if one.kind in ("prices", "yields")],
-        )
-        earlier = [
-            AssetSeries(name, "prices", v, "data")
-            for r in self.adopted
-            if r.prices is not None
-            for name, v in r.prices.items()
-        ]
-        prices = {
-            one.name: levels_at(one, dates, aligned.resampled)
-            for one in earlier + levelled
-            if one.values.count()
-        }
-        yields = [
-            *(one.name for one in levelled if one.kind == "yields"),
-            *(y for r in self.adopted for y in r.yields),
-        ]
         return Returns(
             shared.copy(),
             kind,
             *remarks,
             *ranges_of(self.series, aligned),
-            prices=pd.DataFrame(prices, dates),
-            yields=tuple(yields),
+            prices=self._levels(aligned),
+            yields=yields,
             currencies=self._currencies(options),
             unused=self.unused,
             histories=aligned.frame.copy(),
+            synced_to=options.sync_to or next((earlier.synced_to for earlier in self.adopted), None),
+        )
+
+    def _levels(self, aligned: Aligned) -> pd.DataFrame:
+        """Of the series that came as prices or yields, now or when they were first read."""
+        tables = [earlier.prices for earlier in self.adopted if earlier.prices is not None]
+        known = [AssetSeries(name, "prices", own, "data") for table in tables for name, own in table.items()]
+        known += [one for one in self.series if one.kind in ("prices", "yields")]
+        dates = aligned.frame.index
+        return pd.DataFrame(
+            {one.name: levels_at(one, dates, aligned.resampled) for one in known if one.values.count()}, dates
         )
 
     def _synchronised(self, aligned: Aligned, name: str) -> Aligned:
