@@ -10,7 +10,7 @@ from cotail.models.errors import InputError
 from cotail.reading.holdings import selection
 from cotail.reading.holdings.columns import SIZES, Columns
 from cotail.reading.holdings.inline import FORMS, typed_book, unnamed_book
-from cotail.reading.holdings.kinds import apply_sides, classify, refuse_options
+from cotail.reading.holdings.kinds import apply_sides, classify, refuse_options, still_open
 from cotail.reading.holdings.lines import Line, is_cash_label, read_lines
 from cotail.reading.holdings.loading import Source, load_grids
 from cotail.reading.holdings.lots import without_lots
@@ -75,11 +75,12 @@ def _book(tables: list[Table], reading: Reading) -> Book:
     for line in lines:
         if not line.wanted:
             reading.note("Left out by --where: {}.", line.named)
-    if not wanted:
-        raise InputError(f"{chosen[0].source} holds no positions{' that fit --where' * bool(reading.where)}.")
     whole_file = len(wanted) == len(lines)
+    if not (wanted := still_open(wanted, reading)):
+        raise InputError(f"{chosen[0].source} holds no positions{' that fit --where' * bool(reading.where)}.")
     lines = selection.latest(wanted, reading)
     selection.one_fund(lines, reading)
+    selection.warn_of_copies(lines, reading)
     refuse_options(lines)
     apply_sides(lines, reading)
     settle_units(lines, reading)
@@ -149,7 +150,8 @@ def _note_columns(items: list[Priced], reading: Reading, *, weights: bool) -> No
 
 def _unnamed(items: list[Priced], reading: Reading, *, weights: bool) -> Book:
     sizes = [item.line.numbers.get("weight") if weights else item.worth for item in items]
-    if None in sizes or len({item.currency for item in items}) > 1:
+    columns = items[0].line.columns
+    if None in sizes or "asset" in columns.table.roles or len({item.currency for item in items}) > 1:
         raise items[0].line.error("the rows name no assets. Add their names, or give --roles asset=COLUMN.")
     return unnamed_book([size or 0.0 for size in sizes], reading, money=not weights)
 

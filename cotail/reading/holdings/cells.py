@@ -63,6 +63,7 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=4096)
 def currency_in(text: str) -> str | None:
     """The first currency that the text names by its code, sign or name."""
+    text = unicodedata.normalize("NFKC", text)
     for word in re.findall(r"(?<![^\W\d_])[A-Za-z]{3}(?![^\W\d_])", text):
         if word in ("GBp", "ZAc", "ZAC", "ILA"):
             return "GBX" if word == "GBp" else word
@@ -73,7 +74,7 @@ def currency_in(text: str) -> str | None:
 
 
 def is_currency(text: str) -> bool:
-    return len(text) == 3 and text.isalpha() and currency_in(text) is not None
+    return len(text.rstrip(".")) == 3 and text[:3].isalpha() and currency_in(text) is not None
 
 
 @lru_cache(maxsize=65536)

@@ -53,6 +53,8 @@ class Columns:
             if role not in (None, "other", "cost", "target", "amount", "pledged", "value", "identifier"):
                 self._take(str(role), self._candidates(str(role)))
         self.beside += [("quantity", c, 1) for c in self._candidates("pledged")]
+        if "notional" in self.at and not self.at.keys() & {"value", "base_value", "quantity"}:
+            self.at["value"] = self.at.pop("notional")
         self._take_amount()
         self._take_by_content()
         self.identifiers = self._candidates("identifier") + self._candidates("asset")
@@ -137,11 +139,24 @@ class Columns:
             elif role in (*NUMERIC, "amount") and self._share(c, TEXT) > 0.5 and not self._share(c, NUMBER):
                 role = "name" if key(label.text) in ("valeur", "valor", "wert", "share", "equity") else None
                 label = replace(label, rank=0)
-            elif role in ("name", "kind") and {key(cell) for cell in self.cells(c)} <= {"long", "short"}:
-                role = "side" if self.cells(c) else None
-            elif role in ("name", "fund", "kind", "side") and numeric and c != self._free[0]:
+            elif role in ("name", "kind") and c != self._free[0] and self._is_sides(c):
+                role = "side"
+            elif role == "side" and label.says("type") and not self._is_sides(c):
+                role = "kind"
+            elif (role == "short" and numeric and not set(self.cells(c)) <= {"0", "1"}) or (
+                numeric
+                and c != self._free[0]
+                and (
+                    role in ("name", "fund", "kind")
+                    or (role in ("account", "group") and len(self._free) == 2)
+                )
+            ):
                 role = None
             self.labels[c] = replace(label, role=role)
+
+    def _is_sides(self, column: int) -> bool:
+        found = {key(cell) for cell in self.cells(column)} - {"cash"}
+        return found <= LONG | SHORT and (bool(found & LONG) or found == {"short"})
 
     def _take_names(self) -> None:
         names = [c for c in self._free if self.labels[c].role in ("name", "identifier")]
@@ -219,14 +234,16 @@ class Columns:
             found = {key(cell) for cell in cells} - {"cash"}
             if found and found <= {"long", "short"} and not label.says(_NO_SIDE):
                 self._take("side", [c])
-            elif label.role is not None:
+            elif label.role not in (None, "other"):
+                continue
+            elif found & SHORT and self._is_sides(c) and not label.says(_NO_SIDE):
+                self._ask_for_side(c)
+            elif label.role:
                 continue
             elif all(map(is_currency, cells)) and "market_currency" not in self.at:
                 self._take("currency", [c])
             elif self._share(c, DATE) == 1 and not label.text:
                 self._take("date", [c])
-            elif found <= LONG | SHORT and found & LONG and found & SHORT and not label.says(_NO_SIDE):
-                self._ask_for_side(c)
         for c in [c for c in self._free if key(self.labels[c].text) == "rate" and self._is_per_currency(c)]:
             self._take("rate", [c])
         if "currency" not in self.at and "market_currency" in self.at:

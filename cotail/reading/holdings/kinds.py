@@ -15,14 +15,15 @@ _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _EXPIRY = rf"(?:\d\d?[/.]\d\d?[/.]\d\d|\d{{4}}-\d\d-\d\d|\d{_MONTH}\d|\b{_MONTH}[a-z]* ?'?\d)"
 _OPTION_NAME = re.compile(
     r"^[-.+]?[a-z]{1,6}\d? *\d{6}[cp][\d.]+$"
-    rf"|^(?=.*{_EXPIRY})(?=.*(\b(call|put)s?\b|\d ?[cp]$|\b[cp] ?\d))(?!.*(%|\b(etf|fund|due)\b))"
+    rf"|^(?=.*{_EXPIRY})(?=.*(\b(call|put)s?\b|\d ?[cp]$|\b[cp] ?\d))(?!.*(%|\b(etf|fund|due|write|income)\b))"
     r"|^[a-z]{1,6} \$?[\d.]+ (call|put)$|^(call|put) .*\d|^[a-z]+\d\d\w{3}\d+[cp]e$"
 )
 _FUTURE_NAME = re.compile(
     rf"\b(e-?mini|fut|futures?)\b.*\b{_MONTH} ?\d\d|^/[a-z0-9]{{2,3}}[fghjkmnquvxz]\d\d?$"
 )
-_COUPON = re.compile(r"\d ?%.*(\b20\d\d\b|\d[/.]\d\d)|\d\.\d+ \d\d/\d\d/\d\d")
+_COUPON = re.compile(r"\d ?%.*(\b20\d\d\b|\d[/.]\d\d)|\d\.\d+ \d\d/\d\d/\d\d|^\d{5}\w(\w[a-z]|[a-z]\w)\d$")
 _ACCOUNT_TYPES = {"cash", "margin", "short", "financing", ""}
+_YES = ("yes", "y", "true", "x", "1", "short", "ja", "oui")
 _SIGNED = ("weight", "base_value", "value", "notional", "quantity", "unknown")
 
 
@@ -61,7 +62,11 @@ def _kind(line: Line, stated: str, heading: str) -> str:
 
 
 def _is_cash(line: Line, stated: str, heading: str) -> bool:
-    ticker, name, numbers = line.text("asset").rstrip("*"), line.text("name"), line.numbers
+    ticker, name, numbers = (
+        re.sub(r"(?i)\*+$| curncy$", "", line.text("asset")),
+        line.text("name"),
+        line.numbers,
+    )
     value = numbers.get("value", numbers.get("base_value"))
     price = abs(value / numbers["quantity"]) if value and numbers.get("quantity") else numbers.get("price")
     at_par = bool(price) and math.isclose(price or 0, 1, abs_tol=0.002)
@@ -72,7 +77,7 @@ def _is_cash(line: Line, stated: str, heading: str) -> bool:
     if is_cash_label(line.label) or (is_cash_label(name) and (at_par or unpriced or is_currency(ticker))):
         return True
     if is_currency(ticker):
-        balance = line.columns.label("value").says("balance|saldo|solde")
+        balance = line.columns.label("value").says("balance|saldo|solde") or len(line.label) > len(ticker)
         return classed or at_par or balance or (not price and ticker.upper() == line.text("currency").upper())
     if re.search(MONEY_FUND, plain(f"{ticker} {name}")) or line.text("asset").endswith("**"):
         return at_par or (unpriced and not re.search(r"\betf\b", plain(name)))
@@ -83,8 +88,17 @@ def _is_cash(line: Line, stated: str, heading: str) -> bool:
     return classed and at_par
 
 
+def still_open(lines: list[Line], reading: Reading) -> list[Line]:
+    closed = {line for line in lines if re.search(r"^(closed|sold|exited)$|\d\d", plain(line.text("status")))}
+    for line in (line for line in lines if line in closed):
+        reading.note("Left out as closed or empty: {}.", line.named)
+    return [line for line in lines if line not in closed]
+
+
 def refuse_options(lines: list[Line]) -> None:
-    if options := [line for line in lines if line.kind == "option" and line.size]:
+    if options := [
+        line for line in lines if line.kind == "option" and (line.size or line.amount("quantity"))
+    ]:
         conditions = ",".join(f"line!={line.row.number}" for line in options[:12])
         raise InputError(
             f"{options[0].columns.table.source} holds options, whose prices do not move in step with any series: "
@@ -115,10 +129,18 @@ def apply_sides(lines: list[Line], reading: Reading) -> None:
 
 
 def _side(line: Line) -> str | None:
-    cell = line.text("side")
+    cell, columns = line.text("side"), line.columns
+    # A dash marks an empty cell, unless it stands among plus signs.
+    dashed = "side" in columns.at and line.row.cells[columns.at["side"]] == "-"
+    if (
+        cell == "-1"
+        or (dashed and "+" in columns.cells(columns.at["side"]))
+        or key(line.text("short")) in _YES
+    ):
+        return "short"
     if key(cell) in LONG | SHORT:
         return "long" if key(cell) in LONG else "short"
-    if cell and cell != "+" and line.kind != "cash" and line.size:
+    if cell and cell not in ("+", "1", "+1") and line.kind != "cash" and line.size:
         raise line.error(
             f"{quoted(cell)} under {quoted(line.columns.heading('side'))} is neither long nor short. Write one of "
             "those, or let the signs decide with --roles side=none."

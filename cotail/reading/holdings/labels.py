@@ -80,6 +80,8 @@ def _role(text: str, spaced: str, currency: str | None, percent: bool) -> tuple[
         core = re.sub(rf"{_UNITS}|\b{(currency or 'usd').lower()}\b", "", spelling)
         if key(core) in HEADERS:
             return HEADERS[key(core)]
+    if currency and re.fullmatch(r"\w+ rate|rate \w+", bare):
+        return "rate", GUESSED
     if currency and len(key(bare)) <= 3 and not re.search(r"\d", text):
         return "value", GUESSED
     return next((role for role, pattern in PATTERNS.items() if re.search(pattern, spaced)), None), GUESSED

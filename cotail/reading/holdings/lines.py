@@ -19,6 +19,7 @@ from cotail.reading.holdings.vocabulary import (
     CASH,
     CASH_PHRASES,
     CLASSES,
+    STATISTIC,
     TOTAL,
     TOTAL_IN_A_NAME,
 )
@@ -67,6 +68,12 @@ class Line:
     def size(self) -> float:
         return self.numbers[self.size_role]
 
+    @property
+    def lone(self) -> bool:
+        """Whether it has one name and nothing else of its own, as a heading does."""
+        own = [self.text(role) for role in ("asset", "name", "kind", "side")] + self.identifiers
+        return len(self.row.filled) == 1 or (not self.numbers and sum(map(bool, own)) == 1)
+
     def amount(self, role: str) -> float:
         """What it adds to a total of that column."""
         if role in ("value", "base_value") and role not in self.numbers:
@@ -112,8 +119,9 @@ def read_lines(columns: Columns, reading: Reading) -> list[Line]:
     headings = _headings(lines, known)
     for place, line in enumerate(lines):
         line.heading = heading
-        moved = _stray_amount(line, marks)
-        footnote = place >= footer and not moved and _is_footnote(line, main, tickers=tickers)
+        statistic = _is_statistic(line)
+        moved = not statistic and _stray_amount(line, marks)
+        footnote = statistic or (place >= footer and not moved and _is_footnote(line, main, tickers=tickers))
         if line.problem and line.wanted and not (moved or footnote):
             raise line.error(f"{line.problem}. Correct it, or {line.way_out}.")
         if moved or (line in known and not footnote):
@@ -121,11 +129,11 @@ def read_lines(columns: Columns, reading: Reading) -> list[Line]:
         elif not line.wanted or not line.row.filled:
             continue
         elif footnote or _is_remark(line, last=place > last):
-            if place < last and len(line.row.filled) == 1 and not re.search(TOTAL, plain(line.row.text)):
-                heading = line.row.text
+            if place < last and line.lone and not re.search(TOTAL, plain(line.row.text)):
+                heading = line.label or line.row.text
             reading.note("Passed over as headings or remarks: {}.", f"{quoted(line.row.text)} ({line.place})")
         elif line in headings or (tickers and _unlike_tickers(line, sized)):
-            heading = line.row.text
+            heading = line.label
             usual = headings or place in (0, len(lines) - 1)
             unsure = not (usual and tickers and _unlike_tickers(line, sized))
             reading.note("Taken for headings, since they have no amounts: {}.", line.named, warn=unsure)
@@ -212,6 +220,11 @@ def _stray_amount(line: Line, marks: dict[int, str]) -> bool:
     return True
 
 
+def _is_statistic(line: Line) -> bool:
+    held = line.numbers.keys() >= {"quantity", "value"} or is_ticker(line.label)
+    return not held and bool(re.fullmatch(STATISTIC, plain(line.label)))
+
+
 def _is_footnote(line: Line, main: str, *, tickers: bool) -> bool:
     """For a row under the table and apart from it, such as a client's number."""
     if len(line.row.filled) > 3 or is_cash_label(line.label):
@@ -246,7 +259,7 @@ def _is_remark(line: Line, *, last: bool) -> bool:
 def _unlike_tickers(line: Line, sized: list[Line]) -> bool:
     """RELIANCE among tickers in capitals is one more of them, and Utilities is not."""
     label = line.label
-    if len(line.row.filled) > 1 or is_ticker(line.text("asset")):
+    if not line.lone or is_ticker(line.text("asset")):
         return False
     same_case = any(all(case(one) for one in (label, sized[0].label)) for case in (str.isupper, str.islower))
     return " " in label or not same_case or not line.text("asset")
@@ -255,11 +268,9 @@ def _unlike_tickers(line: Line, sized: list[Line]) -> bool:
 def _headings(lines: list[Line], sized: set[Line]) -> set[Line]:
     """Among names, headings show only in their pattern: the table starts with one, and has more."""
     lone = [
-        line
-        for line, following in pairwise(lines)
-        if len(line.row.filled) == 1 and line not in sized and following in sized
+        line for line, following in pairwise(lines) if line.lone and line not in sized and following in sized
     ]
-    titles = list(takewhile(lambda line: line not in sized and len(line.row.filled) == 1, lines))
+    titles = list(takewhile(lambda line: line not in sized and line.lone, lines))
     if not any(lines[0].columns.table.header) and len(lone) < 2:
         lone = titles
     elif not titles or len(lone) < 2:

@@ -86,7 +86,8 @@ def priced_lines(
         for item in single:
             if item.currency not in (None, base):
                 item.base_value, item.value = item.value, None
-    base = base or _base_by_rates(items)
+    rates = lines[0].columns.label("rate")
+    base = base or _base_by_rates(items) or (rates.currency if rates.says(r"\b(to|per|in)\b") else None)
     _set_rates(items, base, totals, reading)
     return items, base
 

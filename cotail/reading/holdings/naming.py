@@ -14,7 +14,7 @@ from cotail.reading.holdings.settings import Reading
 _US_LISTING = re.compile(
     r"(?i)([\w./]+?)(?: U[SNWQP](?: Equity)?|_US_EQ|:(?:xnas|xnys|arcx|xase|bats)|\.US)"
     r"|(?:NASDAQ|NYSE(?:ARCA)?|AMEX):(.+)"
-    r"|.+ \(([\w.]{1,6})\)"
+    r"|.+ \(((?-i:[A-Z.]{1,6}))\)"
 )
 
 

@@ -1,6 +1,7 @@
 """Which tables of a file, and which of their dates and funds, make the book."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -66,7 +67,7 @@ def _is_chosen(table: Table, number: int, reading: Reading) -> bool:
 
 
 def _lists_trades(table: Table) -> bool:
-    valued = any(label.role == "value" and label.rank == 0 for label in table.labels)
+    valued = any(label.role in ("value", "price") and label.rank == 0 for label in table.labels)
     return not valued and sum(label.says(TRADES) for label in table.labels) > 1
 
 
@@ -167,18 +168,30 @@ def warn_of_cash_elsewhere(tables: list[Table], chosen: list[Table], reading: Re
 def one_fund(lines: list[Line], reading: Reading) -> None:
     """Accounts have one owner, so they add up. Funds do not."""
     for role in ("fund", "account"):
-        owners = list(dict.fromkeys(line.text(role) for line in lines if line.text(role)))
+        owners = list({plain(line.text(role)): line.text(role) for line in lines if line.text(role)}.values())
         if len(owners) < 2:
             continue
         columns = next(line.columns for line in lines if role in line.texts)
         header = columns.heading(role)
         chosen = any(column_named(columns.table, c.column) == columns.at[role] for c in reading.where)
-        if role == "fund" and not chosen:
+        weights = [sum(x.numbers.get("weight", 0) for x in lines if x.text(role) == one) for one in owners]
+        each_whole = all(round(total, 1) in (1, 100) for total in weights)
+        valued = any(line.numbers.keys() & {"value", "base_value", "quantity"} for line in lines)
+        apart = each_whole and (not valued or columns.label(role).says("portfolio"))
+        if (role == "fund" or apart) and not chosen:
             raise InputError(
-                f"{columns.table.source} holds several funds: {listed(owners)}. Choose one, as in "
+                f"{columns.table.source} holds several funds or portfolios: {listed(owners)}. Choose one, as in "
                 f"--where '{header}={owners[0]}', or add them up with --where '{header}=*'."
             )
         reading.notes.append(f"Added up {listed(owners)}. To read one, give --where '{header}={owners[0]}'.")
+
+
+def warn_of_copies(lines: list[Line], reading: Reading) -> None:
+    counts = Counter((line.heading, *line.row.cells) for line in lines)
+    if len(counts) > 1 and min(counts.values()) > 1:
+        reading.warnings.append(
+            "Every row comes more than once, and all were added up. Check for a pasted copy."
+        )
 
 
 def latest(lines: list[Line], reading: Reading) -> list[Line]:

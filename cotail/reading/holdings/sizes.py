@@ -54,6 +54,7 @@ def _settle(lines: list[Line], role: str, everywhere: bool, reading: Reading) ->
     alone = everywhere and not any(
         line.numbers.keys() & {"value", "quantity", "base_value"} - {role} for line in lines
     )
+    marked: str | None
     if "%" in units:
         for line, unit in zip(lines, units, strict=True):
             stored = "e" in line.row.cells[line.columns.at[role]]
@@ -250,7 +251,7 @@ def by_weight(items: list[Priced], complete_file: bool, reading: Reading) -> boo
             f"The file's weights add up to {covered:.1%}, so it may lack cash or other positions. "
             + (used if chosen else "Shares are of what it lists.")
         )
-    return chosen
+    return bool(chosen)
 
 
 def _money_heading(items: list[Priced]) -> str:

@@ -154,8 +154,14 @@ def _runs_across(grid: Grid) -> bool:
     if np.count_nonzero(counts) != 1 or counts.max() < 2:
         return False
     row = int(counts.argmax())
-    above = [cell for cell in grid.row(row - 1)[1:] if len(cell) > 2] if row else []
-    return not any(label_of(cell).role in SIZES | NAMES | {"price"} for cell in above)
+    if row == 0:
+        return True
+    filled = np.flatnonzero(grid.types[row] != BLANK)
+    roles = [label_of(grid.row(row - 1)[column]).role for column in filled]
+    worded = np.flatnonzero(grid.types[row, filled] != NUMBER)
+    # Tickers such as VAL and LOW look like headers, but a table of one position has its name too.
+    named = worded.size or roles[0] in NAMES - {"fund"}
+    return not (named and (worded.any() or (SIZES | {"price"}).intersection(roles[1:])))
 
 
 def _known_headers(rows: list[Row]) -> dict[int, list[str]]:

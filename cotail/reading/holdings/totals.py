@@ -17,6 +17,7 @@ from cotail.reading.holdings.vocabulary import BESIDE_TOTAL, CLASSES, DEBT, SHOR
 from cotail.reading.vocabulary import key
 
 NEARLY = 0.005
+_TICKERS = ("sum", "nav")
 
 
 @dataclass
@@ -38,7 +39,10 @@ def total_label(line: Line) -> str | None:
     found = next((cell for cell in cells if re.search(TOTAL, plain(cell))), None)
     if line.label and line.numbers.get("price") and "quantity" in line.numbers:
         first, _, rest = (found or "").partition(" ")
-        return found if is_ticker(first) and plain(rest) in ("total", "subtotal") else None
+        # A spreadsheet may add up the prices too, and then they no longer make the value.
+        product = line.numbers["price"] * line.numbers["quantity"]
+        summed = found and _only_total(found) and abs(product) > 1.5 * abs(line.numbers.get("value", product))
+        return found if summed or (is_ticker(first) and plain(rest) in ("total", "subtotal")) else None
     return found or (None if line.label else "")
 
 
@@ -47,19 +51,37 @@ def without_totals(lines: list[Line], reading: Reading) -> tuple[list[Line], Tot
     labels = {line: label for line in lines if (label := total_label(line)) is not None}
     found = _unnamed_totals(sums, set(labels))
     # A fund with Total in its name is one of the parts of the real total.
-    firm = {line for line, label in labels.items() if _only_total(label) and label.lower() != "sum"}
+    firm = {line for line, label in labels.items() if _only_total(label) and label.lower() not in _TICKERS}
+    names = {
+        x
+        for x, label in labels.items()
+        if label.lower() in _TICKERS or re.search(TOTAL_IN_A_NAME, plain(label))
+    }
+    parts_are = sums.all_but((labels.keys() - names) | found.keys())
+    for line in firm if names else ():
+        for part in names.intersection(sums.run(line, parts_are, loosely=False)):
+            labels.pop(part, None)
     for doubted in (set(labels), firm, set()):
         parts_are = sums.all_but(doubted | found.keys())
         for line in (line for line in labels if line not in found):
             parts = sums.run(line, parts_are, loosely=True) or sums.by_name(line, parts_are)
-            if parts and (line in firm or _no_coincidence(line, parts)) and not sums.whole_with(line):
+            if (
+                parts
+                and (line in firm or _no_coincidence(line, parts))
+                and not sums.whole_with(line, parts_are)
+            ):
                 found[line] = parts
                 parts_are[sums.places[line]] = False
     totals, rest = Totals(), [line for line in lines if line not in labels and line not in found]
     for before, line in zip([None, *lines], lines, strict=False):
         if line in found:
             if line.wanted:
-                reading.note("Left out as totals of other rows: {}.", line.named)
+                ticker = line.label.isupper() and line.label.lower() in _TICKERS
+                alone = (
+                    len(found) == 1 and line not in labels and CLASSES.issuperset(plain(line.label).split())
+                )
+                by_chance = (ticker or alone) and not _is_odd(line.size)
+                reading.note("Left out as totals of other rows: {}.", line.named, warn=by_chance)
         elif line in labels and line.kind != "cash" and not _is_position(line, labels[line], rest):
             if line.wanted and line.size and not _restates(line, before if before in found else None, totals):
                 _unmatched(line, rest, totals, reading)
@@ -98,7 +120,7 @@ class _Sums:
         for order in (np.arange(place - 1, -1, -1), np.arange(place + 1, len(self.lines))):
             ends = np.ones(len(order), dtype=bool)
             ends[:-1] = loosely | ~parts_are[order[1:]] | (np.diff(self._headings[order]) != 0)
-            for amounts in ways if loosely else ways[:1]:
+            for amounts in ways if loosely else ways[:2]:
                 parts = (amounts * parts_are)[order]
                 if (found := _agree(line.size, parts.cumsum(), (parts != 0).cumsum()) & ends).any():
                     return [self.lines[k] for k in order[np.flatnonzero(parts[: found.argmax() + 1])]]
@@ -116,11 +138,11 @@ class _Sums:
                 return [self.lines[k] for k in members]
         return []
 
-    def whole_with(self, line: Line) -> bool:
+    def whole_with(self, line: Line, parts_are: np.ndarray) -> bool:
         """Whether the weights come to 1 only with this row, which is then one of them."""
-        total = self.ways(line.size_role)[0].sum()
-        return line.size_role in ("weight", "unknown") and any(
-            abs(total / one - 1) < NEARLY for one in (1, 100)
+        total = self.ways(line.size_role)[0] @ parts_are + line.size * (not parts_are[self.places[line]])
+        return line.size_role in ("weight", "unknown", "value") and any(
+            abs(total / one - 1) < NEARLY for one in ((1,) if line.size_role == "value" else (1, 100))
         )
 
 
@@ -158,7 +180,7 @@ def _is_position(line: Line, label: str, others: list[Line]) -> bool:
     """For a row that is called a total, and is the sum of nothing."""
     if not line.label or line.columns.table.section:
         return False
-    if not others or plain(label) == "sum" or re.search(TOTAL_IN_A_NAME, plain(label)):
+    if not others or plain(label) in _TICKERS or re.search(TOTAL_IN_A_NAME, plain(label)):
         return True
     if line.numbers.get("quantity") and line.size_role != "quantity":
         return line.numbers["quantity"] != sum(one.amount("quantity") for one in others)
@@ -221,16 +243,20 @@ def _unnamed_totals(sums: _Sums, labelled: set[Line]) -> dict[Line, list[Line]]:
         and (tickers or (counted and "quantity" not in line.numbers) or _names_a_group(line))
     ]
     found: dict[Line, list[Line]] = {}
+    unlabelled = sums.all_but(labelled)
     for skipped in ({line for line in doubted if line.kind != "cash"}, set(doubted), set()):
         parts_are = sums.all_but(labelled | skipped | found.keys())
         for line in (line for line in doubted if line not in found and line.size):
             parts = sums.run(line, parts_are, loosely=False)
-            if parts and _heads(line, parts) and not sums.whole_with(line):
+            if parts and _heads(line, parts) and not sums.whole_with(line, unlabelled):
                 found[line] = parts
     # One round amount may equal its neighbours' by chance, but hardly an odd one, or several.
-    sure = [line for line in found if _names_a_group(line) or (_is_odd(line.size) and len(found[line]) > 1)]
-    several = sum(len(parts) > 1 for parts in found.values()) > (0 if counted else 1)
-    return found if several or sure or sum(_is_odd(line.size) for line in found) > 1 else {}
+    blocks = [
+        x for x in found if len(found[x]) > 1 and (counted or _is_odd(x.size) or not is_ticker(x.label))
+    ]
+    sure = any(counted or _names_a_group(line) or _is_odd(line.size) for line in blocks)
+    lone = [line for line in found if _is_odd(line.size) or (counted and _names_a_group(line))]
+    return found if sure or len(blocks) > 1 or len(lone) > 1 or any(map(_names_a_group, lone)) else {}
 
 
 def _names_a_group(line: Line) -> bool:

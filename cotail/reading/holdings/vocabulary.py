@@ -53,8 +53,10 @@ _HEADERS = {
     "rate": """fxratetobase ratetobase fxtobase | fxrate fx exchangerate exchrate conversionrate currencyrate
         wechselkurs devisenkurs tauxdechange coursdechange tipodecambio cambio wisselkoers 汇率 匯率 為替レート
         為替""",
-    "side": """side longshort ls longorshort direction buysell bs positionside richtung sens sentido 方向 买卖
-        买卖方向 多空 売買 売買区分""",
+    "side": """side longshort ls longorshort direction buysell bs positionside positiontype richtung sens sentido
+        方向 买卖 买卖方向 多空 売買 売買区分""",
+    "short": "short isshort shortflag shorted",
+    "status": "status positionstatus datesold solddate selldate dateclosed exitdate",
     "kind": """assetclass assetcategory assettype securitytype sectype instrumenttype producttype investmenttype
         holdingtype anlageklasse wertpapierart gattung classedactifs tipodeactivo 资产类别 种类 種別 商品
         | type class category kind typ art tipo catégorie 类型""",
@@ -123,13 +125,15 @@ TRADES = (
 )
 OTHER_TABLES = (
     r"\b(watch ?list|closed|sold|reali[sz]ed|orders|trades|transactions?|activity|dividends|history|targets?"
-    r"|benchmark|performance)\b|umsatze|transaktionen"
+    r"|benchmark|performance|top)\b|umsatze|transaktionen"
 )
 
-LONG = words("long l buy b bought buytoopen kauf achat compra largo 多 多头 买 买入 買 買い 買建")
+LONG = words(
+    "long longposition l buy b bought buytoopen kauf achat compra largo 多 多头 买 买入 買 買い 買建"
+)
 SHORT = words(
-    """short s sh ss sell sold sellshort shortsell shortsale selltoopen verkauf vente venta corto 空 空头 卖 卖出 売
-    売り 売建"""
+    """short shortposition s sh ss sell sold sellshort shortsell shortsale selltoopen verkauf vente venta corto 空
+    空头 卖 卖出 売 売り 売建"""
 )
 
 TOTAL = (
@@ -146,6 +150,10 @@ BESIDE_TOTAL = words(
     depotwert suma soma somme итого 合计 合計 总计 總計 小计 小計 总资产 합계 รวม account accounts portfolio position
     positions holdings investments securities assets asset net gross market value of all in for the long short
     général general liquidation nav balance"""
+)
+STATISTIC = (
+    r"(total |net |day s |today s |(un)?reali[sz]ed )*(cost( basis)?|gains?( loss)?|p ?n? ?l|profit( loss)?|change"
+    r"|invested|(buying|purchasing) power|number of (holdings|positions))"
 )
 CLASSES = words(
     """equity equities stock stocks shares etf etfs fund funds mutual bond bonds fixed income option options future
