@@ -12,7 +12,7 @@ from cotail.cli.output import Output
 from cotail.models.errors import InputError
 
 if TYPE_CHECKING:
-    from cotail.inference.books.valuation import Holdings
+    from cotail.inference.books.holdings import Holdings
 
 _WITHOUT_PRICES = ("base_currency", "currencies", "rates", "yields")
 _INSTEAD = {"sheet": "--where table=NAME", "decimal": "--holdings-decimal", "columns": "--roles or --where"}

@@ -20,7 +20,10 @@ from cotail.models.returns import Returns
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """``given`` is false for the stand-in that values a book without any data."""
+    """``given`` is false for the stand-in that values a book without any data.
+
+    ``converts`` is false where the base currency is only a label, and an exchange rate is an asset like any other.
+    """
 
     assets: tuple[str, ...]
     prices: Mapping[str, float] = field(default_factory=dict)
@@ -29,6 +32,7 @@ class Market:
     dated: str = ""
     unused: tuple[str, ...] = ()
     given: bool = True
+    converts: bool = True
 
     @classmethod
     def of(cls, data: Returns | tuple[str, ...]) -> Market:
@@ -60,12 +64,12 @@ class Market:
                 notes.append(
                     f"The whole book is taken to be in {codes[0]}. If it is not, give --base-currency."
                 )
-            merged = replace(merged, base=codes[0])
+            return replace(self, currencies=replace(merged, base=codes[0]), converts=False), notes
         return replace(self, currencies=merged), notes
 
     @cached_property
     def pairs(self) -> dict[str, tuple[str, str]]:
-        return self.currencies.pairs(self.assets)
+        return self.currencies.pairs(self.assets) if self.converts else {}
 
     @property
     def investable(self) -> list[str]:

@@ -14,7 +14,7 @@ from cotail.models.errors import InputError
 from cotail.models.parameters import Parameter
 
 if TYPE_CHECKING:
-    from cotail.inference.books.valuation import Holdings
+    from cotail.inference.books.holdings import Holdings
     from cotail.models.returns import Returns
 
 CASH = "cash"

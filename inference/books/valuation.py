@@ -3,76 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field, replace
-from html import escape
+from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
+from cotail.inference.books.holdings import Holdings, merge_lots
 from cotail.inference.books.instruments import Instrument, Pricing
 from cotail.inference.books.market import Market
 from cotail.inference.books.matching import listed, match_series
 from cotail.inference.books.positions import CASH, Book, Position
-from cotail.inference.documents import HoldingsDocument
 from cotail.models.currencies import in_whole_units
 from cotail.models.errors import InputError
 from cotail.models.parameters import Parameter
 
 # A file's price or rate may be a few weeks older than the data's.
 _FAR_APART = 1.25
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Holdings:
-    """A valued book. ``value`` is its net value in ``base_currency``, or None if only shares are known.
-
-    ``to_frame()`` has a row for each position. A future has no ``value`` or ``weight``, only an ``exposure``.
-    """
-
-    _instruments: tuple[Instrument, ...]
-    _weights: np.ndarray
-    value: float | None
-    base_currency: str | None
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    def to_frame(self) -> pd.DataFrame:
-        worth = np.nan if self.value is None else self.value
-        return pd.DataFrame(
-            {
-                "asset": CASH if one.cash else "+".join(one.series) or one.name,
-                "value": one.funded * weight * worth + 0.0,
-                "weight": one.funded * weight + 0.0,
-                "name": one.name,
-                "exposure": weight * worth,
-                "exposure_weight": weight,
-                "currency": one.currency,
-                "group": one.group,
-                "duration": one.duration,
-                "convexity": None if one.duration is None else one.convexity,
-            }
-            for one, weight in zip(self._instruments, self._weights.tolist(), strict=True)
-        )
-
-    def to_dict(self) -> HoldingsDocument:
-        frame = self.to_frame()
-        return {
-            "positions": frame.astype(object).where(frame.notna(), None).to_dict("records"),
-            "value": self.value,
-            "base_currency": self.base_currency,
-            "notes": list(self.notes),
-            "warnings": list(self.warnings),
-        }
-
-    def __repr__(self) -> str:
-        return "\n".join([self.to_frame().dropna(axis=1, how="all").to_string(), *self.notes, *self.warnings])
-
-    def _repr_html_(self) -> str:
-        remarks = "".join(f"<p>{escape(text)}</p>" for text in self.notes + self.warnings)
-        table = self.to_frame().dropna(axis=1, how="all").to_html(na_rep="")
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{remarks}</div>'
 
 
 def value_book(book: Book, market: Market | None, value: float | None = None) -> Holdings:
@@ -94,7 +40,10 @@ def value_book(book: Book, market: Market | None, value: float | None = None) ->
 
 def unit_instrument(name: str, market: Market, *, future: bool = False) -> Instrument:
     """One series, held in its own currency."""
-    return _Valuer(market).instrument(Position(name, weight=1, future=future), (name,))
+    valuer = _Valuer(market)
+    found = valuer.instrument(Position(name, weight=1, future=future), (name,))
+    valuer.check_rates()
+    return found
 
 
 @dataclass
@@ -104,6 +53,7 @@ class _Valuer:
     warnings: list[str] = field(default_factory=list)
     events: dict[str, list[str]] = field(default_factory=dict)
     unmodelled: dict[str, None] = field(default_factory=dict)
+    unrated: dict[str, None] = field(default_factory=dict)
 
     def holdings(self, positions: Sequence[Position], value: float | None) -> Holdings:
         matched = match_series(positions, self.market.assets)
@@ -115,15 +65,20 @@ class _Valuer:
         ]
         if not any(not position.closed for position, _ in lines):
             raise InputError("Weights must be finite numbers, and not all zero.")
+        self.check_rates()
         instruments = [one for _, one in lines]
         weights, value = self._weights(lines, value)
-        merged = _merged(instruments, weights)
+        merged = merge_lots(instruments, weights)
         self.notes += [text.format(listed(dict.fromkeys(names), 12)) for text, names in self.events.items()]
         self.notes += self.market.rate_notes(instruments) + _bond_notes(instruments)
         if self.unmodelled:
             self.warnings.append(self.market.no_rate(list(self.unmodelled), "Their risk is left out."))
         remarks = tuple(dict.fromkeys(self.notes)), tuple(dict.fromkeys(self.warnings))
         return Holdings(*merged, value, self.market.currencies.base, *remarks)
+
+    def check_rates(self) -> None:
+        if self.unrated:
+            raise InputError(self.market.no_rate(list(self.unrated), "Risk cannot be found without it."))
 
     def _note(self, text: str, case: str) -> None:
         self.events.setdefault(text, []).append(case)
@@ -162,8 +117,11 @@ class _Valuer:
         if currency and route is None and market.given and not position.closed:
             converted = position.rate is not None or position.base_value is not None
             if not converted or market.currency_of(series, None) == code:
-                raise InputError(market.no_rate([currency], "Risk cannot be found without it."))
+                self.unrated[currency] = None
             self.unmodelled[currency] = None
+        if market.converts and code and series and not forward and not position.closed:
+            if not (position.currency or set(series) & market.currencies.own.keys()):
+                self._note(f"Taken to be in {code}: {{}}. For any that is not, give --currencies.", series[0])
         return Instrument(
             position.name or (position.asset if pricing else "+".join(series) or CASH),
             series,
@@ -294,30 +252,6 @@ def share_notes(
     if abs(total - 1) > 1e-9:
         return [f"The weights add up to {total:g} and were used as given; losses are shares of the value, 1."]
     return []
-
-
-def _merged(
-    instruments: Sequence[Instrument], weights: np.ndarray
-) -> tuple[tuple[Instrument, ...], np.ndarray]:
-    """Lots of one instrument become one position, and namesakes are told apart."""
-    lots: dict[object, tuple[Instrument, float]] = {}
-    for one, weight in zip(instruments, weights.tolist(), strict=True):
-        key = id(one) if one.pricing else astuple(one)
-        lots[key] = one, lots.get(key, (one, 0.0))[1] + weight
-    held = {one.name for one, weight in lots.values() if weight}
-    kept = [(one, weight) for one, weight in lots.values() if weight or one.name not in held]
-    names = [one.name for one, _ in kept]
-    for mark in (
-        lambda one, _: "" if one.funded else "future",
-        lambda one, _: one.currency if one.route or one.cash else "",
-        lambda one, _: one.group,
-        lambda _, number: str(number),
-    ):
-        marks = [mark(one, names[: k + 1].count(names[k])) or "" for k, (one, _) in enumerate(kept)]
-        differing = Counter(name for name, _ in set(zip(names, marks, strict=True)))
-        names = [f"{n} ({m})" if m and differing[n] > 1 else n for n, m in zip(names, marks, strict=True)]
-    renamed = tuple(replace(one, name=name) for (one, _), name in zip(kept, names, strict=True))
-    return renamed, np.array([weight for _, weight in kept])
 
 
 def _bond_notes(instruments: Sequence[Instrument]) -> list[str]:

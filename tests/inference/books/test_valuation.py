@@ -220,3 +220,15 @@ def test_yields_are_changes_and_none_spans_a_gap(levels):
 @pytest.mark.parametrize(("factor", "advice"), [(0.01, "multiply them by 100"), (100, "divide them by 100")])
 def test_yields_in_another_unit_are_doubted(levels, factor, advice):
     assert advice in " ".join(cotail.read_returns((levels[["10Y"]] + 4) * factor, yields="10Y").warnings)
+
+
+def test_a_book_in_one_currency_holds_a_rate_like_any_asset(levels):
+    book = [Position("HOME", value=3, currency="GBP"), Position("USD_GBP", value=1, currency="GBP")]
+    portfolio = make_portfolio(cotail.read_returns(levels[["HOME", "USD_GBP"]]), book)
+    assert (portfolio.value, portfolio.to_dict()) == (4, {"HOME": 0.75, "USD_GBP": 0.25})
+
+
+def test_assumed_currencies_and_all_missing_rates_are_named(data):
+    assert "Taken to be in GBP: HOME." in " ".join(make_portfolio(data).notes)
+    with pytest.raises(InputError, match="in JPY and CHF"):
+        make_portfolio(data, [Position("cash", weight=0.5, currency=code) for code in ("JPY", "CHF")])
