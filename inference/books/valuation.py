@@ -119,9 +119,9 @@ class _Valuer:
             if not converted or market.currency_of(series, None) == code:
                 self.unrated[currency] = None
             self.unmodelled[currency] = None
-        if market.converts and code and series and not forward and not position.closed:
-            if not (position.currency or set(series) & market.currencies.own.keys()):
-                self._note(f"Taken to be in {code}: {{}}. For any that is not, give --currencies.", series[0])
+        stated = position.currency or set(series) & market.currencies.own.keys()
+        if market.converts and code and series and not (stated or forward or position.closed):
+            self._note(f"Taken to be in {code}: {{}}. For any that is not, give --currencies.", series[0])
         return Instrument(
             position.name or (position.asset if pricing else "+".join(series) or CASH),
             series,
