@@ -25,6 +25,8 @@ from cotail.inference.settings import derived_seed, generator
 from cotail.models.bars import Bars
 from cotail.models.copulas import COPULAS
 from cotail.models.copulas.rotated import MOVING
+from cotail.models.copulas.vine.copula import Vine
+from cotail.models.copulas.vine.plan import Plan
 from cotail.models.joint import JointModel
 from cotail.models.marginals import MARGINALS
 from cotail.models.returns import Returns
@@ -89,6 +91,13 @@ def cases() -> dict[str, Case]:
         young, model=Specification("ranks", "dcc-t", "constant"), risk=False
     )
     found["young assets, default model"] = Case(default, 2, 250, "two-stage", risk=True, starts=(0, 150))
+    pairs = "A,B=t; B,C=clayton-90; B,D=gumbel; A,C|B=frank; A,D|B=bb1-180; C,D|A,B=gaussian"
+    vine = Specification("ranks", "vine", "constant", vine_structure=pairs)
+    found["vine, joint"] = Case(vine, 4, 50)
+    for rows in (100, 500):
+        found[f"vine, tree by tree, {rows} rows"] = Case(vine, 4, rows, "two-stage")
+    vine = _filtered("normal", "vine", "constant", vine_structure="A,B=t; B,C=gumbel-180; A,C|B=frank")
+    found["vine with marginals, tree by tree"] = Case(vine, 3, 250, "two-stage", risk=True)
     gumbel = Specification("ranks", "gumbel", "constant")
     found["control: gumbel for gumbel-180"] = Case(gumbel, 2, 50, truth=replace(gumbel, copula="gumbel-180"))
     normal = found["marginal normal"].model
@@ -103,7 +112,8 @@ def _model(specification: Specification, values: np.ndarray) -> JointModel:
         frame.dropna(), "uniforms" if specification.marginal == "ranks" else "log", histories=frame
     )
     size = values.shape[1]
-    return JointModel(specification, returns, np.full(size, UNIT), pool=1 - np.eye(size))
+    vine = Vine(size, Plan.of(specification, returns.assets).edges) if specification.vine_structure else None
+    return JointModel(specification, returns, np.full(size, UNIT), pool=1 - np.eye(size), vine=vine)
 
 
 def _simulate_with_ranges(case: Case, rng: np.random.Generator) -> tuple[State, JointModel]:
@@ -187,8 +197,11 @@ def judge(name: str, outcomes: list[Any], threshold: float) -> dict[str, Any]:
     case, done = cases()[name], [o for o in outcomes if not isinstance(o, TaskFailure)]
     p_values = pd.DataFrame([o["ranks"] for o in done]).apply(lambda ranks: uniformity(ranks.to_numpy()))
     if case.method == "two-stage":
-        # A cut posterior is not Bayes' posterior: only its marginals' ranks must be uniform.
-        p_values = p_values[p_values.index.str.match(r"[AB]\.")]
+        # A cut posterior is not Bayes' posterior: only its first stage's ranks must be uniform. A vine's later
+        # trees are held to that too, since a failure to carry uncertainty would show there.
+        p_values = p_values[
+            p_values.index.str.match("copula" if case.model.marginal == "ranks" else r"[ABC]\.")
+        ]
     p_value = min(1.0, p_values.min() * len(p_values))
     row = {"case": name, "fits": len(done), "with divergences": sum(o["divergences"] > 0 for o in done)}
     row |= {"p": f"{p_value:.2g}", "worst quantity": p_values.idxmin(), "VaR covered": "", "ES covered": ""}

@@ -6,6 +6,8 @@ rankings: how often the model confidence set of six methods loses a best one, an
 short: how often a 99% VaR from 100 rows is really exceeded, from the posterior and from the point estimate.
 peers: the default model's out-of-sample scores on real prices, beside the baselines and arch with pyvinecopulib.
 books: the same beside the baselines for other kinds of book: hedged, long and short, and stocks with bonds or bills.
+flattery: how far a vine's LOO lies above its true score, with and without the correction for its choice.
+vine: the vine's out-of-sample scores on real prices, beside the default model's and the t copula's.
 """
 
 from __future__ import annotations
@@ -14,10 +16,12 @@ import argparse
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import vines
 from scipy import optimize, signal, stats
 
 import cotail
@@ -289,19 +293,30 @@ def books(replications: int | None, jobs: int | None) -> pd.DataFrame:
     return pd.DataFrame(table)
 
 
-STUDIES = {study.__name__: study for study in (sizes, overlaps, rankings, short, peers, books)}
+def flattery(replications: int | None, jobs: int | None) -> pd.DataFrame:
+    table = _mean(vines.loo_errors, list(range(replications or 20)), jobs)
+    return table.apply(lambda own: f"{own['mean']:+.1f} ± {own['sem']:.1f}").to_frame(
+        "LOO less the true score"
+    )
+
+
+STUDIES = {study.__name__: study for study in (sizes, overlaps, rankings, short, peers, books, flattery)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("studies", nargs="*", choices=list(STUDIES), default=None)
+    parser.add_argument("studies", nargs="*", choices=[*STUDIES, "vine"], default=None)
     parser.add_argument("--replications", type=int)
     parser.add_argument("--jobs", type=int)
+    parser.add_argument(
+        "--markets", nargs="+", type=Path, default=(), help="for vine, price files of your own"
+    )
     options = parser.parse_args()
-    for name in options.studies or STUDIES:
-        table = STUDIES[name](options.replications, options.jobs).rename_axis(name).reset_index()
+    studies = STUDIES | {"vine": lambda _, jobs: vines.forecast_table(options.markets, jobs)}
+    for name in options.studies or studies:
+        table = studies[name](options.replications, options.jobs).rename_axis(name).reset_index()
         lines = [list(table), ["---"] * table.shape[1], *table.to_numpy()]
         print(*("| " + " | ".join(line) + " |" for line in lines), "", sep="\n", flush=True)
 

@@ -114,6 +114,19 @@ def _best_by_bic(uniforms: np.ndarray) -> str:
     return min(scores, key=scores.__getitem__)
 
 
+def vinecopulib_vine(path: str) -> dict[str, float]:
+    """Dissmann's trees, with maximum likelihood and BIC for each pair, among the families that both libraries have."""
+    import pyvinecopulib as pv
+
+    names = ("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe", "bb1", "bb7")
+    controls = pv.FitControlsVinecop(
+        family_set=[getattr(pv.BicopFamily, name) for name in names],
+        selection_criterion="bic",
+        num_threads=_cores(),
+    )
+    return {"bic": pv.Vinecop.from_data(np.asfortranarray(pd.read_csv(path)), controls=controls).bic()}
+
+
 def arch_vine_risk(path: str, simulations: int) -> dict[str, float]:
     """Tomorrow's 99% VaR from GJR skew-t marginals and a vine of t copulas: point estimates, no intervals."""
     import pyvinecopulib as pv

@@ -248,7 +248,41 @@ def factors(bench: Bench) -> Iterator[Line]:
     )
 
 
-ROWS = {row.__name__: row for row in (risk, pymc, stan, gradient, pairs, stocks, scaling, factors)}
+def vine(bench: Bench) -> Iterator[Line]:
+    source, size = bench.source and str(bench.source.resolve()), (5, 260) if bench.small else (15, 1158)
+    rows, assets = bench.call("workloads.write_ranks", "ranks.csv", source, *size).output
+    fit = ("-m", "cotail", "fit", "ranks.csv", "--copula", "vine", "--json")
+    # Which families are chosen, and so compiled, depends on the data.
+    cold, own = (bench.process(*fit, read=json.loads) for _ in range(2))
+    result, met = _diagnostics(own), None
+    if not (beside := _missing("pyvinecopulib", "pyvinecopulib")):
+        peer, bic = (
+            bench.call("peers.vinecopulib_vine", "ranks.csv"),
+            bench.call("workloads.vine_bic", "ranks.csv"),
+        )
+        beside = f"pyvinecopulib's maximum likelihood: {peer.time}, {peer.memory}"
+        own_bic, peer_bic = bic.output["bic"], peer.output["bic"]
+        result = f"{own.seconds / peer.seconds:.1f} times; BIC {own_bic:,.0f} and {peer_bic:,.0f}; {result}"
+        met = own.seconds <= 2 * peer.seconds and own_bic <= peer_bic + 0.005 * abs(peer_bic)
+        met &= own.output["diagnostics"]["ok"]
+    work = f"`cotail fit --copula vine`, ranks of {assets} stocks × {rows:,} rows"
+    compiling = f"{max(cold.seconds - own.seconds, 0):.0f} s"
+    yield work, own.time, beside, result, "at most twice; BIC within 0.5%", met, compiling, own.memory
+
+
+def large_vine(bench: Bench) -> Iterator[Line]:
+    work = f"`cotail risk --copula vine`, {bench.stocks}"
+    own = bench.command("risk", "stocks.csv", "--copula", "vine", "--levels", "0.99")
+    result = f"{_diagnostics(own)}; 99% VaR {own.output['risk'][0]['var']:.2%}"
+    met = own.bytes <= 4e9 and own.output["diagnostics"]["ok"]
+    yield work, own.time, "", result, "4 GB, clean", met, "included", own.memory
+
+
+ROWS = {
+    row.__name__: row
+    for row in (risk, pymc, stan, gradient, pairs, stocks, scaling, vine, factors, large_vine)
+}
+SLOW = ("factors", "large_vine")
 
 
 def _hardware() -> str:
@@ -261,7 +295,9 @@ def _hardware() -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", help=f"any of {', '.join(ROWS)}; by default all but factors")
+    parser.add_argument(
+        "rows", nargs="*", help=f"any of {', '.join(ROWS)}; by default all but {' and '.join(SLOW)}"
+    )
     parser.add_argument("--stocks", type=Path, help="a file of many stocks; by default they are simulated")
     parser.add_argument("--small", action="store_true", help="tiny sizes, to see that every row runs")
     parser.add_argument("--warm", action="store_true", help="use the usual code caches, not empty ones")
@@ -273,7 +309,7 @@ def main() -> int:
     broken = False
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), options)
-        for name in options.rows or [name for name in ROWS if name != "factors"]:
+        for name in options.rows or [name for name in ROWS if name not in SLOW]:
             try:
                 for line in ROWS[name](bench):
                     cells = (

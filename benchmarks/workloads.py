@@ -21,6 +21,15 @@ def write_stocks(path: str, source: str, assets: int | None, rows: int | None) -
     return list(frame.shape)
 
 
+def write_ranks(path: str, source: str | None, assets: int, rows: int) -> list[int]:
+    """The first stocks of a file, or else of those that skfolio ships, as uniforms."""
+    from skfolio.datasets import load_sp500_dataset
+
+    frame = cotail.read_returns(source or load_sp500_dataset(), last=rows).frame.iloc[:, :assets]
+    (frame.rank() / (len(frame) + 1)).to_csv(path, index=False)
+    return list(frame.shape)
+
+
 def write_simulated(path: str, assets: int, rows: int) -> list[int]:
     """Simulated stocks: GJR volatility, and multivariate t shocks (ν = 7) with three common factors."""
     rng = np.random.default_rng(1)
@@ -51,6 +60,17 @@ def sampling(rows: int, draws: int) -> dict[str, float]:
     table = fit.to_frame()
     found = {"ess": table["ess_bulk"].min(), "rho": table.loc["copula.rho", "mean"]}
     return found | {"seconds": fit.seconds["sample"], "compile": compiling}
+
+
+def vine_bic(path: str) -> dict[str, float]:
+    """On pyvinecopulib's families. Each pair is at its own posterior mode, which is a little short of the maximum."""
+    from cotail.inference.vines import with_vine
+    from cotail.models.joint import bind
+
+    families = ["independence", "gaussian", "t", "clayton", "gumbel", "frank", "joe", "bb1", "bb7"]
+    model = with_vine(bind(cotail.Model(copula="vine", vine_families=families), cotail.read_returns(path)))
+    terms = model.row_log_likelihood(model.problem.prior_centre)
+    return {"bic": -2 * terms.sum() + len(model.coordinates) * np.log(terms.size)}
 
 
 def gradients(rows: int) -> dict[str, float]:

@@ -75,6 +75,7 @@ class FitDocument(Fitted):
     rows: int
     data_sha256: str
     priors: dict[str, str]
+    vine: NotRequired[list[Row]]
 
 
 class EstimatorsDocument(Caveats):

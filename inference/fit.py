@@ -25,6 +25,7 @@ from cotail.inference.predictive import Predictive
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed, whole_number
+from cotail.models.errors import InputError
 from cotail.models.funds.laws import next_laws
 from cotail.models.kernels.kernel import Array
 from cotail.models.reported import reported_parameters
@@ -100,6 +101,7 @@ class Fit(Predictive):
             divergences=self.diagnostics.divergences,
             rows=len(self.returns),
             data_sha256=self.returns.sha256,
+            **({"vine": self.vine()} if self._posterior.model.vine else {}),
         )
 
     def _members(self) -> list[tuple[float, Posterior]]:
@@ -130,6 +132,18 @@ class Fit(Predictive):
         A date's figure is the forecast for the period that follows it, so the last is the one that risk uses.
         """
         return correlation_paths(self._posterior, self.interval)
+
+    def vine(self) -> pd.DataFrame:
+        """For a vine, a row for each pair of assets, tree by tree.
+
+        The columns are ``tree``, ``pair`` (such as ``A,C|B``), ``first``, ``second`` and ``family``, and then ``tau``,
+        ``lower_tail`` and ``upper_tail`` with their intervals. After the first tree they are conditional.
+        """
+        if self._posterior.model.vine is None:
+            raise InputError('This fit has no vine. Fit two or more assets with copula="vine".')
+        from cotail.inference.vines.table import vine_table
+
+        return vine_table(self._posterior, self.interval)
 
     def laws(self, draws: int = 1000) -> list[tuple[Any, ...]]:
         """For up to ``draws`` posterior draws, each column's law in the next period and then their copula."""

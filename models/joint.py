@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,7 @@ from cotail.models.asset import RANGE_SHARE, AssetModel, Slot, joint_kernel
 from cotail.models.bars import Bars
 from cotail.models.copulas import moving
 from cotail.models.copulas.factors import choose_anchors, with_factors
+from cotail.models.copulas.naming import VINE, named_coordinates
 from cotail.models.copulas.ragged import ragged_likelihood
 from cotail.models.copulas.rotated import MOVING, RotatedCopula, parse_copula
 from cotail.models.copulas.state import CopulaState, MovingState
@@ -35,6 +37,7 @@ from cotail.models.specification import (
     DEFAULT_VOLATILITY,
     DIRECT_LAWS,
     RANKS,
+    VINE_OPTIONS,
     Specification,
     one_or_each,
 )
@@ -48,6 +51,9 @@ from cotail.models.suitability import (
 )
 from cotail.models.volatility import VOLATILITIES
 from cotail.models.volatility.family import VolatilityFamily
+
+if TYPE_CHECKING:
+    from cotail.models.copulas.vine.copula import Vine
 
 FEWEST_ROWS_TO_FILTER, MOST_MOVING_ASSETS = 250, 30
 
@@ -102,6 +108,7 @@ def settle(
         "volatility": volatility,
         "mean": mean,
         "ranges": ranges,
+        **dict.fromkeys(VINE_OPTIONS if copula != VINE else ()),
     }
     return replace(specification, **choices), notes  # type: ignore[arg-type]
 
@@ -183,6 +190,8 @@ class JointModel:
     """The weight of each asset (column) in the news of each (row). It outlasts the data too."""
     bars: Bars | None = None
     """How highs and lows become news, if any do."""
+    vine: Vine | None = None
+    """A vine's pairs, once they are chosen. A model of other rows chooses its own."""
 
     @staticmethod
     def of(specification: Specification, returns: Returns, anchors: tuple[int, ...] = ()) -> JointModel:
@@ -239,19 +248,31 @@ class JointModel:
         """Whether any mean or volatility moves."""
         return any(part.filtered for part in self.parts)
 
+    @property
+    def has_vine(self) -> bool:
+        return self.specification.copula == VINE and len(self.assets) > 1
+
     @cached_property
     def copula(self) -> RotatedCopula:
+        if self.has_vine:
+            return self._vine.copula
         name = self.specification.copula
         name = DIRECT_LAWS[name][1] if name in DIRECT_LAWS else name
         name = name if len(self.assets) > 1 else "independence"
         family, rotation = parse_copula(name)
         return RotatedCopula(with_factors(family, self.anchors), rotation, len(self.assets), name in MOVING)
 
+    @cached_property
+    def _vine(self) -> Vine:
+        from cotail.models.copulas.vine.copula import Unchosen
+
+        return self.vine or Unchosen.of(self.specification, self.returns)
+
     @property
     def label(self) -> str:
         parts = ["ranks"] if self.ranked else [f"{self.specification.marginal_label} marginals"]
         if len(self.assets) > 1:
-            parts.append(f"{self.copula.name} copula")
+            parts.append(f"{VINE if self.has_vine else self.copula.name} copula")
             parts = [self.specification.copula] if self.specification.copula in DIRECT_LAWS else parts
         if self.anchors:
             parts.append(f"{len(self.anchors)} factor{'s' * (len(self.anchors) > 1)}")
@@ -316,12 +337,9 @@ class JointModel:
     def _copula_slots(self) -> list[Slot]:
         if self.specification.copula == "multivariate-logistic" and len(self.assets) > 1:
             return [1 / 3]  # Clayton's θ = 1
-        coordinates = list(self.copula.family.coordinates(self.assets))
-        if coordinates and coordinates[0].name == "tau":
-            # The name tau is kept for the coordinate that really is the pair's Kendall tau.
-            exact = self.copula.signs[:2].prod() > 0 and self.copula.family.name != "skew-t"
-            coordinates[0] = replace(coordinates[0], name="tau" if exact else "base_tau")
-        return [self._named("copula", c) for c in (*coordinates, *self._recursion)]
+        own = (*named_coordinates(self.copula, self.assets), *self._recursion)
+        coordinates = [self._named("copula", c) for c in own]
+        return [*(self.vine.started(coordinates) if self.vine else coordinates)]
 
     @property
     def _recursion(self) -> tuple[Coordinate, ...]:
@@ -411,9 +429,11 @@ class JointModel:
 
     def samples_as(self, other: JointModel) -> bool:
         """Whether the coordinates of the two mean the same."""
-        return self.parts == other.parts and [c.name for c in self.coordinates] == [
-            c.name for c in other.coordinates
-        ]
+        own, theirs = (
+            (model.parts, [c.name for c in model.coordinates], model.vine and model.vine.edges)
+            for model in (self, other)
+        )
+        return own == theirs
 
     def split(self, point: Array) -> tuple[Array, Array]:
         """A point's slots: one row for each asset, and the copula's."""

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 from cotail.models.copulas.factors import FACTORED
+from cotail.models.copulas.naming import VINE
 from cotail.models.copulas.rotated import parse_copula
 from cotail.models.errors import InputError, unknown
 from cotail.models.marginals import MARGINALS
@@ -26,6 +27,7 @@ DIRECT_LAWS = {
     "multivariate-t": ("t", "t"),
     "multivariate-logistic": ("logistic", "clayton"),
 }
+VINE_OPTIONS = ("vine_structure", "vine_families", "vine_trees")
 
 type MarginalChoice = str | Sequence[str] | Mapping[str, str]
 type MeanChoice = str | Mapping[str, str] | None
@@ -43,6 +45,9 @@ class Specification:
     threshold: float = field(default=DEFAULT_THRESHOLD, kw_only=True)
     factors: int | None = field(default=None, kw_only=True)
     ranges: bool | None = field(default=None, kw_only=True)
+    vine_structure: Any = field(default=None, kw_only=True)
+    vine_families: Sequence[str] | None = field(default=None, kw_only=True)
+    vine_trees: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.marginal, Mapping):
@@ -82,7 +87,16 @@ class Specification:
         if self.mean is None and self.volatility not in (None, DEFAULT_VOLATILITY):
             object.__setattr__(self, "mean", "constant")
         self._check_ranges(names)
+        if self._vine_options:
+            from cotail.models.copulas.vine.plan import CHECKS
+
+            for name in self._vine_options:
+                object.__setattr__(self, name, CHECKS[name](getattr(self, name)))
         Parameter("threshold, the probability in each Pareto tail,", 0, 0.5).check_scalar(self.threshold)
+
+    @property
+    def _vine_options(self) -> list[str]:
+        return [name for name in VINE_OPTIONS if getattr(self, name) is not None]
 
     def _marginal_names(self) -> list[str]:
         if isinstance(self.marginal, Mapping):
@@ -95,7 +109,8 @@ class Specification:
         if self.copula not in DIRECT_LAWS:
             if str(self.copula).startswith("multi"):
                 raise unknown("multivariate law", self.copula, DIRECT_LAWS)
-            parse_copula(self.copula or CONSTANT_COPULA)
+            if self.copula != VINE:
+                parse_copula(self.copula or CONSTANT_COPULA)
         elif set(marginals) - {DIRECT_LAWS[self.copula][0]}:
             raise InputError(
                 f"{self.copula} has {DIRECT_LAWS[self.copula][0]} marginals. Leave the marginal out."
@@ -152,7 +167,9 @@ class Specification:
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make this model again."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        # Without the options that are unset, earlier releases can read this and their checkpoints match it.
+        names = [item.name for item in fields(self) if item.name not in VINE_OPTIONS] + self._vine_options
+        values = {name: getattr(self, name) for name in names}
         return {name: dict(value) if isinstance(value, Mapping) else value for name, value in values.items()}
 
     def __hash__(self) -> int:
@@ -166,7 +183,7 @@ class Specification:
         shown = {
             n: v
             for n, v in self.to_dict().items()
-            if n in ("marginal", "copula", "volatility") or v != defaults[n]
+            if n in ("marginal", "copula", "volatility") or v != defaults.get(n)
         }
         return f"Model({', '.join(f'{name}={value!r}' for name, value in shown.items())})"
 
@@ -186,7 +203,18 @@ def one_or_each(assets: Sequence[str], names: Sequence[str]) -> str | dict[str, 
 
 def takes_factors(copula: str | None) -> bool:
     copula = copula or CONSTANT_COPULA
-    return parse_copula(DIRECT_LAWS[copula][1] if copula in DIRECT_LAWS else copula)[0].name in FACTORED
+    return (
+        copula != VINE
+        and parse_copula(DIRECT_LAWS[copula][1] if copula in DIRECT_LAWS else copula)[0].name in FACTORED
+    )
+
+
+def check_vine_options(specification: Specification, copulas: Sequence[str] | None = None) -> None:
+    """A comparison's ``copulas`` share the options, so one of them must be a vine. Otherwise the model's own must."""
+    named = [specification.copula] if copulas is None else [copulas] if isinstance(copulas, str) else copulas
+    if specification._vine_options and VINE not in named:
+        flag = specification._vine_options[0].replace("_", "-")
+        raise InputError(f"--{flag} describes a vine. Add --copula vine, or leave it out.")
 
 
 def _rebuild(kind: type[Specification], arguments: dict[str, Any]) -> Specification:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from cotail.api.model import Model
@@ -14,7 +15,7 @@ from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
 from cotail.models.marginals.pareto_tails import DEFAULT_THRESHOLD
-from cotail.models.specification import MarginalChoice, MeanChoice
+from cotail.models.specification import MarginalChoice, MeanChoice, check_vine_options
 from cotail.reading import read_returns
 
 
@@ -29,6 +30,9 @@ def compare(
     threshold: float = DEFAULT_THRESHOLD,
     factors: int | None = None,
     ranges: bool | None = None,
+    vine_structure: Any = None,
+    vine_families: Sequence[str] | None = None,
+    vine_trees: int | None = None,
     method: str | None = None,
     draws: int | None = None,
     chains: int = DEFAULT_CHAINS,
@@ -52,6 +56,8 @@ def compare(
     The other arguments are those of `Model` and `Model.fit`.
     """
     base = Model(mean=mean, priors=priors or {}, threshold=threshold, factors=factors, ranges=ranges)
+    base = replace(base, vine_structure=vine_structure, vine_families=vine_families, vine_trees=vine_trees)
+    check_vine_options(base, copulas or ())
     bases = with_volatilities(base, volatility)
     data, settings, execution = (
         read_returns(returns),

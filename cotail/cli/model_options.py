@@ -28,6 +28,7 @@ class FamilyCommand(TyperCommand):
 
 def _family_names() -> dict[str, str]:
     from cotail.models.copulas import COPULAS
+    from cotail.models.copulas.naming import VINE
     from cotail.models.copulas.rotated import MOVING
     from cotail.models.marginals import MARGINALS
     from cotail.models.means import MEANS
@@ -36,7 +37,7 @@ def _family_names() -> dict[str, str]:
 
     return {
         "marginals": ", ".join(MARGINALS),
-        "copulas": ", ".join([*COPULAS, *MOVING]),
+        "copulas": ", ".join([*COPULAS, *MOVING, VINE]),
         "volatilities": ", ".join(VOLATILITIES),
         "means": ", ".join(MEANS),
         "default_volatility": DEFAULT_VOLATILITY,
@@ -91,8 +92,21 @@ class ModelOptions:
         bool | None,
         _option(None, "Use highs and lows. The default volatility does if it can.", "--ranges/--no-ranges"),
     ] = None
+    vine_structure: Annotated[
+        str | None,
+        _option("TREES", "A vine's trees: c, d, an order as in d:A,B,C, or pairs: 'A,B; B,C; A,C|B'."),
+    ] = None
+    vine_families: Annotated[
+        str | None, _option("A,B", "The pair copulas that a vine may choose; by default all but skew-t.")
+    ] = None
+    vine_trees: Annotated[int | None, _option("N", "Truncate a vine: later trees are independent.")] = None
 
     def _shared(self) -> dict[str, Any]:
+        vine = given(
+            vine_structure=self.vine_structure, vine_families=self.vine_families, vine_trees=self.vine_trees
+        )
+        if vine and "vine" not in split((self.copula or "").lower()):
+            raise InputError("The --vine flags describe a vine. Add --copula vine, or leave them out.")
         pairs = [text.rpartition("=") for text in self.prior or ()]
         if not all(name for name, _, _ in pairs):
             raise InputError("Write each --prior as NAME=LAW, such as 'tail_index=uniform(0, 0.25)'.")
@@ -107,6 +121,7 @@ class ModelOptions:
             threshold=self.threshold,
             factors=self.factors,
             ranges=self.ranges,
+            **vine,
         )
 
     def one(self) -> "Model":

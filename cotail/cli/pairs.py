@@ -35,6 +35,8 @@ def pairs(
         raise InputError("pairs takes one --marginal, or one for each asset as in A=t,B=normal.")
     if "factors" in choices:
         raise InputError("A pair has one correlation, and needs no factors. Leave out --factors.")
+    if any(name.startswith("vine_") for name in choices):
+        raise InputError("pairs fits each pair by itself. For a vine, use fit or compare with --copula vine.")
     returns = read_data_files(files, data)
     with showing_progress():
         result = cotail.pairs(

@@ -63,12 +63,19 @@ class DependenceEvidence:
         return np.corrcoef(self.ranks)
 
     def pairs(self, most: int) -> list[Pair]:
-        """Every pair in order; or of too many, some evenly spaced from most to least dependent."""
+        """Every pair, or a vine's first tree; or of too many, some evenly spaced from most to least dependent."""
         pairs = [(int(i), int(j)) for i, j in zip(*np.triu_indices(len(self.ranks), 1), strict=True)]
+        if vine := self.posterior.model.vine:
+            # Only these have a copula with a formula.
+            pairs = [(edge.first, edge.second) for edge in vine.edges if edge.tree == 1]
         if len(pairs) <= most:
             return pairs
         pairs.sort(key=lambda pair: -abs(self._correlation[pair]))
         return [pairs[round(k)] for k in np.linspace(0, len(pairs) - 1, most)]
+
+    def _of_pair(self, state: CopulaState, pair: Pair) -> CopulaState:
+        vine = self.posterior.model.vine
+        return CopulaState(*vine.margin(state.theta, *pair)) if vine else state.pair(*pair)
 
     def opposed(self, pair: Pair) -> bool:
         """Whether one tends to rise when the other falls."""
@@ -102,7 +109,7 @@ class DependenceEvidence:
 
         A moving copula is shown as the mixture of those that it went through.
         """
-        state = self.posterior.central.first_copula.pair(*pair)
+        state = self._of_pair(self.posterior.central.first_copula, pair)
         thetas, copula = state.thetas(special.logit(self.ranks[list(pair)]), _MIXED), state.copula
 
         def log_density(scores: Array) -> Array:
@@ -152,7 +159,7 @@ class DependenceEvidence:
         for state in self._copulas(
             self.posterior.flat[np.resize(self.posterior.spread(_REPLICATES), _REPLICATES)]
         ):
-            logits = state.pair(*pair).simulate(random_noise(rng, 2, size), size)
+            logits = self._of_pair(state, pair).simulate(random_noise(rng, 2, size), size)
             replicated.append(measure(with_ranks_of(ranks, logits)))
         lower, upper = np.quantile(replicated, BAND_ENDS, axis=0)
         columns = {
@@ -168,16 +175,17 @@ class DependenceEvidence:
 
     def tail_coefficients(self, pairs: Sequence[Pair], interval: float) -> pd.DataFrame:
         """Each pair's long-run limit in each of the `CORNERS`: a posterior mean or an estimate, and its interval."""
-        posterior, copula = self.posterior, self.posterior.model.copula
+        posterior = self.posterior
         if posterior.bayesian:
             states = self._copulas(posterior.flat[posterior.spread(_COEFFICIENT_DRAWS)])
         else:
             states = self._copulas(np.vstack([posterior.flat, np.asarray(posterior.replicates)]))
         rows = []
         for pair in pairs:
-            own = [state.pair(*pair).theta for state in states]
+            own = [self._of_pair(state, pair).theta for state in states]
+            copula = self._of_pair(states[0], pair).copula
             for corner, sides in CORNERS.items():
-                first, second = (int(side) for side in copula.signs[list(pair)] * sides)
+                first, second = (int(side) for side in copula.signs * sides)
                 values = np.array([copula.family.corner(theta, first, second) for theta in own])
                 if posterior.bayesian:
                     found = values.mean(), *np.quantile(values, [(1 - interval) / 2, (1 + interval) / 2])

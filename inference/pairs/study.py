@@ -18,6 +18,7 @@ from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.scoring import PairTask, pair_model, score_pair
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.settings import progress
+from cotail.models.copulas.naming import VINE
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, check_prior_names, settle
 from cotail.models.kernels.kernel import Array
@@ -96,6 +97,10 @@ def _copula_names(copulas: str | Sequence[str] | None) -> tuple[str, ...]:
     if not len(listed):
         raise InputError("The list of copulas is empty. Name at least one, or leave the list out.")
     for name in listed:
+        if name == VINE:
+            raise InputError(
+                "pairs fits each pair by itself. For a vine, use fit or compare with --copula vine."
+            )
         if name in DIRECT_LAWS or len(pair_model(name, {}).coordinates) > MOST_COORDINATES:
             raise InputError(
                 f"pairs takes copulas of at most {MOST_COORDINATES} parameters, and {name} has more. "

@@ -47,7 +47,7 @@ def inference_data(posterior: Posterior, reported: dict[str, Array], *, log_like
             {name: (sampled, v) for name, v in posterior.statistics.items()}, draws
         )
     if log_likelihood:
-        terms = {_OBSERVED: ((*sampled, "row"), posterior.log_likelihood())}
+        terms = {_OBSERVED: ((*sampled, "row"), posterior.log_likelihood(to_score=False))}
         groups["log_likelihood"] = xr.Dataset(terms, draws | {"row": labels["row"]})
     return xr.DataTree.from_dict(groups)
 

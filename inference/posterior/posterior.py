@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NewType
 
@@ -19,6 +19,8 @@ from cotail.inference.posterior.point_estimates import POINT_METHODS, estimate, 
 from cotail.inference.posterior.sampling import DEFAULT_DRAWS, Sampling, sample
 from cotail.inference.posterior.two_stage import sample_two_stage
 from cotail.inference.settings import progress
+from cotail.inference.vines import flattery_warnings, restored_vine, vine_notes, with_vine
+from cotail.models.copulas.naming import VINE
 from cotail.models.errors import FitError, unknown
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
@@ -26,7 +28,7 @@ from cotail.models.specification import takes_factors
 from cotail.models.state import State
 
 METHODS = ("joint", "two-stage", *POINT_METHODS)
-MOST_JOINT_ASSETS = 8
+MOST_JOINT_ASSETS, MOST_JOINT_VINE_ASSETS = 8, 4
 _MOST_FREE_ASSETS = 50
 _ROWS_OF_WORK = 50
 _APART = (
@@ -53,6 +55,8 @@ class Posterior:
     own_notes: tuple[str, ...] = ()
     anchor: dict[str, Array] = field(default_factory=dict)
     """What an updated posterior remembers of the one that was sampled: see `updating`."""
+    flattery: Array | None = None
+    """In a comparison, what each row's score gains from its say in the choice of a vine."""
 
     @property
     def bayesian(self) -> bool:
@@ -69,22 +73,26 @@ class Posterior:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.model.returns.notes, *self.model.notes, *self.own_notes, *self._others_news[0])
+        about_model = (*self.model.notes, *vine_notes(self.model))
+        return (*self.model.returns.notes, *about_model, *self.own_notes, *self._others_news[0])
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.model.returns.warnings, *self.model.warnings, *self._others_news[1])
+        found = (*self.model.returns.warnings, *self.model.warnings, *self._others_news[1])
+        return found + flattery_warnings(self.flattery)
 
     def to_plain(self) -> PlainPosterior:
         """All but the model, in the form that a task may return."""
         parts = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "model"}
+        parts |= {"vine": self.model.vine.to_plain()} if self.model.vine else {}
         return PlainPosterior(parts | {"diagnostics": asdict(self.diagnostics)})
 
     @classmethod
     def from_plain(cls, model: JointModel, parts: PlainPosterior) -> Posterior:
         checks = Diagnostics(**parts["diagnostics"] | {"problems": tuple(parts["diagnostics"]["problems"])})
         restored: dict[str, Any] = {"diagnostics": checks, "own_notes": tuple(parts["own_notes"])}
-        return cls(model, **parts | restored)
+        own = {name: value for name, value in parts.items() if name != "vine"}
+        return cls(restored_vine(model, parts.get("vine")), **own | restored)
 
     def spread(self, count: int) -> Array:
         """Indices into ``flat`` of at most ``count`` draws, spaced evenly through every chain."""
@@ -99,11 +107,12 @@ class Posterior:
         """The model at the median of every coordinate."""
         return State(self.model, np.median(self.flat, axis=0))
 
-    def log_likelihood(self) -> Array:
-        """chains × draws × rows."""
+    def log_likelihood(self, *, to_score: bool = True) -> Array:
+        """chains × draws × rows. Terms ``to_score`` the model by have its ``flattery`` taken off."""
         blocks = np.array_split(self.flat, -(-len(self.flat) // _ROWS_OF_WORK))
         values = thread_map(lambda block: [self.model.row_log_likelihood(point) for point in block], blocks)
-        return np.concatenate(values).reshape(*self.points.shape[:2], -1)
+        terms = np.concatenate(values).reshape(*self.points.shape[:2], -1)
+        return terms - self.flattery if to_score and self.flattery is not None else terms
 
 
 def choose_method(
@@ -116,6 +125,8 @@ def choose_method(
         return method, ()
     if model.shares_coordinates:
         return "joint", ()
+    if model.has_vine and len(model.assets) > MOST_JOINT_VINE_ASSETS:
+        return "two-stage", ()
     if len(model.families) <= MOST_JOINT_ASSETS:
         # Real correlations move. A joint fit bends the volatilities to make up for that, and forecasts worse.
         return "two-stage" if model.pooled and not scoring else "joint", ()
@@ -130,6 +141,19 @@ def fit_posterior(
     model: JointModel, method: str | None, settings: Sampling, *, scoring: bool = False
 ) -> Posterior:
     method, notes = choose_method(model, method, scoring=scoring)
+    started = time.perf_counter()
+    model = with_vine(model)
+    choosing = time.perf_counter() - started
+    posterior = _fit(model, method, settings, notes)
+    posterior.seconds.update({"choose": choosing} if model.has_vine else {})
+    if scoring and model.has_vine and posterior.bayesian:
+        from cotail.inference.vines.choice import flattery
+
+        return replace(posterior, flattery=flattery(posterior.model))
+    return posterior
+
+
+def _fit(model: JointModel, method: str, settings: Sampling, notes: tuple[str, ...]) -> Posterior:
     if not model.coordinates:
         points = np.empty(
             (settings.chains, settings.draws or DEFAULT_DRAWS, 0)
@@ -164,7 +188,12 @@ def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict[str, A
             f"{math.comb(len(model.assets), 2):,}",
         )
     staged = method == "two-stage" and not model.ranked
-    run = sample_two_stage(model, settings) if staged else sample(whiten(model.problem), settings)
+    if method == "two-stage" and model.copula.name == VINE:
+        from cotail.inference.vines.trees import sample_tree_by_tree
+
+        run = sample_tree_by_tree(model, settings)
+    else:
+        run = sample_two_stage(model, settings) if staged else sample(whiten(model.problem), settings)
     chains = run.chains
     return {
         "points": chains.points,

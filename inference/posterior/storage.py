@@ -23,7 +23,9 @@ import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.vines import restored_vine
 from cotail.models.bars import Bars
+from cotail.models.copulas.naming import VINE
 from cotail.models.currencies import Currencies
 from cotail.models.errors import InputError
 from cotail.models.files import expanded, replacing
@@ -58,7 +60,7 @@ def _checksum(description: str, arrays: dict[str, Array]) -> str:
 
 
 def _oldest_format(model: JointModel) -> int:
-    if model.known is not None:
+    if model.known is not None or model.specification.copula == VINE:
         return 2
     return 2 if model.returns.yields or model.returns.currencies else 1
 
@@ -94,6 +96,7 @@ def save_posterior(
             "model_notes": model.notes,
             "model_warnings": model.warnings,
             "anchors": model.anchors,
+            "vine": model.vine and model.vine.to_plain(),
             "interval": interval,
             "assets": model.assets,
             "index": {
@@ -179,6 +182,7 @@ def load_posterior(
     model = JointModel(
         kind(**saved["model"]), returns, arrays["units"], *rest, pool=arrays.get("pool"), bars=bars
     )
+    model = restored_vine(model, saved.get("vine"))
     # The priors of the time stay with the fit, whatever the defaults have since become.
     if changed := {
         c.name: saved["priors"][c.name] for c in model.coordinates if str(c.prior) != saved["priors"][c.name]

@@ -6,6 +6,7 @@ the new conditional posterior, and then moved by Metropolis-corrected Hamiltonia
 posterior invariant. Moving correlations among many assets take a quicker way, in `chained`.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -31,8 +32,12 @@ _FEW_COORDINATES, _MANY_ROWS = 30, 500
 _BLOCK = 25
 _FEWEST_CHAINED_ASSETS = 10
 
+type CopulaStage = Callable[[JointModel, Array, Sampling], tuple[Array, Run, tuple[str, ...]]]
 
-def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
+
+def sample_two_stage(model: JointModel, settings: Sampling, stage: CopulaStage | None = None) -> Run:
+    """A ``stage`` gives the copula's draws for the marginals', in the place of `_sample_copula`."""
+
     def sample_marginal(i: int) -> tuple[Target, Run]:
         progress.info("Sampling the marginal of %s (%d of %d)", model.assets[i], i + 1, len(model.assets))
         mode = whiten(model.marginal_problem(i))
@@ -47,7 +52,7 @@ def sample_two_stage(model: JointModel, settings: Sampling) -> Run:
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
         coupled = couple(modes, kept, model.returns.whole.to_numpy(dtype=float), settings.seed)
-        copula, pilot, problems = _sample_copula(model, coupled, settings)
+        copula, pilot, problems = (stage or _sample_copula)(model, coupled, settings)
         # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
         points, judged = (np.concatenate([own, copula], axis=2) for own in (coupled, judged))
         problems += tuple(
@@ -130,12 +135,12 @@ def _carry(
 
     ``typical`` is the mean of all the draws, which among many coordinates may lie well away from the mode.
     """
-    density, centres = partial(target.at_each, data=data), _near_modes(target, data)
+    density, centres = partial(target.at_each, data=data), near_modes(target, data)
     positions, accepted = carried(density, centres + starts, moves, rng, centres + typical)
     return target.point(positions), accepted
 
 
-def _near_modes(target: Target, data: list[Array]) -> Array:
+def near_modes(target: Target, data: list[Array]) -> Array:
     """Newton steps from the old mode, where the curvature was 1; a step that overshoots is halved."""
     centres, reach = np.zeros((len(data), target.size)), np.ones((len(data), 1))
     logp, gradients = target.at_each(centres, data)

@@ -21,6 +21,7 @@ from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.copulas.frank import Frank, magnitude
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.independence import Independence
+from cotail.models.copulas.naming import VINE
 from cotail.models.copulas.rotated import RotatedCopula
 from cotail.models.copulas.student_t import StudentT
 from cotail.models.errors import FitError
@@ -57,6 +58,12 @@ def simulate_given(
     given = sorted(
         conditions, key=lambda i: (conditions[i].side != FIXED, -conditions[i].side * conditions[i].logit)
     )
+    if family.name == VINE:
+        from cotail.models.copulas.vine.given import simulate_vine_given
+
+        return simulate_vine_given(
+            family, theta, [(i, conditions[i].side, conditions[i].logit) for i in given], noise
+        )
     order = given + [i for i in range(copula.dimension) if i not in conditions]
     sides = np.array([conditions[i].side * signs[i] for i in given])
     limits = np.array([conditions[i].logit * signs[i] for i in given])

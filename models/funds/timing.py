@@ -148,7 +148,7 @@ class GivenBenchmark(JointModel):
 
     @classmethod
     def like(cls, model: JointModel) -> GivenBenchmark:
-        return cls(model.specification, model.returns, model.units)
+        return cls(model.specification, model.returns, model.units, vine=model.vine)
 
     @cached_property
     def _benchmark(self) -> Kernel:

@@ -33,6 +33,9 @@ def dependence_section(fit: Fit) -> Section:
     intro = (
         f"The copula, here {model.copula.name}, says how the assets move together, whatever each does alone."
     )
+    if model.vine and len(model.assets) > 2:
+        total = len(model.assets) - 1
+        intro += " The plots of single pairs are of those in its first tree."
     if len(pairs) < total:
         intro += f" Only {len(pairs)} of the {total:,} pairs are drawn, {_SPREAD}."
     filtered = model.filtered
@@ -40,6 +43,7 @@ def dependence_section(fit: Fit) -> Section:
     masses = fmt.listed([fmt.share(mass) for mass in CONTOUR_MASSES])
     blocks: list[Block] = [
         Paragraph(intro),
+        *(_vine(fit) if model.vine else []),
         *([_correlations(evidence, pairs, fit)] if model.copula.moving else []),
         Figure(
             "Simulated against observed",
@@ -59,7 +63,7 @@ def dependence_section(fit: Fit) -> Section:
             + " These contours mix the correlations that the pair went through."
             * model.copula.moving,
         ),
-        _coefficients(evidence, fit.interval, total),
+        *([] if model.vine else [_coefficients(evidence, fit.interval, total)]),
         Figure(
             "Tail dependence at finite levels",
             [panel for pair in pairs for panel in _tail_curves(evidence, pair)],
@@ -75,6 +79,12 @@ def dependence_section(fit: Fit) -> Section:
         ),
     ]
     return Section("dependence", "Dependence", blocks)
+
+
+def _vine(fit: Fit) -> list[Block]:
+    from cotail.reports.model.vine import vine_blocks
+
+    return vine_blocks(fit)
 
 
 def _names(evidence: DependenceEvidence, pair: Pair) -> list[str]:

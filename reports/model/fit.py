@@ -49,6 +49,10 @@ def _summary(fit: Fit) -> None:
     else:
         shown = shown.rename(columns={"mean": "estimate", "sd": "error"})
     print_table(shown.rename_axis("parameter"), fit.internals.title, formats={"ESS": ",.0f", "R-hat": ".3f"})
+    if fit.internals.posterior.model.vine:
+        from cotail.reports.model.vine import print_vine
+
+        print_vine(fit)
     if table["r_hat"].notna().any():
         shared: dict[str, dict[str, str]] = {}
         for name, prior in fit.priors.items():
@@ -78,7 +82,7 @@ def _parameters(fit: Fit, subject: Subject) -> Section:
     correlations = [f"copula.{name}" for name in pair_labels("rho", assets)]
     if not len(table):
         blocks.append(Paragraph("This model has no parameters."))
-    elif len(assets) > _MOST_LISTED_ASSETS and correlations[0] in table.index:
+    elif len(assets) > _MOST_LISTED_ASSETS and set(correlations) <= set(table.index):
         rest = table.drop(correlations)
         blocks += [_estimates(rest, fit)] if len(rest) else []
         blocks.append(_correlations(table.loc[correlations, "mean"], assets))
