@@ -148,6 +148,8 @@ def data_span(returns: Returns) -> str:
     if returns.yields:
         whole = len(returns.yields) == len(returns.assets)
         what = what.replace("log returns", "changes of yields") if whole else f"{what} and changes of yields"
+    if returns.histories is not None:
+        what += f" ({len(returns.frame):,} shared by all series)"
     if not returns.dated:
         return f"{what}, undated and taken as oldest first"
     return f"{what}, {date(returns.whole.index[0])} to {date(returns.whole.index[-1])}"

@@ -49,7 +49,7 @@ def backtest(
     """
     data = read_for(returns, weights)
     request = backtest_request(data, weights, levels, interval, simulations, horizon)
-    design = Design.of(len(data), window, refit_every, expanding, decay, request)
+    design = Design.of(data, window, refit_every, expanding, decay, request)
     settings, execution = Sampling(draws, chains, seed), Execution(jobs, scheduler, checkpoint)
     with using_cores(execution.local_cores):
         return run_backtests(models, data, design, method, settings, baselines, execution)

@@ -21,7 +21,6 @@ from cotail.inference.risk.forecast import DEFAULT_INTERVAL, check_interval
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.models.currencies import Assignments, Currencies
-from cotail.models.errors import InputError
 from cotail.models.joint import bind
 from cotail.models.specification import Specification
 from cotail.reading import read_returns
@@ -111,10 +110,8 @@ class Model(Specification):
         The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
         """
         data = read_for(returns, weights)
-        if data.histories is not None:
-            raise InputError("Backtests cannot take unequal histories yet. Leave out --histories all.")
         request = backtest_request(data, weights, levels, interval, simulations, horizon)
-        design = Design.of(len(data), window, refit_every, expanding, decay, request)
+        design = Design.of(data, window, refit_every, expanding, decay, request)
         settings, execution = Sampling(draws, chains, seed), Execution(jobs, scheduler, checkpoint)
         with using_cores(execution.local_cores):
             return run_backtest(self, data, design, method, settings, baselines, execution)

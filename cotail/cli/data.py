@@ -64,7 +64,7 @@ class _Summary:
         from cotail.reports.terminal import print_table
 
         returns = description.returns
-        dates = returns.frame.index
+        dates = returns.whole.index
         span = f", {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}" if returns.dated else ""
         names = {"excess_kurtosis": "ex. kurtosis", "jarque_bera_p": "normality p"}
         formats = {"skewness": ".2f", "ex. kurtosis": ".2f", "normality p": ".3f"}

@@ -24,6 +24,8 @@ _SIMULATIONS_SHARE = 4
 # Over several periods: the fewest scenarios by default, and the most assets × periods that the memory can hold.
 _FEWEST_SIMULATIONS, _FEWEST_IN_TAIL, _LONGEST_PATH = 2**15, 64, 3000
 _REFITS_PER_WINDOW = 50
+# Of unequal histories, at least one in so many of a window's rows is shared by all.
+_ROWS_PER_DAY = 4
 # A task starts with a full NUTS run, so it must be long enough to repay one.
 _TASK_DAYS, _FEWEST_TASK_REFITS = 300, 4
 
@@ -59,28 +61,49 @@ def backtest_request(
     return replace(request, horizons=(horizon,))
 
 
+def shared_places(returns: Returns) -> Array | None:
+    """`Design.places`."""
+    if returns.histories is None:
+        return None
+    return np.r_[np.flatnonzero(returns.histories.notna().all(axis=1)), len(returns)]
+
+
+def _first_day(window: int, fewest: int, places: Array | None) -> int:
+    return window if places is None else max(fewest, int(places.searchsorted(window)))
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A ``day`` is a row's position. Its forecast sees the rows before it, and is of the `horizon` rows from it."""
+    """A ``day`` is a row's position. Its forecast sees the rows before it, and is of the `horizon` rows from it.
+
+    Of unequal histories, only the rows that all share are days, since the book has no loss on the others. A window
+    counts every row, and ``places`` has each day's position among those, and then their number.
+    """
 
     window: int
     refit_every: int
     expanding: bool
     decay: float
     request: RiskRequest
+    fewest_days: int
+    """The days that a window has at least. It reaches further back if it must."""
+    places: Array | None = None
 
     @classmethod
     def of(
         cls,
-        rows: int,
+        returns: Returns,
         window: int | None,
         refit_every: int | None,
         expanding: bool,
         decay: float,
         request: RiskRequest,
     ) -> Design:
+        rows, places = len(returns.frame), shared_places(returns)
         if window is None:
-            window = max(min(DEFAULT_WINDOW, rows // 2), FEWEST_ROWS)
+            # Half of the rows, or half of the days, are left to forecast.
+            longest = rows // 2 if places is None else min(places[-2] + 1, _ROWS_PER_DAY * rows) // 2
+            window = max(min(DEFAULT_WINDOW, int(longest)), FEWEST_ROWS)
         window = whole_number("window", window, FEWEST_ROWS, 10**7)
         horizon = request.horizons[0]
         if 2 * horizon > window:
@@ -88,10 +111,16 @@ class Design:
                 f"A horizon of {horizon:,} rows needs a window of {2 * horizon:,} or more, not {window:,}. "
                 "Give a shorter --horizon, or a longer --window."
             )
-        if window + horizon > rows:
+        fewest = window
+        if places is not None:
+            fewest = max(window // _ROWS_PER_DAY, FEWEST_ROWS, 2 * horizon, len(returns.assets) + 2)
+        if _first_day(window, fewest, places) + horizon > rows:
+            shared = f", {rows:,} of which all series share: a window must hold {fewest:,} such" * (
+                places is not None
+            )
             raise InputError(
-                f"A window of {window:,} leaves nothing to forecast in {rows:,} returns. Give a longer "
-                "history, or a shorter --window" + " or --horizon" * (horizon > 1) + "."
+                f"A window of {window:,} leaves nothing to forecast in {len(returns):,} returns{shared}. Give a "
+                "longer history, or a shorter --window" + " or --horizon" * (horizon > 1) + "."
             )
         if refit_every is None:
             refit_every = max(1, window // _REFITS_PER_WINDOW)
@@ -101,9 +130,8 @@ class Design:
                 f"A decay of {decay:g} leaves the weight of only {1 / (1 - decay):.0f} rows, and a fit needs "
                 f"{FEWEST_ROWS}. Use {1 - 1 / (2 * FEWEST_ROWS):g} or more."
             )
-        return cls(
-            window, whole_number("refit_every", refit_every, 1, 10**7), bool(expanding), decay, request
-        )
+        refit_every = whole_number("refit_every", refit_every, 1, 10**7)
+        return cls(window, refit_every, bool(expanding), decay, request, fewest, places)
 
     @property
     def horizon(self) -> int:
@@ -139,34 +167,50 @@ class Design:
         probes = generator(0, "book").normal(size=(len(book.assets), 6)) * np.geomspace(0.001, 0.2, 6)
         return [f"{loss:.8g}" for loss in book.losses(np.expm1(probes))]
 
+    @property
+    def first_day(self) -> int:
+        return _first_day(self.window, self.fewest_days, self.places)
+
+    def place(self, day: int) -> int:
+        return day if self.places is None else int(self.places[day])
+
     def first_row(self, day: int) -> int:
-        return 0 if self.expanding else day - self.window
+        """Where the window for ``day`` starts, among all the rows."""
+        return 0 if self.expanding else min(self.place(day) - self.window, self.place(day - self.fewest_days))
+
+    def first_seen(self, day: int) -> int:
+        """The first day in the window for ``day``."""
+        row = self.first_row(day)
+        return row if self.places is None else int(self.places.searchsorted(row))
 
     def seen(self, returns: Returns, day: int) -> Returns:
-        return returns.select(rows=slice(self.first_row(day), day))
+        """``returns`` has all the rows, or only the days."""
+        if returns.histories is None:
+            return returns.select(rows=slice(self.first_seen(day), day))
+        return returns.select(rows=slice(self.first_row(day), self.place(day)))
 
     def weights(self, day: int, rows: range) -> Array:
         """Each row's weight in the fit for ``day``: 1 for the newest, and 0 outside the window."""
-        position = np.asarray(rows)
-        inside = (self.first_row(day) <= position) & (position < day)
-        return np.where(inside, self.decay ** np.abs(day - 1 - position), 0.0)
+        position, end = np.asarray(rows), self.place(day)
+        inside = (self.first_row(day) <= position) & (position < end)
+        return np.where(inside, self.decay ** np.abs(end - 1 - position), 0.0)
 
     def model_on(self, model: JointModel, returns: Returns, day: int) -> JointModel:
         """The model tied to the rows before ``day``, in their own units."""
         seen = self.seen(returns, day)
         check_returns(seen)
         tie_notes(seen, ranked=False)
-        weights = self.weights(day, range(self.first_row(day), day))
+        weights = self.weights(day, range(self.place(day) - len(seen), self.place(day)))
         return replace(JointModel.of(model.specification, seen, model.anchors), weights=weights)
 
     def refits_on(self, day: int) -> bool:
-        return (day - self.window) % self.refit_every == 0
+        return (day - self.first_day) % self.refit_every == 0
 
-    def stretches(self, rows: int) -> list[range]:
+    def stretches(self, days: int) -> list[range]:
         """The days of each task. Their starts depend neither on the workers nor on how long the data run."""
         length = self.refit_every * max(_TASK_DAYS // self.refit_every, _FEWEST_TASK_REFITS)
-        end = rows - self.horizon + 1
-        return [range(day, min(day + length, end)) for day in range(self.window, end, length)]
+        end = days - self.horizon + 1
+        return [range(day, min(day + length, end)) for day in range(self.first_day, end, length)]
 
     def outcomes(self, log_returns: Array) -> Array:
         """Series × days: the loss over the horizon from each row that has as many after it."""

@@ -28,7 +28,7 @@ class FilteredHistorical(Method):
     def __init__(self, returns: Returns, design: Design, seed: int) -> None:
         super().__init__(returns, design)
         self.seed = seed
-        self.fitted = design.window >= FEWEST_ROWS_TO_FILTER
+        self.fitted = design.fewest_days >= FEWEST_ROWS_TO_FILTER
         specification = Specification("t", volatility="gjr" if self.fitted else "ewma")
         # Gains, and not their logarithms, which a leveraged portfolio need not have.
         self.gains = -np.array(design.one_period().series(np.expm1(returns.values.T)))
@@ -49,7 +49,7 @@ class FilteredHistorical(Method):
         return State(model, np.array([values.get(c.name, c.prior.centre) for c in model.coordinates]))
 
     def laws(self, day: int) -> Sequence[Law]:
-        seen = self.gains[:, self.design.first_row(day) : day]
+        seen = self.gains[:, self.design.first_seen(day) : day]
         pairs = zip(self.states, seen, strict=True)
         if self.design.horizon == 1:
             return self._samples([-_rescaled(state, own) for state, own in pairs])
@@ -84,7 +84,7 @@ class FilteredDcc(PlugIn):
 
     def refit(self, day: int) -> bool:
         state, converged = self.estimated.at(day)
-        history = state.first_copula.rosenblatt(state.logits())
+        history = state.first_copula.rosenblatt(state.logits())[:, state.model.rows_of()]
         # A double holds no uniform nearer to 1. The last row is for a copula's mixing, which the Gaussian has not.
         history = np.vstack([np.clip(history, 2**-53, 1 - 2**-53), np.full(history.shape[1], 0.5)])
         if self.design.horizon > 1:

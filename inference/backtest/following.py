@@ -135,11 +135,11 @@ class Follower:
         return Update(how, posterior, np.ones(len(posterior.flat)), retried=retried)
 
     def _rows(self, end: int) -> range:
-        return range(self.design.first_row(self.day), end)
+        return range(self.design.first_row(self.day), self.design.place(end))
 
     def _extended(self, posterior: Posterior, end: int) -> JointModel:
         """The draws' own model, in its own units, run on through later rows."""
-        rows = slice(self._rows(end).start, end)
+        rows = slice(self._rows(end).start, self._rows(end).stop)
         return replace(posterior.model, returns=self.returns.select(rows=rows), weights=None)
 
     def _terms(self, posterior: Posterior, points: Array, end: int) -> Array:
@@ -153,7 +153,7 @@ class Follower:
         if self.terms.shape[1] < len(rows):
             # Most of a call's cost does not grow with the rows, so those for the next refits are done now.
             # A row's term depends on earlier rows alone, but one extreme row can make a whole call fail.
-            ahead = min(day + max(self.design.window // 4, day - self.day), len(self.returns))
+            ahead = min(day + max(self.design.window // 4, day - self.day), len(self.returns.frame))
             self.terms = self._terms(posterior, posterior.flat, ahead)
             if not np.isfinite(self.terms).all():
                 self.terms = self._terms(posterior, posterior.flat, day)

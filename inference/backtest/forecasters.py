@@ -149,7 +149,7 @@ class Historical(Method):
         return self.design.outcomes(self.returns.values)
 
     def _seen(self, day: int) -> Array:
-        return self._losses[:, self.design.first_row(day) : day - self.design.horizon + 1]
+        return self._losses[:, self.design.first_seen(day) : day - self.design.horizon + 1]
 
     def laws(self, day: int) -> Sequence[Law]:
         return self._samples(list(self._seen(day)))

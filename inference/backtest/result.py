@@ -45,8 +45,8 @@ class JudgedForecasts(Result):
         self._design, self._methods, self._arrays = design, methods, arrays
         self.returns, self.seed = returns, seed
         self.weights, self.interval = design.request.portfolio.to_dict(), design.request.interval
-        self.horizon, self._losses = design.horizon, design.outcomes(returns.values[design.window :])
-        self._dates = returns.frame.index[design.window :][: self._losses.shape[1]].rename("date")
+        self.horizon, self._losses = design.horizon, design.outcomes(returns.values[design.first_day :])
+        self._dates = returns.frame.index[design.first_day :][: self._losses.shape[1]].rename("date")
         self._names = [None, *returns.assets][: len(self._losses)]
         tables = [self._judge(series) for series in range(len(self._losses))]
         self._table = tables[0]

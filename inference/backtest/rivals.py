@@ -49,7 +49,7 @@ def run_backtests(
     execution: Execution,
 ) -> BacktestRanking:
     """Each model forecasts exactly as in a backtest of its own, from the same random numbers."""
-    first = design.seen(returns, design.window)
+    first = design.seen(returns, design.first_day)
     named, others = _named(models, first), _baselines(baselines, design)
     check_shared_priors(list(named.values()), first)
     plans: dict[str, _Plan] = {}
@@ -78,7 +78,7 @@ def run_backtests(
     }
     runs += [[replace(stretch, methods=others) for stretch in runs[0]]] if others else []
     progress.info(
-        "Backtesting %d models over %s rows", len(plans), f"{runs[0][-1].days.stop - design.window:,}"
+        "Backtesting %d models over %s rows", len(plans), f"{runs[0][-1].days.stop - design.first_day:,}"
     )
     for plan in plans.values():
         # Compiled here, so that the workers find the code in the cache.

@@ -10,16 +10,17 @@ from typing import cast
 import numpy as np
 from scipy import special
 
+from cotail.inference.backtest.design import shared_places
 from cotail.inference.risk.bounds import gain_bounds
 from cotail.inference.risk.scenarios import check_no_overflow
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.moving import walk
-from cotail.models.copulas.state import MovingState
+from cotail.models.copulas.state import MovingState, expected_news
 from cotail.models.dynamics import advance, observe
 from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.marginals.normal import NORMAL
 from cotail.models.returns import Returns
-from cotail.models.slots import BASE, ECHO, VARIANCE
+from cotail.models.slots import BASE, ECHO, KNOWN, VARIANCE
 from cotail.models.special.lookup import look_up_all, nodes, table
 from cotail.models.state import State
 
@@ -49,11 +50,12 @@ class _MovingShocks:
         walking = copula.q, copula.target, np.array([copula.a, copula.b]), normals, w, drifts, later
         return *walking, table(shocks, reach), table(scores, _FARTHEST_SHOCK)
 
-    def observe(self, shocks: Array) -> None:
-        """States × assets."""
+    def observe(self, shocks: Array, present: Array) -> None:
+        """States × assets, of which those ``present`` count."""
         z, (a, b) = as_buffer(shocks[:, None, :, None]), self.rules.T[..., None, None]
         look_up_all(self.scores, z)
-        self.q = (1 - a - b) * self.target + a * z[:, 0] * z[:, 0].swapaxes(1, 2) + b * self.q
+        z, doubt = (z[:, 0], 0) if present.all() else expected_news(self.target, z[:, 0], present)
+        self.q = (1 - a - b) * self.target + a * z * z.swapaxes(1, 2) + b * self.q + a * doubt
 
     def simulate(self) -> Array:
         x = np.empty(self.sources[0].shape)
@@ -73,6 +75,7 @@ class RunningScenarios:
     ) -> None:
         self.states, self.model = states, (model := states[0].model)
         self.inputs, self.periods = replace(model, returns=returns, weights=None).inputs, periods
+        self.places = shared_places(returns)
         self.bounds = gain_bounds(model.returns.values, (periods,))[:, :, None]
         self.moving = _MovingShocks(states, noises, periods) if model.copula.moving else None
         self.slots = np.array([[asset.slots for asset in state.assets] for state in states])
@@ -111,10 +114,15 @@ class RunningScenarios:
         return self._together
 
     def observe(self, day: int) -> None:
-        inputs = as_buffer(self.inputs[:, :, day])
+        """The day's row, and any after it that only some assets have."""
+        for row in [day] if self.places is None else range(*self.places[day : day + 2]):
+            self._observe(as_buffer(self.inputs[:, :, row]))
+
+    def _observe(self, inputs: Array) -> None:
         if self.moving:
             now = self.tables[..., 0].transpose(2, 0, 1)
-            self.moving.observe((inputs[:, 0] - now[BASE] - now[ECHO]) / np.sqrt(now[VARIANCE]))
+            present = np.ones(len(inputs), bool) if self.places is None else inputs[:, KNOWN] > 0
+            self.moving.observe((inputs[:, 0] - now[BASE] - now[ECHO]) / np.sqrt(now[VARIANCE]), present)
             self._shocks = self._returns = self._together = None
         if self.model.filtered:
             observe(self.model.volatility.step, self.slots, self.tables, inputs)

@@ -49,7 +49,7 @@ def run_backtest(
 ) -> Backtest:
     specification = resumed(specification, returns.assets, execution.checkpoint, "Backtest")
     # Open choices are settled on the first window, which all the forecasts may see. Each window chooses its means.
-    first = design.seen(returns, design.window)
+    first = design.seen(returns, design.first_day)
     model, settled = bind(specification, first), settle(specification, first)[0]
     check_has_marginals(model)
     method, notes = choose_method(model, method)
@@ -63,7 +63,9 @@ def run_backtest(
         "baselines": methods,
         **design.to_dict(),
     }
-    progress.info("Backtesting %s over %s rows", model.label, f"{stretches[-1].days.stop - design.window:,}")
+    progress.info(
+        "Backtesting %s over %s rows", model.label, f"{stretches[-1].days.stop - design.first_day:,}"
+    )
     # Compiled here, so that the workers find the code in the cache.
     compile_problem(model.problem)
     results = run_tasks(forecast_stretch, stretches, execution, label="Backtest", identity=identity)
@@ -87,14 +89,14 @@ def share_out(
         Stretch(
             settled,
             anchors,
-            returns.select(rows=slice(days.stop + design.horizon - 1)),
+            returns.select(rows=slice(design.place(days.stop + design.horizon - 1))),
             design,
             method,
             settings,
             methods,
             days,
         )
-        for days in design.stretches(len(returns))
+        for days in design.stretches(len(returns.frame))
     ]
 
 

@@ -143,6 +143,12 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
     """``refits`` are those of the model, or of several."""
     models = refits["method"].unique()
     found = [*design.request.portfolio.notes, "The portfolio returns to its weights before every forecast."]
+    if design.places is not None:
+        found.append(
+            "Only the rows that all series share are forecast. A window counts every row, and reaches further back "
+            f"if it has fewer than {design.fewest_days:,} shared ones. The baselines that rest on the book's own "
+            "losses see those alone."
+        )
     if design.horizon > 1:
         found += _overlap_notes(design, table)
     if method in POINT_METHODS:
@@ -167,11 +173,11 @@ def notes(design: Design, method: str, table: pd.DataFrame, refits: pd.DataFrame
         )
     if design.decay < 1:
         found.append("The decay weights apply to the model and its IFM estimate, and to no other baseline.")
-    if design.window < FEWEST_ROWS_TO_FILTER and "filtered-historical" in table["method"].values:
+    if design.fewest_days < FEWEST_ROWS_TO_FILTER and "filtered-historical" in table["method"].values:
         found.append(
             f"The window is too short to fit GJR, so filtered-historical uses EWMA with {RISKMETRICS_DECAY}."
         )
-    if (design.window - design.horizon + 1) * (1 - design.request.levels.max()) < 1 - 1e-9 and table[
+    if (design.fewest_days - design.horizon + 1) * (1 - design.request.levels.max()) < 1 - 1e-9 and table[
         "method"
     ].str.endswith("historical").any():
         found.append("Historical simulation is left blank where the window is too short to reach the level.")

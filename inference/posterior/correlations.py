@@ -28,7 +28,7 @@ def check_moving(model: JointModel) -> None:
 def correlation_paths(
     posterior: Posterior, interval: float, pairs: Sequence[tuple[int, int]] | None = None
 ) -> pd.DataFrame:
-    """By default of every pair. Each has the rows on which both its assets have a return, and the last of all."""
+    """By default of every pair. Each starts on the first row on which both its assets have a return."""
     model = posterior.model
     check_moving(model)
     every = list(combinations(range(len(model.assets)), 2))
@@ -51,8 +51,8 @@ def correlation_paths(
     first, second = np.array(model.assets, dtype=object)[np.repeat(pairs, len(index), axis=0).T]
     labels = {"date" if model.returns.dated else "row": index[np.tile(np.arange(len(index)), len(pairs))]}
     figures = dict(zip(("correlation", "lower", "upper"), columns.reshape(3, -1).astype(float), strict=True))
-    shown = np.zeros((len(pairs), len(index)), bool)
-    for own, pair in zip(shown, pairs, strict=True):
-        own[model.rows_of(*pair)] = own[-1] = True
+    shown = np.arange(len(index)) >= np.array(
+        [[np.arange(len(index))[model.rows_of(*pair)][0]] for pair in pairs]
+    )
     table = pd.DataFrame({**labels, "first": first, "second": second, **figures})
     return table[shown.ravel()].reset_index(drop=True)

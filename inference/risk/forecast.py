@@ -170,7 +170,7 @@ def _baselines(figure: Figure, request: RiskRequest, seed: int) -> tuple[pd.Data
     }
     if np.isnan(found["historical"]).any():
         notes.append(
-            f"Historical simulation is left blank where {len(returns):,} returns cannot reach the level."
+            f"Historical simulation is left blank where {len(returns.frame):,} returns cannot reach the level."
         )
     if leader.bayesian:
         try:
@@ -234,7 +234,7 @@ def provenance(
         "value": request.portfolio.value,
         "base_currency": request.portfolio.market.currencies.base,
         "period": returns.period,
-        "as_of": returns.frame.index[-1].isoformat().removesuffix("T00:00:00") if returns.dated else None,
+        "as_of": returns.whole.index[-1].isoformat().removesuffix("T00:00:00") if returns.dated else None,
         "interval": request.interval,
         "diagnostics": combine({posterior.model.label: posterior.diagnostics for posterior in posteriors}),
         "notes": tuple(dict.fromkeys(notes)),

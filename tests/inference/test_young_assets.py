@@ -135,12 +135,13 @@ def test_the_default_model_is_saved_in_the_second_format_and_forecasts_the_same(
     assert again.returns.histories.equals(default.returns.histories)
     first, second = (fit.risk([1, -0.7], simulations=2**13).to_dict() for fit in (default, again))
     assert json.dumps(first["risk"]) == json.dumps(second["risk"])
+    assert first["as_of"] == "2018-12-31"
     assert any(warning.startswith("Ending early: N") for warning in first["warnings"])
 
 
-def test_a_pairs_correlation_is_shown_where_both_have_returns_and_today(default):
+def test_a_pairs_correlation_runs_from_the_later_start_to_today(default):
     table = default.correlations()
-    assert table["date"].tolist() == [*default.returns.frame.index, default.returns.whole.index[-1]]
+    assert table["date"].tolist() == default.returns.whole.index[90:].tolist()
     assert table["correlation"].between(0.7, 1).all()
 
 

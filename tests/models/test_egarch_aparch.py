@@ -140,9 +140,7 @@ def test_a_warning_says_when_es_depends_on_the_ceiling(as_returns):
 def test_a_window_with_no_clustering_does_not_trap_the_next_ones_estimate(as_returns):
     rng = np.random.default_rng(2)
     returns = as_returns(np.r_[0.01 * rng.standard_normal(400), cotail.demo_returns(last=400).values[:, 0]])
-    design = Design.of(
-        len(returns) + 1, 400, 400, False, 1.0, backtest_request(returns, None, 0.99, 0.9, None)
-    )
+    design = Design.of(returns, 400, 400, False, 1.0, backtest_request(returns, None, 0.99, 0.9, None))
     for volatility in ("egarch", "aparch"):
         model = bind(cotail.Model("t", volatility=volatility), returns)
         rolling = Estimated(model, returns, design, "mle")

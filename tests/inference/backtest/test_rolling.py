@@ -75,7 +75,7 @@ def test_followed_draws_match_nuts_through_a_crash(method, expanding, decay, as_
     values[104] = -0.09, -0.03
     returns = as_returns(values)
     plan = design.Design.of(
-        130, 80, 1, expanding, decay, design.backtest_request(("A", "B"), None, 0.99, 0.9, None)
+        returns, 80, 1, expanding, decay, design.backtest_request(("A", "B"), None, 0.99, 0.9, None)
     )
     model = bind(PLAIN, plan.seen(returns, 80))
     follower, ways = following.Follower(model, returns, plan, method, Sampling()), set()
