@@ -157,11 +157,9 @@ def _pilots(model: JointModel, vine: Vine, logits: Array, settings: Sampling) ->
     def pilot(laws: Laws, k: int) -> _Pilot:
         edge = vine.edges[k]
         problem = pair_problem(model, edge, [laws[law] for law in edge.inputs], model.problem.weights)
-        return _Pilot.of(
-            whiten(problem, model.problem.prior_centre[-vine.starts[-1] :][vine.span(k)]),
-            settings.branch("pair", k),
-        )
+        return _Pilot.of(whiten(problem, starts[vine.span(k)]), settings.branch("pair", k))
 
+    starts = model.problem.prior_centre[-vine.starts[-1] :]
     laws, found = first_laws(logits), dict[int, _Pilot]()
     for _, group in groupby(range(vine.dependent[-1] + 1), lambda k: vine.edges[k].tree):
         tree = list(group)
@@ -223,11 +221,8 @@ def _sample_trees(
             )
         if pilot.diagnostics:
             problems += [f"The pair {pair}: {text}" for text in pilot.diagnostics.problems]
-    return (
-        points,
-        Run(Chains(points, {"diverging": np.zeros((chains, draws), dtype=bool)}), Diagnostics(), (NOTE,)),
-        tuple(problems),
-    )
+    drawn = Chains(points, {"diverging": np.zeros((chains, draws), dtype=bool)})
+    return points, Run(drawn, Diagnostics(), (NOTE,)), tuple(problems)
 
 
 def sample_tree_by_tree(model: JointModel, settings: Sampling) -> Run:

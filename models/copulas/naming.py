@@ -1,10 +1,15 @@
 """Names that a vine shares with the models that have none, and so do not import it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from cotail.models.copulas.rotated import RotatedCopula
 from cotail.models.priors import Coordinate
+
+if TYPE_CHECKING:
+    from cotail.models.copulas.rotated import RotatedCopula
 
 VINE = "vine"
 

@@ -10,6 +10,7 @@ from cotail.models.copulas import COPULAS
 from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.moving import PREFIX, moving_rows
+from cotail.models.copulas.naming import VINE
 from cotail.models.copulas.rotation import SIGNS, reflected
 from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.kernels.kernel import Array, Kernel
@@ -25,8 +26,12 @@ def parse_copula(name: str) -> tuple[CopulaFamily, int]:
     stem, _, angle = str(name).rpartition("-")
     if stem in COPULAS and angle.isdecimal():
         return COPULAS[stem], check_rotation(int(angle))
+    if name == VINE:
+        raise InputError(
+            'A vine is chosen on data, so only a Model takes it. Fit Model(copula="vine"), and see Fit.laws.'
+        )
     if name not in COPULAS:
-        raise unknown("copula", name, (*COPULAS, *MOVING))
+        raise unknown("copula", name, (*COPULAS, *MOVING, VINE))
     return COPULAS[name], 0
 
 
