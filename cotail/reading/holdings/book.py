@@ -127,10 +127,10 @@ def _check_converted_totals(items: list[Priced], totals: Totals, reading: Readin
     invested = sum(item.worth or 0 for item in items if item.line.kind not in ("future", "cash"))
     for line in totals.unchecked:
         agrees = any(abs(line.size - total) <= 0.005 * abs(total) for total in (added, invested))
-        text = "totals of other rows" if agrees else "totals, which could not be checked"
-        reading.note(
-            f"Left out as {text}: {{}}.", line.named, warn=not agrees and not line.columns.table.section
-        )
+        if agrees or line.columns.table.section:  # a statement has a total for each class of assets
+            reading.note("Left out as totals of other rows: {}.", line.named)
+        else:
+            reading.note("Left out totals that the positions do not confirm: {}.", line.named, warn=True)
 
 
 def _note_columns(items: list[Priced], reading: Reading, *, weights: bool) -> None:

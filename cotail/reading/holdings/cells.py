@@ -23,6 +23,7 @@ _NAMES = {
     "us dollar": "USD", "u s dollar": "USD", "euro": "EUR", "sterling": "GBP", "british pound": "GBP",
     "pence": "GBX", "yen": "JPY", "swiss franc": "CHF", "rmb": "CNY", "gbx": "GBX", "teur": "EUR",
 }  # fmt: skip
+_NAMED = re.compile(rf"\b({'|'.join(_NAMES)})s?\b")
 _AMOUNT = re.compile(
     r"(?P<before>[^\d.,]*?(?:(?:Rs|kr)\.)?[^\d.,]*?)(?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)"
     r"(?P<power>[eE][-+]?\d{1,3})?(?P<after>\D*)"
@@ -69,8 +70,9 @@ def currency_in(text: str) -> str | None:
             return "GBX" if word == "GBp" else word
         if word.upper() in CURRENCY_CODES:
             return word.upper()
-    named = (code for name, code in _NAMES.items() if re.search(rf"\b{name}s?\b", plain(text)))
-    return next(named, None) or next((code for sign, code in _SIGNS.items() if sign in text), None)
+    if named := _NAMED.search(plain(text)):
+        return _NAMES[named[1]]
+    return next((code for sign, code in _SIGNS.items() if sign in text), None)
 
 
 def is_currency(text: str) -> bool:

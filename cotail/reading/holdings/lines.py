@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise, takewhile
 
 from cotail.models.errors import InputError
@@ -94,6 +95,7 @@ def is_ticker(text: str) -> bool:
     )
 
 
+@lru_cache(maxsize=4096)
 def is_cash_label(text: str) -> bool:
     """Whether it speaks of cash and of nothing else, unlike the name of a Cash Cows fund."""
     parts = [word for word in plain(text).split() if not currency_in(word) or word in BESIDE_CASH]

@@ -23,7 +23,11 @@ def without_lots(lines: list[Line], reading: Reading) -> list[Line]:
             whole, parts = found
             nameless = all(part.label.casefold() != whole.label.casefold() for part in parts)
             undated = _undated(whole, parts)
-            if nameless or _marked(whole, "summary|total|various|multiple") or (undated and len(parts) > 1):
+            if (
+                nameless
+                or _marked(whole, "summary|total|all|various|multiple")
+                or (undated and len(parts) > 1)
+            ):
                 sure += parts
             elif undated or (len(parts) > 1 and _dates(whole) <= _dates(parts[0]) & _dates(parts[-1])):
                 likely[whole] = parts
@@ -43,24 +47,23 @@ def without_lots(lines: list[Line], reading: Reading) -> list[Line]:
 
 def _by_position(lines: list[Line]) -> list[list[Line]]:
     groups: dict[tuple[str, ...], list[Line]] = {}
-    owner: tuple[str, ...] = ()
-    for before, line in zip([None, *lines], lines, strict=False):
-        if before is None or not _is_nameless_lot(line, before):
+    group: list[Line] = []
+    for line in lines:
+        if not (group and _is_nameless_lot(line, group[0])):
             if total_label(line) is not None:
                 continue
             owner = line.label.casefold(), line.text("account"), line.text("fund"), line.heading
-        groups.setdefault(owner, []).append(line)
+            group = groups.setdefault(owner, [])
+        group.append(line)
     return [group for group in groups.values() if len(group) > 1]
 
 
-def _is_nameless_lot(line: Line, before: Line) -> bool:
+def _is_nameless_lot(line: Line, whole: Line) -> bool:
     """A lot under its position may have a date or a number where the name would be, or nothing."""
     column = line.columns.at.get("asset")
     dated = column is not None and line.row.types[column] == DATE
-    unnamed = (
-        not line.label and not total_label(line) and (_dates(line) - _dates(before) or _marked(line, _LOT))
-    )
-    return "quantity" in line.numbers and bool(dated or unnamed or re.fullmatch(r"(?i)lot \d+", line.label))
+    nameless = dated or total_label(line) == "" or re.fullmatch(r"(?i)lot \d+", line.label)
+    return bool(nameless) and 0 < abs(line.amount("quantity")) <= abs(whole.amount("quantity"))
 
 
 def _marked(line: Line, pattern: str) -> bool:
@@ -86,7 +89,7 @@ def _summary(group: list[Line]) -> tuple[Line, list[Line]] | None:
         role = _role(whole)
         added = sum(part.amount(role) for part in parts)
         equal = role != "weight" and added and math.isclose(whole.amount(role), added, rel_tol=1e-5)
-        if equal and (len(parts) > 1 or not _undated(parts[0], [whole])):
+        if equal and whole.label == group[0].label and (len(parts) > 1 or not _undated(parts[0], [whole])):
             return whole, parts
     return None
 

@@ -76,7 +76,8 @@ def _sized(
     future, quantity = line.kind == "future", numbers.get("quantity")
     valued = item.worth is not None
     weight = numbers.get("weight") if weights or not (valued or quantity is not None) else None
-    if weight is None and not reading.as_weights and not (item.worth if valued else quantity):
+    empty = not (item.worth if valued else quantity) if weight is None else weight == 0 and quantity == 0
+    if empty and not reading.as_weights:
         if quantity and line.kind != "cash":
             reading.note("Left out, since the file values them at 0: {}.", line.named, warn=True)
         else:

@@ -160,7 +160,7 @@ def _runs_across(grid: Grid) -> bool:
     roles = [label_of(grid.row(row - 1)[column]).role for column in filled]
     worded = np.flatnonzero(grid.types[row, filled] != NUMBER)
     # Tickers such as VAL and LOW look like headers, but a table of one position has its name too.
-    named = worded.size or roles[0] in NAMES - {"fund"}
+    named = worded.size or roles[0] in ("asset", "identifier")
     return not (named and (worded.any() or (SIZES | {"price"}).intersection(roles[1:])))
 
 

@@ -247,7 +247,8 @@ def _unnamed_totals(sums: _Sums, labelled: set[Line]) -> dict[Line, list[Line]]:
     for skipped in ({line for line in doubted if line.kind != "cash"}, set(doubted), set()):
         parts_are = sums.all_but(labelled | skipped | found.keys())
         for line in (line for line in doubted if line not in found and line.size):
-            parts = sums.run(line, parts_are, loosely=False)
+            overall = counted and BESIDE_TOTAL.issuperset(plain(line.label).split())
+            parts = sums.run(line, parts_are, loosely=overall and not is_ticker(line.label))
             if parts and _heads(line, parts) and not sums.whole_with(line, unlabelled):
                 found[line] = parts
     # One round amount may equal its neighbours' by chance, but hardly an odd one, or several.
@@ -260,7 +261,7 @@ def _unnamed_totals(sums: _Sums, labelled: set[Line]) -> dict[Line, list[Line]]:
 
 
 def _names_a_group(line: Line) -> bool:
-    words = [word for word in plain(line.label).split() if not word.isdecimal()]
+    words = plain(re.sub(r"\(\d+\)", "", line.label)).split()
     return (
         bool(words) and line.kind != "cash" and all(word in CLASSES or word in BESIDE_TOTAL for word in words)
     )
@@ -275,8 +276,9 @@ def _heads(line: Line, parts: list[Line]) -> bool:
         return len(parts) > 1 and _is_odd(line.size) and min(part.size for part in parts) > 0
     if "quantity" in line.numbers and line.size_role != "quantity":
         return bool(np.isclose(line.numbers["quantity"], sum(part.amount("quantity") for part in parts)))
-    named = _names_a_group(line) and not any(map(_names_a_group, parts))
-    return (named and len(parts) > 1) or any(
-        is_ticker(part.text("asset")) or "quantity" in part.numbers.keys() - line.numbers.keys()
-        for part in parts
-    )
+    if any("quantity" in part.numbers.keys() - line.numbers.keys() for part in parts):
+        return True
+    if all(is_ticker(part.text("asset")) or part.kind == "cash" for part in parts):
+        return True
+    whole = bool(re.search(r"\b(portfolio|account|net|all)\b", plain(line.label)))
+    return len(parts) > 1 and _names_a_group(line) and (whole or _is_odd(line.size))

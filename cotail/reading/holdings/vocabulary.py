@@ -149,7 +149,7 @@ BESIDE_TOTAL = words(
     """total totals totale totaal totalt sub subtotal grand sum summe gesamt gesamtsumme zwischensumme gesamtwert
     depotwert suma soma somme итого 合计 合計 总计 總計 小计 小計 总资产 합계 รวม account accounts portfolio position
     positions holdings investments securities assets asset net gross market value of all in for the long short
-    général general liquidation nav balance"""
+    général general exposure liquidation nav balance"""
 )
 STATISTIC = (
     r"(total |net |day s |today s |(un)?reali[sz]ed )*(cost( basis)?|gains?( loss)?|p ?n? ?l|profit( loss)?|change"

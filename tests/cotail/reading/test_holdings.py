@@ -51,6 +51,8 @@ READ = {
     "Symbol,Quantity,Value|A,20,2000|A,40,4000|A Total,60,6000|B,4,4000|B Total,4,4000|Grand Total,64,10000": AB,
     "Account,Symbol,Quantity,Value|1,A,30,3000|2,A,11,1100|3,A,19,1900|3,B,4,4000": AB,
     "Date,Symbol,Quantity,Value|2020-01-02,A,20,2000|2020-01-02,B,1,1000|2021-01-04,A,40,4000|2021-01-04,B,3,3000": AB,
+    "Symbol,Quantity,Value|A,60,6000|,20,2000|,40,4000|B,4,4000|,64,10000": AB,
+    "Symbol,Lot,Quantity,Value|A,1,20,2000|A,2,40,4000|A,All,60,6000|B,1,4,4000": AB,
     # Snapshots
     "As of,Symbol,Value|30/06/2025,A,6000|30/06/2025,B,4000|30/05/2025,A,1|30/05/2025,C,2": AB,
     "ReportDate,Symbol,Value|20250530,A,1|20250630,A,6000|20250630,B,4000": AB,
@@ -83,6 +85,8 @@ READ = {
     "Symbol,Quantity,Price,Value|A,60,100,6000|B,20,200,4000|Total,80,300,10000": AB,
     "Account,Symbol,Value|1,Technology,|1,A,6000|1,Energy,|1,B,4000": AB,
     "Symbol,Cost,Value|A,5000,6000|B,4000,4000|Total cost,9000,|Total gain/loss,,1000|Buying power,,300": AB,
+    "Symbol,Quantity,Value|A,60,6000|B,-4,-4000|Net exposure,,2000|Gross exposure,,10000": {"A": 6000, "B": -4000},
+    "Name,Value|Fixed Income,10000|Growth,6000|Small Caps,4000": {"Fixed Income": 1e4, "Growth": 6000, "Small Caps": 4000},
     # Tables
     "Stocks|Symbol,Quantity,Value|A,60,6000||Funds|Ticker,Name,Units,Market value|B,Beta,4,4000": AB,
     "Symbol,Value|A,6000|Symbol,Value|B,4000": AB,
@@ -132,6 +136,7 @@ READ = {
     "Symbol,Value|A,6000|B,4000|C,0": AB,
     "Symbol,Status,Value|A,Open,6000|B,Open,4000|C,Closed,500": AB,
     "Symbol,Value,Date sold|A,6000,|B,4000,|C,500,2025-01-02": AB,
+    "Symbol,Weight,Shares|A,60,10|B,40,5|C,0,0": {"A": 0.6, "B": 0.4},
     # Futures
     "Symbol,Quantity,Multiplier,Price,Value|A,60,1,100,6000|ES,-2,50,5000,0": {"A": 6000, "ES": -500000},
     "Symbol,Type,Quantity,Price,Value|A,Stock,60,100,6000|ES,Future,-2,5000,500000": {"A": 6000, "ES": -500000},
@@ -164,6 +169,7 @@ WARNED = [
     ("Symbol,Value|A,3000|B,2000|A,3000|B,2000", AB, "pasted copy"),
     ("Symbol,Quantity,Value|A,30,3000|A,10,1000|A,20,2000|B,4,4000", AB, "may be their summary"),
     ("Symbol,Quantity,Price|912828XX1,10000,98.5", {"912828XX1": 9850}, "per 100"),
+    ("Symbol,Value,Ccy,FX|A,6000,USD,1|B,3200,GBP,1.25|Total,15000,,", AB, "do not confirm: Total"),
     ("Symbol,Darab|A,1127|B,407", {"A": 1127, "B": 407}, "quantity=Darab"),
     ("Name,Value|Big firms|Apple,6000|Small firms|Acme,4000", {"Apple": 6000, "Acme": 4000}, "headings.*Big"),
 ]
