@@ -286,7 +286,7 @@ def _moving_rows(
 
 def ragged_likelihood(copula: RotatedCopula) -> Kernel:
     """In the place of the copula's ``log_likelihood``."""
-    if not (isinstance(copula.family, _MARGINS) or copula.dimension == 2):
+    if not isinstance(copula.family, _MARGINS):
         raise FitError(
             f"The {copula.name} copula has no density for only some of its assets, so it cannot use histories of "
             "unequal length. Choose a copula such as t or dcc-t, or leave out --histories all."

@@ -147,7 +147,11 @@ def test_a_pairs_correlation_runs_from_the_later_start_to_today(default):
 
 def test_comparison_checks_and_report_take_every_row(tmp_path):
     returns = RETURNS.select(["A", "C"], slice(250, 500))
-    choices = {"marginals": ["normal"], "copulas": ["gaussian", "independence"], "volatility": "constant"}
+    choices = {
+        "marginals": ["normal"],
+        "copulas": ["gaussian", "independence", "vine"],
+        "volatility": "constant",
+    }
     analysis = cotail.analyze(returns, simulations=2**12, draws=200, chains=2, **choices)
     table = analysis.comparison.to_frame().set_index("copula")
     own = sum(
@@ -156,7 +160,8 @@ def test_comparison_checks_and_report_take_every_row(tmp_path):
     )
     assert table["max_log_likelihood"]["independence"] == pytest.approx(own)
     assert table["elpd_loo"]["independence"] == pytest.approx(own - 4, abs=1.5)
-    assert table.index[0] == "gaussian"
+    assert table.index.tolist() == ["gaussian", "independence"]
+    assert "these histories are unequal" in analysis.comparison.failed["reason"].item()
     assert not analysis.checks.fits_badly
     assert analysis.description.moments["rows"].tolist() == [250, 50]
     assert any("too little of the shortest history" in note for note in analysis.notes)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cotail.models.errors import InputError
 from cotail.models.returns import Returns
+from cotail.reading.markets.histories import OPENINGS, history_remarks
 from cotail.reading.markets.reader import read_returns
 from cotail.reading.markets.timeline import day_text
 from cotail.reading.options import Options, counted, listed
@@ -57,14 +58,16 @@ def joined_on(old: Returns, source: Any, reading: dict[str, Any]) -> Returns:
         return pd.concat(parts) if parts else None
 
     standing = [text for text in old.warnings if kept.any() and not text.startswith(_OWN_WARNINGS)]
+    lives, ends = history_remarks(whole, 0) if whole.isna().any(axis=None) else ([], [])
+    doubts = [text for text in (*standing, *new.warnings) if not text.startswith(OPENINGS)]
     return replace(
         new,
         frame=whole.dropna(),
-        histories=None if old.histories is None else whole,
+        histories=whole,
         ranges=stacked(old.ranges, new.ranges),
         prices=stacked(old.prices, new.prices),
-        notes=(*new.notes, *notes),
-        warnings=tuple(dict.fromkeys([*standing, *new.warnings, *warnings])),
+        notes=(*(text for text in new.notes if not text.startswith(OPENINGS)), *lives, *notes),
+        warnings=tuple(dict.fromkeys([*doubts, *ends, *warnings])),
         currencies=old.currencies.overridden_by(new.currencies),
     )
 

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cotail import InputError, read_returns
+from cotail.reading.markets.newer import joined_on
 
 DAYS = pd.bdate_range("2020-01-06", periods=300, name="date")
 MOVES = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (300, 3)), DAYS, list("ABC"))
@@ -156,3 +157,12 @@ def test_histories_survive_cutting_and_reading_again():
     assert_allclose(returns.with_values(0 * returns.values).whole.sum(), returns.whole[:202].sum())
     with pytest.raises(InputError, match="complete rows of histories"):
         replace(returns, frame=returns.frame[:50])
+
+
+def test_an_update_describes_the_joined_histories():
+    old = every(without(YOUNG, A=slice(278, None))[:280])
+    joined = joined_on(old, YOUNG[270:], {})
+    assert said(old.warnings, "Ending early")
+    assert not said(joined.warnings, "Ending early")
+    assert_allclose(joined.whole, every(YOUNG).whole)
+    assert said(joined.notes, "Of 299 rows, C has 97")
