@@ -34,8 +34,8 @@ class Model(Specification):
         uniforms, ranks.
     copula: a family, with any rotation as in ``"gumbel-180"``, or a direct law such as ``"multivariate-t"``.
         By default dcc-t, whose correlations move; but t when the volatility is named or constant, and beyond 30 assets.
-    volatility: constant, ewma, garch, gjr, tarch, pooled-tarch or linked-tarch. By default linked-tarch, but
-        constant for short or monthly series.
+    volatility: constant, ewma, garch, gjr, egarch, aparch, tarch, pooled-tarch or linked-tarch. By default
+        linked-tarch, but constant for short or monthly series.
     mean: constant, ar1 to ar5, ma1, arma or accrual, for every asset or one each by name; or auto, which keeps
         a mean constant unless the asset's past clearly predicts it. By default auto, but constant when a
         volatility other than linked-tarch is named.
