@@ -22,7 +22,7 @@ from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.models.currencies import Assignments, Currencies
 from cotail.models.joint import bind
-from cotail.models.specification import Specification
+from cotail.models.specification import Specification, check_vine_options
 from cotail.reading import read_returns
 from cotail.reading.markets.reader import read_for
 
@@ -45,6 +45,10 @@ class Model(Specification):
         correlations. By default every correlation is free.
     ranges: whether highs and lows are news for the volatility. By default they are where the data have them,
         unless the volatility is named.
+    vine_structure: for ``copula="vine"``, its trees: ``"c"`` or ``"d"``, an order such as ``"d:A,B,C"``, pairs such as
+        ``"A,B; B,C; A,C|B"``, or an R-vine matrix. Dissmann's method chooses whatever is left open.
+    vine_families: the pair copulas among which each pair's evidence chooses. By default all but skew-t.
+    vine_trees: how many trees may be dependent. By default all.
     """
 
     @using_cores()
@@ -65,6 +69,7 @@ class Model(Specification):
         draws: per chain. By default 2,000 over all chains, and more if the chains mix poorly.
         interval: the probability of the parameters' intervals.
         """
+        check_vine_options(self)
         settings, probability = Sampling(draws, chains, seed), check_interval(interval)
         return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings), probability)
 
@@ -73,6 +78,7 @@ class Model(Specification):
         self, returns: Any, *, draws: int | None = None, chains: int = DEFAULT_CHAINS, seed: int = 0
     ) -> Estimators:
         """Fit the model by every method, to set the classical estimates beside the posteriors."""
+        check_vine_options(self)
         return Estimators(bind(self, read_returns(returns)), Sampling(draws, chains, seed))
 
     def backtest(
@@ -109,6 +115,7 @@ class Model(Specification):
 
         The other arguments are those of `Fit.risk`, `Model.fit` and `compare`.
         """
+        check_vine_options(self)
         data = read_for(returns, weights)
         request = backtest_request(data, weights, levels, interval, simulations, horizon)
         design = Design.of(data, window, refit_every, expanding, decay, request)

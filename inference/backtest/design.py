@@ -12,6 +12,7 @@ from cotail.inference.risk.bounds import overlapping_sums
 from cotail.inference.risk.forecast import MAX_HORIZON, RiskRequest, power_of_two
 from cotail.inference.risk.portfolio import Data, WeightsLike
 from cotail.inference.settings import generator, whole_number
+from cotail.inference.vines import with_vine
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
@@ -196,12 +197,12 @@ class Design:
         return np.where(inside, self.decay ** np.abs(end - 1 - position), 0.0)
 
     def model_on(self, model: JointModel, returns: Returns, day: int) -> JointModel:
-        """The model tied to the rows before ``day``, in their own units."""
+        """The model tied to the rows before ``day``, in their own units and with their own vine."""
         seen = self.seen(returns, day)
         check_returns(seen)
         tie_notes(seen, ranked=False)
         weights = self.weights(day, range(self.place(day) - len(seen), self.place(day)))
-        return replace(JointModel.of(model.specification, seen, model.anchors), weights=weights)
+        return with_vine(replace(JointModel.of(model.specification, seen, model.anchors), weights=weights))
 
     def refits_on(self, day: int) -> bool:
         return (day - self.first_day) % self.refit_every == 0

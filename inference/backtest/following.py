@@ -24,6 +24,7 @@ from cotail.inference.posterior.sampling import NEARLY_MIXED, Sampling, sample
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import generator
+from cotail.models.copulas.naming import VINE
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
@@ -116,6 +117,9 @@ class Follower:
     def _within_reach(self, model: JointModel, day: int) -> bool:
         """Whether the last draws are worth weighing for this day."""
         if self.posterior is None or not model.samples_as(self.posterior.model):
+            return False
+        # The weights know of the cut after the marginals, and not of those between a vine's trees.
+        if self.method == "two-stage" and model.copula.name == VINE:
             return False
         # A bounded law's draws all cover a row that has left the window, and no weights could make them stand
         # for the laws that need not.

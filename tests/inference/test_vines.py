@@ -248,9 +248,25 @@ def test_a_vine_of_two_assets_is_its_pair_copula(uniforms):
     pd.testing.assert_frame_equal(vine.to_frame(), plain.to_frame(), rtol=1e-2)
 
 
+def test_each_window_of_a_backtest_chooses_its_own_vine(as_returns, monkeypatch):
+    from cotail.inference.vines import choice
+
+    seen, choose = [], choice.choose_for
+    monkeypatch.setattr(choice, "choose_for", lambda m: seen.append(m.returns.frame.index[-1]) or choose(m))
+    data = as_returns(0.01 * special.ndtri(drawn(TRUTH, THETA, "ABCD", 180)[:, :3]))
+    model = cotail.Model("normal", "vine", "constant", vine_families=QUICK)
+    found = model.backtest(
+        data, window=120, refit_every=30, method="ifm", baselines=["normal"], simulations=8192, jobs=1
+    )
+    assert seen == list(data.frame.index[[119, 149]])
+    var = found.forecasts.groupby("method")["var"].mean()
+    assert var.iloc[0] == pytest.approx(var.iloc[1], rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"copula": "t", "vine_trees": 2}, "Add --copula vine"),
         ({"copula": "vine", "vine_trees": 0}, "whole number"),
         ({"copula": "vine", "vine_families": ["gumble"]}, "Did you mean 'gumbel'"),
         ({"copula": "vine", "vine_structure": TRUTH, "vine_trees": 1}, "beyond the vine's 1 tree"),
