@@ -118,7 +118,7 @@ def _instrument(portfolio: Portfolio, index: str) -> Instrument:
         return Instrument(index, route=route, currency=index)
     if index in market.yields:
         raise InputError(
-            f"{index} is a yield. Put a bond on it in the book, if only of size 0, and hedge with its name."
+            f"{index} is a yield. Put a bond on it in the book, if only with a weight of 0, and hedge with its name."
         )
     others = (one.name for one in portfolio.instruments if not one.cash)
     currencies = (str(one.currency) for one in portfolio.instruments if one.route)

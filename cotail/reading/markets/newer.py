@@ -77,7 +77,7 @@ def _read_like(old: Returns, source: Any, reading: dict[str, Any]) -> Returns:
         raise InputError(
             "An update keeps the fit's own series. Leave out --columns, or fit again with cotail fit."
         )
-    usual = {
+    usual: dict[str, Any] = {
         "columns": old.assets,
         "yields": old.yields or None,
         "histories": None if old.histories is None else "all",
