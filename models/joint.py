@@ -299,7 +299,18 @@ class JointModel:
             return np.empty((0, 0))
         if self.pool is not None:
             return as_buffer(self.pool)
-        return as_buffer(self.volatility.pooling(self.data.T[self.rows_of()], self._steady))
+        if self.known is None:
+            return as_buffer(self.volatility.pooling(self.data.T, self._steady))
+        # An asset listens to those that have half of its rows, so a newcomer does not shorten the evidence for links.
+        overlaps = self.known.T.astype(float) @ self.known
+        circles, pool = 2 * overlaps >= np.diag(overlaps)[:, None], np.zeros(overlaps.shape)
+        for circle in np.unique(circles, axis=0):
+            members, listening = np.flatnonzero(circle), (circles == circle).all(axis=1)
+            weights = self.volatility.pooling(
+                self.data[circle].T[self.rows_of(*members)], self._steady[circle]
+            )
+            pool[np.ix_(listening, circle)] = weights[listening[circle]]
+        return pool
 
     @property
     def _steady(self) -> Array:

@@ -68,7 +68,9 @@ def find_blend(state: State, book: Portfolio, horizons: tuple[int, ...]) -> Blen
     book = book.linear
     paths, shared = [state.paths(i) for i in range(len(model.assets))], model.rows_of()
     # The rows on which the book has a loss, and the period after them.
-    when = shared if model.known is None else np.r_[np.flatnonzero(shared), np.flatnonzero(shared)[-1] + 1]
+    when = (
+        shared if isinstance(shared, slice) else np.r_[np.flatnonzero(shared), np.flatnonzero(shared)[-1] + 1]
+    )
     # Each asset's mean absolute shock in each of those.
     sizes = model.units[:, None] * [
         np.abs(own.shock[shared]).mean() * np.sqrt(np.r_[own.variance, asset.next_variance][when])

@@ -91,7 +91,7 @@ class MovingState(CopulaState):
 
     def _scores(self, logits: Array) -> tuple[Array, list[tuple[list[int], Array]]]:
         """Normal scores, or their expectations; and each group of rows that lack some, with the rest of its news."""
-        missing, groups, doubts = np.isnan(logits), defaultdict(list), []
+        missing, groups, doubts = np.isnan(logits), defaultdict[bytes, list[int]](list), []
         if not missing.any():
             return NORMAL.quantile(logits), []
         z, lacking = NORMAL.quantile(np.where(missing, 0, logits)), np.flatnonzero(missing.any(axis=0))

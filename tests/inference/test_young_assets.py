@@ -111,6 +111,13 @@ def test_stages_fit_each_marginal_to_its_own_rows_and_say_so(method):
     assert any("learns nothing from the periods that it missed" in note for note in fit.notes)
 
 
+def test_a_newcomer_takes_the_others_news_and_leaves_their_links_as_they_were():
+    pool, without = (bind(cotail.Model(), own).news_weights for own in (RETURNS, RETURNS.select(["A", "B"])))
+    assert_allclose(pool[:2], np.c_[without, [0, 0]])
+    assert without[0, 1] > 0.9
+    assert (pool[2, :2] > 0.3).all()
+
+
 @pytest.mark.parametrize("marginal", [None, "ranks"])
 def test_the_pymc_model_has_the_samplers_density_and_gradient(marginal, bars):
     model = bind(cotail.Model(marginal, "dcc-t"), bars)
