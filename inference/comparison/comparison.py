@@ -136,7 +136,8 @@ class Comparison(Predictive):
 
 
 def differing_means(models: Sequence[JointModel]) -> list[str]:
-    if len({tuple(part.mean.name for part in model.parts) for model in models}) == 1:
+    means = {tuple(part.mean.name for part in model.parts) for model in models}
+    if len(means) == 1 or len({model.volatility.name == DEFAULT_VOLATILITY for model in models}) == 1:
         return []
     return [
         f"The models' means differ too, since by default only {DEFAULT_VOLATILITY} lets the data choose them. "

@@ -28,11 +28,7 @@ from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
 _CONFIDENCE = f"{1 - SET_SIZE:.0%}"
-_LINES = [
-    Key(mark, colour, "")  # type: ignore[arg-type]
-    for mark in ("line", "dashed")
-    for colour in (MODEL, ACCENT, INK, "#2e8b57")
-]
+_LINES = [Key(mark, colour, "") for mark in ("line", "dashed") for colour in (MODEL, ACCENT, INK, "#2e8b57")]
 _MOST_PAIRED = 12
 
 

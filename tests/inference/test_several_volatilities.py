@@ -2,7 +2,9 @@
 
 import json
 
+import numpy as np
 import pytest
+from scipy import signal
 
 import cotail
 from cotail.inference.risk.forecast import RiskRequest, predictive_losses
@@ -45,6 +47,15 @@ def test_priors_and_ranges_go_to_the_volatilities_that_have_them(market):
         market, "normal", "gaussian", volatility=["constant", "gjr"], priors=priors, ranges=True, method="ifm"
     )
     assert [(fit.model.ranges, fit.model.priors) for fit in found.fits] == [(True, priors), (False, {})]
+
+
+def test_a_note_says_when_the_default_volatility_brings_another_mean(as_returns):
+    values = signal.lfilter([0.01], [1, -0.5], np.random.default_rng(0).standard_normal(300))
+    for mean, noted in ((None, True), ("auto", False)):
+        found = cotail.compare(
+            as_returns(values), "normal", volatility=["linked-tarch", "gjr"], mean=mean, method="ifm"
+        )
+        assert any("means differ" in note for note in found.notes) == noted
 
 
 def test_the_command_line_takes_a_list_where_it_compares(market, tmp_path, command_line):

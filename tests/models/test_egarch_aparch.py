@@ -14,7 +14,7 @@ from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.risk.ceiling import ceiling_warnings
 from cotail.inference.risk.figure import Figure
-from cotail.inference.risk.forecast import RiskRequest, predictive_losses
+from cotail.inference.risk.forecast import RiskRequest, predictive_losses, scrutiny
 from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.models.joint import bind
@@ -131,8 +131,8 @@ def test_a_warning_says_when_es_depends_on_the_ceiling(as_returns):
     wild = at(returns, "egarch", tail_index=0.42, memory=0.95, size_effect=0.4, sign_effect=0)
     mild = at(returns, "egarch", tail_index=0.15, memory=0.95, size_effect=0.15, sign_effect=-0.1)
     for weight in (1, -1):
-        (warning,) = ceiling_warnings(figure(wild, weight, 10, 0, 2**15))
-        assert "99% ES over 10 days" in warning and "ceiling" in warning
+        (warning,) = (text for text in scrutiny(figure(wild, weight, 10, 0, 2**15))[1] if "ceiling" in text)
+        assert "99% ES over 10 days" in warning
     assert ceiling_warnings(figure(mild, 1, 10, 0, 2**15)) == []
     assert ceiling_warnings(figure(wild, 1, 1, 0, 2**15)) == []
 
