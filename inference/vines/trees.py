@@ -111,7 +111,9 @@ class _Pilot:
         problem, count, momenta = self.target.problem, len(multipliers), multipliers @ self._by_row
         chances, centre, offsets, spread = self._moments
         tilts, exact = np.zeros((count, centre.size)), np.ones(count, dtype=bool)
-        if self.diagnostics is None and problem.weights.size >= _FEWEST_ROWS:
+        if self.diagnostics is None and all((logits[k] == problem.data[k]).all() for k in range(2)):
+            exact[:] = False  # The first tree of ranks, whose logits are the same for every draw.
+        elif self.diagnostics is None and problem.weights.size >= _FEWEST_ROWS:
             tilts = pair.slopes(centre, logits) - pair.slopes(centre, list(problem.data[:, None]))
             exact = ~(((tilts @ spread) * tilts).sum(axis=1) <= _FARTHEST_TILT**2)
             tilts[exact] = 0
