@@ -21,6 +21,7 @@ from cotail.models.returns import Returns
 from cotail.models.specification import MarginalChoice
 from cotail.models.volatility import VOLATILITIES
 from cotail.reading.markets.fund_series import check_plain
+from cotail.reading.markets.histories import COST
 from cotail.reading.markets.reader import Reading, position_among
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.options import Options
@@ -110,9 +111,10 @@ def _read_pairs(
     pairs: dict[str, Returns | InputError] = {}
     for one in wanted:
         try:
-            pairs[one.name] = replace(reading, series=[market] if one is market else [market, one]).returns(
-                options
-            )
+            both = replace(reading, series=[market] if one is market else [market, one])
+            shared = both.returns(replace(options, histories="common"))
+            # That note names a flag which is of no use here.
+            pairs[one.name] = replace(shared, notes=tuple(n for n in shared.notes if not n.startswith(COST)))
         except InputError as error:
             pairs[one.name] = error
     return market.name, pairs

@@ -43,6 +43,10 @@ class Study:
         self.reading = {key: value for key, value in reading.items() if value is not None}
         self.sampling: dict[str, Any] = {"seed": seed, **_SAMPLING}
         self.has_data = data is not None
+        if Options.checked(histories=self.reading.get("histories")).histories == "all":
+            raise InputError(
+                "The papers' studies use the dates that their series share. Leave out --histories all."
+            )
         if self.reading and not self.has_data:
             flag = next(iter(self.reading)).replace("_", "-")
             raise cotail.InputError(f"--{flag} says how to read data, and none were given. Name a file too.")
@@ -91,7 +95,7 @@ class Study:
 
     def read(self, label: str, names: Sequence[str], last: int | None = None) -> cotail.Returns:
         """These series on the dates that they share. A quick run keeps only the ``last`` rows."""
-        reading: dict[str, Any] = self.reading | {"columns": names}
+        reading: dict[str, Any] = self.reading | {"columns": names, "histories": "common"}
         returns = cotail.read_returns(self.given, **reading)
         if self.quick and last and len(returns) > last:
             self.shorten(f"it uses only the last {last:,} returns")

@@ -16,6 +16,7 @@ from cotail.reading.options import counted, listed
 
 # The remarks on unequal histories start with these, so that reading a `Returns` again can replace them.
 OPENINGS = ("Every series keeps its own history", "Ending early")
+COST = "Common dates cost"
 _MANY_ROWS, _LARGE_SHARE = 20, 0.05
 _ROWS_TO_SHOW_A_WEEK = 30
 # No market has holidays on a greater share of its dates.
@@ -133,6 +134,6 @@ def cost_of_common_dates(indexes: dict[str, pd.Index], dates: pd.Index) -> list[
         "has a long gap": away[worst].sum() - before - after,
     }
     return [
-        f"Common dates cost {lost / len(dates):.0%} of the history, chiefly because {worst} "
+        f"{COST} {lost / len(dates):.0%} of the history, chiefly because {worst} "
         f"{max(causes, key=causes.__getitem__)}. With --histories all, a model uses each series' own."
     ]
