@@ -43,9 +43,9 @@ class Study:
         self.reading = {key: value for key, value in reading.items() if value is not None}
         self.sampling: dict[str, Any] = {"seed": seed, **_SAMPLING}
         self.has_data = data is not None
-        if Options.checked(histories=self.reading.get("histories")).histories == "all":
-            raise InputError(
-                "The papers' studies use the dates that their series share. Leave out --histories all."
+        if str(self.reading.get("histories", "common")).strip().lower() != "common":
+            raise cotail.InputError(
+                "The papers' studies use the dates that their series share. Leave out --histories."
             )
         if self.reading and not self.has_data:
             flag = next(iter(self.reading)).replace("_", "-")

@@ -181,5 +181,7 @@ def test_studies_of_shared_dates_say_so():
         cotail.pairs(RETURNS)
     with pytest.raises(cotail.InputError, match="Leave out --histories all"):
         cotail.fund_of_funds(TABLE, "A", histories="all")
+    with pytest.raises(cotail.InputError, match="Leave out --histories"):
+        cotail.replicate("equity-pairs", TABLE, histories="all")
     with pytest.raises(cotail.InputError, match="10 returns that all series share"):
         NORMAL.fit(RETURNS.select(rows=slice(460)))

@@ -87,7 +87,8 @@ def _read_like(old: Returns, source: Any, reading: dict[str, Any]) -> Returns:
     arguments = usual | {name: value for name, value in reading.items() if value is not None}
     new = read_returns(source, **arguments)
     if new.period == "day" != old.period and old.period in _RESAMPLED and len(new) > 1:
-        new = read_returns(source, **{"resample": _RESAMPLED[old.period]} | arguments)
+        arguments.setdefault("resample", _RESAMPLED[old.period])
+        new = read_returns(source, **arguments)
     if (new.assets, new.kind, new.dated, new.yields) != (old.assets, old.kind, old.dated, old.yields):
         raise InputError(
             f"The fit is of {listed(old.assets)}, {'with' if old.dated else 'without'} dates, and the new data are not "
