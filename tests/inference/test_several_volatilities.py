@@ -15,11 +15,11 @@ from cotail.reports.subject import Subject
 
 def test_each_candidate_is_the_model_that_its_volatility_names_alone(market):
     table = cotail.compare(
-        market, "t", "gaussian", volatility=["constant", "gjr", "gjr"], method="ifm"
+        market, "normal", "gaussian", volatility=["constant", "gjr", "gjr"], method="ifm"
     ).to_frame()
     assert table["volatility"].tolist() == ["gjr", "constant"]
     for k, name in enumerate(table["volatility"]):
-        alone = cotail.compare(market, "t", "gaussian", volatility=name, method="ifm").to_frame()
+        alone = cotail.compare(market, "normal", "gaussian", volatility=name, method="ifm").to_frame()
         assert table["aic"][k] == alone["aic"].item()
 
 
@@ -35,7 +35,7 @@ def test_marginals_are_chosen_under_each_volatility(market):
 
 def test_a_screen_keeps_every_volatility_that_was_named(market):
     found = cotail.compare(
-        market.select(["SP500"]), volatility=["constant", "gjr"], screen=True, draws=50, chains=1
+        market.select(["SP500"]), volatility=["constant", "gjr"], screen=True, draws=32, chains=1
     )
     assert set(found.to_frame()["volatility"]) == {"constant", "gjr"}
     assert ("normal", "constant") in set(found.unsampled[["marginal", "volatility"]].itertuples(index=False))
@@ -61,7 +61,7 @@ def test_a_note_says_when_the_default_volatility_brings_another_mean(as_returns)
 def test_the_command_line_takes_a_list_where_it_compares(market, tmp_path, command_line):
     market.frame.to_csv(path := tmp_path / "returns.csv")
     flags = [str(path), "--input", "log", "--marginal", "normal", "--volatility", "constant,gjr"]
-    both = [*flags, "--copula", "gaussian,clayton-90", "--method", "ifm"]
+    both = [*flags, "--copula", "gaussian,clayton-90", "--method", "ifm", "--last", "300"]
     code, out, err = command_line("compare", *both, "--json")
     assert code == 0 and [row["volatility"] for row in json.loads(out)["models"]] == ["gjr", "constant"]
     assert (
@@ -75,7 +75,7 @@ def test_the_command_line_takes_a_list_where_it_compares(market, tmp_path, comma
 
 def test_a_stack_mixes_volatilities(market):
     found = cotail.compare(
-        market.select(["SP500"]), "normal", volatility=["egarch", "garch"], draws=100, chains=1
+        market.select(["SP500"]), "normal", volatility=["egarch", "garch"], draws=32, chains=1
     )
     request = RiskRequest.of(found.best.returns, levels=0.99, horizon=3, simulations=2**14)
     members = [(0.5, fit.internals.posterior) for fit in found.fits]

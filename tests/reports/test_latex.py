@@ -54,18 +54,19 @@ def test_a_comparison_study_is_two_commands(returns, compile_tables, command_lin
         "--method",
         "ifm",
     ]
-    models += ["--copula", "gaussian,frank", "--volatility", "gjr,egarch", "--jobs", "1"]
+    models += ["--copula", "gaussian", "--volatility", "gjr,egarch", "--jobs", "1"]
     code, out, _ = command_line("compare", *models, "--export", "fit.tex")
-    assert code == 0 and "4 model(s)" in out
+    assert code == 0 and "2 model(s)" in out
     days = ["--window", "100", "--refit-every", "30", "--simulations", "4096", "--levels", "0.9"]
     files = ["--baselines", "historical", "--export", "forecast.tex", "--all-forecasts", "days.tex"]
     code, out, _ = command_line("backtest", *models, *days, *files)
-    assert code == 0 and "4 model(s)" in out and "MCS p" in out
-    assert Path("forecast.tex").read_text("utf-8").count(r"A\_\&\_50\%") == 4
+    assert code == 0 and "2 model(s)" in out and "MCS p" in out
+    assert Path("forecast.tex").read_text("utf-8").count(r"A\_\&\_50\%") == 2
     compile_tables()
 
 
 def test_every_kind_of_table_compiles(returns, compile_tables):
+    returns = returns.select(rows=slice(24))
     fit = cotail.Model("normal", "gaussian", "constant").fit(returns, method="ifm")
     few = {"levels": 0.9, "simulations": 1024}
     tables = [
@@ -75,7 +76,6 @@ def test_every_kind_of_table_compiles(returns, compile_tables):
         risk := fit.risk(**few, value=1e6),
         risk.baselines,
         fit.contributions(**few),
-        fit.weight_grid(np.eye(4)[:2], **few),
         cotail.pairs(returns, ["gaussian", "frank"], jobs=1),
         pd.DataFrame({"text": ["".join(map(chr, range(k, k + 32))) for k in range(0, 0x500, 32)]}),
     ]

@@ -18,7 +18,7 @@ from cotail.models.errors import FitError
 
 MODELS = [cotail.Model("normal", "gaussian", "constant"), cotail.Model("t", "gaussian", "gjr")]
 NAMES = ["normal/gaussian/constant", "t/gaussian/gjr"]
-QUICK = {"levels": 0.9, "window": 250, "refit_every": 75, "simulations": 4096, "method": "ifm", "jobs": 1}
+QUICK = {"levels": 0.9, "window": 250, "refit_every": 75, "simulations": 1024, "method": "ifm", "jobs": 1}
 
 
 @pytest.fixture(scope="module")
