@@ -42,6 +42,8 @@ UNIT = 0.01
 # Fits scale the data to a standard deviation of 1, so only levels and drifts near those of such data occur.
 REALISTIC = {"level": "lognormal(-0.2, 0.2)", "drift": "normal(0, 0.2)"}
 
+WEAK_LATER_TREES = {f"copula.tau[{pair}]": "uniform(0, 0.3)" for pair in ("A,C|B", "A,D|B", "C,D|A,B")}
+
 
 @dataclass(frozen=True)
 class Case:
@@ -94,6 +96,9 @@ def cases() -> dict[str, Case]:
     pairs = "A,B=t; B,C=clayton-90; B,D=gumbel; A,C|B=frank; A,D|B=bb1-180; C,D|A,B=gaussian"
     vine = Specification("ranks", "vine", "constant", vine_structure=pairs)
     found["vine, joint"] = Case(vine, 4, 50)
+    # Under the usual priors most later pairs are so strong that the trees are sampled together instead.
+    found["vine, tree by tree, any strength"] = Case(vine, 4, 100, "two-stage")
+    vine = replace(vine, priors=WEAK_LATER_TREES)
     for rows in (100, 500):
         found[f"vine, tree by tree, {rows} rows"] = Case(vine, 4, rows, "two-stage")
     vine = _filtered("normal", "vine", "constant", vine_structure="A,B=t; B,C=gumbel-180; A,C|B=frank")

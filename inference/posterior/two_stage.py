@@ -36,7 +36,7 @@ type CopulaStage = Callable[[JointModel, Array, Sampling], tuple[Array, Run, tup
 
 
 def sample_two_stage(model: JointModel, settings: Sampling, stage: CopulaStage | None = None) -> Run:
-    """A ``stage`` gives the copula's draws for the marginals', in the place of `_sample_copula`."""
+    """A ``stage`` gives the copula's draws for the marginals', in the place of `sample_copula`."""
 
     def sample_marginal(i: int) -> tuple[Target, Run]:
         progress.info("Sampling the marginal of %s (%d of %d)", model.assets[i], i + 1, len(model.assets))
@@ -52,7 +52,7 @@ def sample_two_stage(model: JointModel, settings: Sampling, stage: CopulaStage |
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
         coupled = couple(modes, kept, model.returns.whole.to_numpy(dtype=float), settings.seed)
-        copula, pilot, problems = (stage or _sample_copula)(model, coupled, settings)
+        copula, pilot, problems = (stage or sample_copula)(model, coupled, settings)
         # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
         points, judged = (np.concatenate([own, copula], axis=2) for own in (coupled, judged))
         problems += tuple(
@@ -86,7 +86,7 @@ def _thin(values: Array, draws: int) -> Array:
     return values[:, np.linspace(0, values.shape[1] - 1, draws).round().astype(int)]
 
 
-def _sample_copula(
+def sample_copula(
     model: JointModel, marginals: Array, settings: Sampling
 ) -> tuple[Array, Run, tuple[str, ...]]:
     chains, draws, size = marginals.shape

@@ -11,6 +11,11 @@ Where the tilt is large or the sample short, the draw makes Metropolis-corrected
 The pairs of one tree share their rows, so their estimates err together, and independent draws would let those errors
 cancel in a portfolio. As in `coupling`, each pair's randomness is therefore a sum of its scores for each row, times
 multipliers that the whole tree shares. That leaves each pair's own posterior as it is.
+
+Errors in the earlier trees blur a later pair's logits, and so weaken its dependence. That matters where later pairs
+are strong, and it shows as a gap between the pair's draws and its posterior on the central logits. The estimates' own
+errors do as much again, so the bias is twice the gap. A small vine is then sampled whole, and a large one fails its
+diagnostics.
 """
 
 from __future__ import annotations
@@ -18,7 +23,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import groupby, product
 
@@ -33,7 +38,7 @@ from cotail.inference.posterior.nuts import Chains
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, DEFAULT_DRAWS, Run, Sampling, sample
 from cotail.inference.posterior.target import Target
-from cotail.inference.posterior.two_stage import near_modes, sample_two_stage
+from cotail.inference.posterior.two_stage import near_modes, sample_copula, sample_two_stage
 from cotail.inference.settings import generator, progress
 from cotail.inference.vines.choice import Laws, first_laws, next_laws, pair_problem
 from cotail.models.copulas.vine.copula import Vine, pair_of
@@ -49,6 +54,9 @@ NOTE = (
 )
 # A tilt may move a posterior by this many standard deviations, and needs this many rows.
 _FARTHEST_TILT, _FEWEST_ROWS = 1.5, 500
+# The gap that is allowed: in standard deviations, or else on the scale of atanh(tau), where it moves no forecast.
+_LARGEST_GAP, _HARMLESS_GAP = 0.2, 0.005
+_MOST_SAMPLED_WHOLE = 40
 _MOVES, _STEPS, _BLOCK = 3, 3, 50
 # Each node of the quadrature becomes so many cells along each coordinate.
 _CELLS = {1: 8, 2: 4}
@@ -129,6 +137,14 @@ class _Pilot:
         found[exact], accepted = self._moved(found[exact], data, momenta[exact], rng)
         return found, len(data), accepted * len(data)
 
+    def blurred(self, draws: Array) -> bool:
+        """Whether the draws of the first coordinate lie clearly to one side of this posterior."""
+        centre = self._moments[1][0]
+        gap = abs(draws.mean() - centre)
+        return gap > max(
+            (_LARGEST_GAP + 2 / np.sqrt(draws.size)) * draws.std(), _HARMLESS_GAP * (1 - centre**2)
+        )
+
     def _moved(
         self, points: Array, data: list[Array], momenta: Array, rng: np.random.Generator
     ) -> tuple[Array, float]:
@@ -195,6 +211,17 @@ def _through_trees(
     return np.hstack(points), np.array(moves)
 
 
+def _sample_whole(
+    model: JointModel, marginals: Array, settings: Sampling, note: str
+) -> tuple[Array, Run, tuple[str, ...]]:
+    if model.ranked:
+        run = sample(whiten(model.problem), settings)
+        points, problems = run.chains.points, tuple[str, ...]()
+    else:
+        points, run, problems = sample_copula(model, marginals, settings)
+    return points, replace(run, notes=(note, *run.notes)), problems
+
+
 def _sample_trees(
     model: JointModel, marginals: Array, settings: Sampling
 ) -> tuple[Array, Run, tuple[str, ...]]:
@@ -214,6 +241,20 @@ def _sample_trees(
     pilots = _pilots(model, vine, logits(np.median(flat, axis=0)), settings)
     found, moves = zip(*thread_map(block, range(0, len(flat), _BLOCK)), strict=True)
     points, problems = np.concatenate(found).reshape(chains, draws, -1), []
+    blurred = [
+        vine.edges[k].label(model.assets)
+        for k, pilot in pilots.items()
+        if vine.edges[k].tree > 1 and pilot.blurred(points[..., vine.starts[k]])
+    ]
+    if blurred:
+        reason = (
+            f"Drawn tree by tree, the pair {blurred[0]} would be biased by the errors of the trees before it"
+        )
+        if points.shape[2] <= _MOST_SAMPLED_WHOLE:
+            return _sample_whole(
+                model, marginals, settings, f"{reason}, so NUTS sampled the vine's trees together."
+            )
+        problems.append(f"{reason}. Use --method joint, or fewer assets.")
     for (k, pilot), (made, accepted) in zip(pilots.items(), np.sum(moves, axis=0), strict=True):
         pair = vine.edges[k].label(model.assets)
         if made - accepted > (1 - LEAST_ACCEPTANCE) * len(flat):
@@ -232,4 +273,8 @@ def sample_tree_by_tree(model: JointModel, settings: Sampling) -> Run:
         return sample_two_stage(model, settings, _sample_trees)
     draws = settings.draws or max(DEFAULT_DRAWS, DEFAULT_DRAWS * DEFAULT_CHAINS // settings.chains)
     points, run, problems = _sample_trees(model, np.empty((settings.chains, draws, 0)), settings)
-    return Run(run.chains, diagnose([c.name for c in model.coordinates], points, 0, problems), run.notes)
+    return Run(
+        run.chains,
+        diagnose([c.name for c in model.coordinates], points, run.diagnostics.divergences, problems),
+        run.notes,
+    )

@@ -125,6 +125,7 @@ def test_a_skew_t_pair_is_chosen_and_sampled_when_it_is_allowed(as_returns):
 def test_tree_by_tree_draws_are_those_of_the_cut_posterior(as_returns, monkeypatch, fewest_rows_to_tilt):
     """Three Gaussian pairs, whose nested posteriors a grid gives with none of cotail's code."""
     monkeypatch.setattr(trees, "_FEWEST_ROWS", fewest_rows_to_tilt)
+    monkeypatch.setattr(trees, "_LARGEST_GAP", np.inf)
     structure = "A,B=gaussian; B,C=gaussian; A,C|B=gaussian"
     values = drawn(structure, [0.7, 0.4, 0.8], "ABC", 300)
     (a, b, c), rng, taus = special.ndtri(values.T), np.random.default_rng(0), np.linspace(-0.95, 0.95, 4000)
@@ -166,6 +167,17 @@ def test_tree_by_tree_agrees_with_nuts_on_the_joint_posterior(uniforms):
     assert (np.abs(joint["median"] - THETA) < 3 * joint["sd"]).all()
     assert (np.abs(staged["median"] - joint["median"]) < 0.6 * joint["sd"]).all()
     assert staged["sd"].to_numpy() == pytest.approx(joint["sd"].to_numpy(), rel=0.25)
+
+
+def test_a_strong_later_pair_is_not_left_weakened_by_the_errors_before_it(as_returns, monkeypatch):
+    structure = "A,B=gaussian; B,C=gaussian; A,C|B=gaussian"
+    data = as_returns(drawn(structure, [0.95, 0.1, 0.9995], "ABC", 100), kind="uniforms")
+    model, settings = bind(cotail.Model(copula="vine", vine_structure=structure), data), Sampling(150, 1)
+    whole = fit_posterior(model, "two-stage", settings)
+    assert any("sampled the vine's trees together" in note for note in whole.notes)
+    assert whole.flat[:, 2].mean() == pytest.approx(2 / np.pi * np.arcsin(0.9995), abs=0.004)
+    monkeypatch.setattr(trees, "_MOST_SAMPLED_WHOLE", 0)
+    assert "A,C|B would be biased" in fit_posterior(model, "two-stage", settings).diagnostics.problems[0]
 
 
 def test_choosing_among_noise_flatters_loo_and_the_comparison_takes_that_off(as_returns):
