@@ -184,4 +184,5 @@ def flattery(model: JointModel) -> Array | None:
         out = np.arange(weights.size) % FOLDS == fold
         same, anew = (Chooser(model, own, weights[~out]).vine(logits[:, ~out]) for own in (kept, plan))
         gains[out] = _log_density(same, logits[:, out]) - _log_density(anew, logits[:, out])
-    return gains
+    # Choosing costs about as much in all with fewer rows, and so more for each of them.
+    return gains * (FOLDS - 1) / FOLDS
