@@ -102,7 +102,7 @@ class _Proposal:
         self, sampler: _Sampler, theta: Array, limits: dict[int, float], count: int, rng: np.random.Generator
     ) -> tuple[Array, float]:
         """Equally likely noise for the loose stages, and the logarithm of the tries' mean weight."""
-        wanted, noise, log_weights = max(count, _LEAST_GROUP), [], np.empty(0)
+        wanted, noise, log_weights = max(count, _LEAST_GROUP), list[Array](), np.empty(0)
         for _ in range(_MOST_BATCHES):
             _, tried, more = self.attempt(sampler, theta, limits, 2 * wanted, rng)
             noise, log_weights = [*noise, tried[sampler.loose]], np.r_[log_weights, more]
