@@ -116,10 +116,10 @@ class Checks(Result):
         returns = posterior.model.returns
         if returns.histories is not None:
             try:
-                check_returns(returns.select(rows=slice(-rows_ahead(len(returns)))))
+                check_returns(returns.select(rows=slice(-rows_ahead(returns))))
             except InputError:
                 self.notes += (
-                    f"The last {rows_ahead(len(returns))} rows are not predicted from their past alone, since that "
+                    f"The last {rows_ahead(returns)} rows are not predicted from their past alone, since that "
                     "holds too little of the shortest history.",
                 )
                 return pd.DataFrame()

@@ -103,7 +103,7 @@ class Comparison(Predictive):
         if any(family.bounded for model in models for family in model.families):
             notes.append("LOO flatters a bounded law, whose support still covers the row that is left out.")
         if best.future:
-            notes.append(f"Leave-future-out scores the last {rows_ahead(len(models[0].returns))} rows.")
+            notes.append(f"Leave-future-out scores the last {rows_ahead(models[0].returns)} rows.")
         return notes
 
     def _screen_notes(self) -> list[str]:

@@ -15,6 +15,7 @@ from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
+from cotail.models.returns import Returns
 from cotail.models.state import State
 
 MOST_ROWS_AHEAD = 250
@@ -29,8 +30,9 @@ class FutureScores:
     problems: tuple[str, ...]
 
 
-def rows_ahead(rows: int) -> int:
-    return min(MOST_ROWS_AHEAD, rows // 4)
+def rows_ahead(returns: Returns) -> int:
+    """A quarter of the rows that all series share, so that the youngest has a past to be predicted from."""
+    return min(MOST_ROWS_AHEAD, len(returns.frame) // 4)
 
 
 def later_log_likelihood(earlier: Posterior, whole: JointModel) -> Array:
@@ -43,7 +45,7 @@ def later_log_likelihood(earlier: Posterior, whole: JointModel) -> Array:
 
 def leave_future_out(model: JointModel, method: str, settings: Sampling) -> FutureScores:
     rows = len(model.returns)
-    first = rows - rows_ahead(rows)
+    first = rows - rows_ahead(model.returns)
     terms: list[float] = []
     problems: list[str] = []
     fits = 0

@@ -171,7 +171,7 @@ def test_comparison_checks_and_report_take_every_row(tmp_path):
     assert "these histories are unequal" in analysis.comparison.failed["reason"].item()
     assert not analysis.checks.fits_badly
     assert analysis.description.moments["rows"].tolist() == [250, 50]
-    assert any("too little of the shortest history" in note for note in analysis.notes)
+    assert analysis.checks.future["rows"].item() == 50 // 4
     cotail.write_report(analysis, tmp_path / "page.html")
     assert "Every series keeps its own history" in (tmp_path / "page.html").read_text()
 
