@@ -24,7 +24,7 @@ from cotail.inference.settings import progress
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, settle
 from cotail.models.returns import Returns
-from cotail.models.specification import Specification
+from cotail.models.specification import Specification, check_vine_options
 
 type Models = Sequence[Specification] | Mapping[str, Specification]
 
@@ -52,6 +52,8 @@ def run_backtests(
     first = design.seen(returns, design.first_day)
     named, others = _named(models, first), _baselines(baselines, design)
     check_shared_priors(list(named.values()), first)
+    for specification in named.values():
+        check_vine_options(specification, [str(other.copula) for other in named.values()])
     plans: dict[str, _Plan] = {}
     failed: dict[str, str] = {}
     for name, specification in named.items():

@@ -106,9 +106,13 @@ class CommonRuns:
 
         cells = self.paths * max(self.forecaster.horizons) * (len(self.forecaster.returns.assets) + 1)
         kept = list(blocks()) if cells <= 4 * BLOCK_CELLS else None
-        return np.array(
-            thread_map(lambda state: statistic(_outcomes(self.sampler, state, kept or blocks())[0]), states)
+        # A state that was repeated to make up the numbers would only give the same result again.
+        distinct = {id(state): state for state in states}
+        values = thread_map(
+            lambda state: statistic(_outcomes(self.sampler, state, kept or blocks())[0]), distinct.values()
         )
+        found = dict(zip(distinct, values, strict=True))
+        return np.array([found[id(state)] for state in states])
 
     def rough(self, statistic: Statistic) -> Array:
         """The statistic at each state, with an error that all of them share."""

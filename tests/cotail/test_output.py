@@ -210,7 +210,7 @@ def test_flags_that_do_not_go_together_are_refused_before_a_fit(run, no_fitting,
 
 def test_no_flag_is_refused_only_after_a_fit(run, no_fitting, market, monkeypatch):
     """Each flag of each command gets a value that none can take."""
-    monkeypatch.setattr(DataOptions, "read", lambda self, files: market)
+    monkeypatch.setattr(DataOptions, "read", lambda self, files, weights=None: market)
     commands, late = typer.main.get_command(app).commands, []
     cases = list(bad_flags(commands))
     for name, arguments in cases:

@@ -196,7 +196,9 @@ def test_failed_diagnostics_and_warnings_follow_the_answer(analysis, full, tmp_p
 
 def test_a_stacked_mixture_is_told_from_its_best_model(analysis, tmp_path):
     first, second = (fit._posterior for fit in analysis.comparison.fits)
-    risk = forecast_risk([(0.7, first), (0.3, second)], RiskRequest.of(NAMES[:2], simulations=2**12))
+    risk = forecast_risk(
+        [(0.7, first), (0.3, second)], RiskRequest.of(first.model.returns, simulations=2**12)
+    )
     page = Page([analysis.comparison, risk], tmp_path)
     assert "a stacked mixture: 70%" in page.top and "of this fit alone" in page.text
     assert all(repr(fit.model) in page.text for fit in analysis.comparison.fits)
