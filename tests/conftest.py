@@ -73,6 +73,21 @@ def normal_fit(as_returns):
 
 
 @pytest.fixture
+def little_simulation(monkeypatch):
+    """Fewer scenarios, draws behind intervals and bootstrap samples, for tests that look at no such figure."""
+    from cotail.inference import analysis
+    from cotail.inference.checking import checks
+    from cotail.inference.posterior.sampling import Sampling
+    from cotail.inference.risk import forecast
+
+    sizes = {"_SIMULATIONS": 2**15, "_MOST_STATES": 32, "_INTERVAL_BUDGET": 0, "_FEWEST_DRAWS": 16}
+    for name, size in sizes.items():
+        monkeypatch.setattr(forecast, name, size)
+    monkeypatch.setattr(analysis, "DEFAULT_REPLICATIONS", 99)
+    monkeypatch.setattr(checks, "Sampling", lambda chains, seed: Sampling(100, 2, seed))
+
+
+@pytest.fixture
 def interrupted_when():
     """A block that gets Ctrl-C once a condition holds, and must end by it."""
 

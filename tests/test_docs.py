@@ -19,6 +19,8 @@ import cotail
 from cotail import replication
 from cotail.cli import app
 
+pytestmark = pytest.mark.usefixtures("little_simulation")
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -27,6 +29,7 @@ FILE = re.compile(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", re.MULTILINE | re.DOTAL
 LITTLE_WORK = {"--draws": "20", "--chains": "2", "--simulations": "4096", "--jobs": "1", "--quick": ""}
 MORE_FLAGS = {
     "report": {"--marginal": "normal", "--copula": "gaussian", "--last": "100"},
+    "hedge": {"--levels": "0.9"},
     "grid": {"--last": "300", "--levels": "0.95"},
     "fund": {"--marginal": "normal", "--copula": "gaussian"},
 }

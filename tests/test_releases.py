@@ -143,7 +143,7 @@ def test_flags_take_the_same_values(release):
 
 
 @each_release
-def test_json_has_the_same_fields(release, tmp_path, monkeypatch):
+def test_json_has_the_same_fields(release, tmp_path, monkeypatch, little_simulation):
     monkeypatch.chdir(tmp_path)
     shutil.copy(release / "returns.csv", tmp_path)
     missing = {

@@ -11,7 +11,7 @@ from cotail.cli.model_options import FitOptions, ModelOptions, given, split
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
 from cotail.cli.risk_options import BacktestOptions
-from cotail.cli.sources import read_data_files
+from cotail.cli.sources import read_for_book
 
 _option = panel("Backtest")
 
@@ -77,7 +77,7 @@ def backtest(
     tables = filter(None, (forecasts, all_forecasts))
     output.check([*files, portfolio.weights], *map(check_destination, tables))
     asked = portfolio.arguments(data)
-    returns = read_data_files(files, data, asked.get("weights"), running.checkpoint)
+    returns = read_for_book(files, data, asked.get("weights"), model, running, rank)
     asked |= windows.arguments() | fitting.arguments() | running.arguments()
     several = rank or _lists_models(model, len(returns.assets))
     with showing_progress():

@@ -11,6 +11,7 @@ from cotail.models.errors import InputError
 
 if TYPE_CHECKING:
     from cotail.api.model import Model
+    from cotail.models.returns import Returns
 
 _option = panel("Model")
 _fitting = panel("Fitting")
@@ -122,6 +123,22 @@ class ModelOptions:
             factors=self.factors,
             ranges=self.ranges,
             **vine,
+        )
+
+    def suits_part(self, returns: "Returns", candidates: bool) -> bool:
+        """Whether the flags mean the same without the ``unused`` series. With ``candidates``, a list is of models."""
+        named = [
+            entry.partition("=")[0].strip() for entry in split(f"{self.marginal or ''},{self.mean or ''}")
+        ]
+        named += [text.partition("=")[0].rpartition(".")[0].strip() for text in self.prior or ()]
+        by_place = not candidates and "," in (self.marginal or "") and "=" not in str(self.marginal)
+        of_copula = any(text.strip().startswith("copula") for text in self.prior or ())
+        return not (
+            set(named) & set(returns.unused)
+            or by_place
+            or (of_copula and len(returns.assets) < 3)
+            or (self.factors and len(returns.assets) <= 2 * self.factors + 1)
+            or any(name in (self.vine_structure or "") for name in returns.unused)
         )
 
     def one(self) -> "Model":

@@ -12,7 +12,7 @@ from cotail.cli.model_options import FitOptions, ModelOptions
 from cotail.cli.progress import showing_progress
 from cotail.cli.results import ResultOutput
 from cotail.cli.risk_options import RiskOptions, Stack
-from cotail.cli.sources import read_data_files
+from cotail.cli.sources import read_for_book
 
 if TYPE_CHECKING:
     from cotail.models.returns import Returns
@@ -52,7 +52,7 @@ def report(
     output = _with_page(output, "cotail-report")
     output.check([*files, portfolio.weights])
     arguments = portfolio.arguments(data) | model.several() | fitting.arguments() | running.arguments()
-    returns = read_data_files(files, data, arguments.get("weights"), running.checkpoint)
+    returns = read_for_book(files, data, arguments.get("weights"), model, running, candidates=True)
     _run(returns, output, **arguments, stack=stack, leave_future_out=leave_future_out)
 
 

@@ -1,7 +1,7 @@
 """The flags that describe a portfolio and the risk figures wanted for it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -41,7 +41,12 @@ class BookOptions(HoldingsOptions):
     weights: Weights = None
 
     def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
-        return {} if self.weights is None else {"weights": read_book(self.weights, self, data)}
+        if self.weights is not None:
+            return {"weights": read_book(self.weights, self, data)}
+        if stray := given(**{field.name: getattr(self, field.name) for field in fields(HoldingsOptions)}):
+            flag = next(iter(stray)).replace("_", "-")
+            raise InputError(f"--{flag} says how to read a file of holdings. Name that with --weights.")
+        return {}
 
 
 Horizon = Annotated[str | None, _option("N,N", "Periods ahead; 1 by default.")]
@@ -135,6 +140,6 @@ class GridOptions(HoldingsOptions):
 
     def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
         """The flags as arguments of ``Fit.weight_grid``. Holdings in money count only for their shares."""
-        shared = RiskOptions(**vars(self) | {"weights": None})
+        shared = RiskOptions(**vars(self) | {"weights": next(iter(self.weights or ()), None)})
         portfolios = [read_book(text, self, data) for text in self.weights or ()]
         return shared.arguments() | given(weights=portfolios or None)

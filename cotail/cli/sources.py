@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cotail.cli.data_options import DataOptions
@@ -28,18 +27,32 @@ def refuse_saved_fits(files: list[str]) -> None:
         )
 
 
-def read_data_files(
-    files: list[str], data: DataOptions, weights: "WeightsLike" = None, checkpoint: Path | None = None
+def read_data_files(files: list[str], data: DataOptions) -> "Returns":
+    refuse_saved_fits(files)
+    return data.read(files)
+
+
+def read_for_book(
+    files: list[str],
+    data: DataOptions,
+    weights: "WeightsLike",
+    model: ModelOptions,
+    running: ExecutionOptions,
+    candidates: bool,
 ) -> "Returns":
-    """With ``weights``, only the series that they need; but all of them for a run that was begun on all."""
+    """Only the series that the book needs; but all, if the model's flags or a checkpoint rest on the others."""
     from cotail.inference.execution.checkpoints import begun_on
 
     refuse_saved_fits(files)
-    if weights is not None and checkpoint is not None and "-" not in files:
+    # Standard input cannot be read again, should the others be needed after all.
+    part = data.read(files, None if "-" in files else weights)
+    if part.unused and not model.suits_part(part, candidates):
+        return data.read(files)
+    if part.unused and running.checkpoint is not None:
         with suppress(InputError):
-            if begun_on(checkpoint, whole := data.read(files)):
+            if begun_on(running.checkpoint, whole := data.read(files)):
                 return whole
-    return data.read(files, weights)
+    return part
 
 
 def saved_fit(files: list[str], data: DataOptions, model: ModelOptions, fitting: FitOptions) -> "Fit | None":
@@ -91,7 +104,7 @@ def scenario_source(
         if not stack and (fit := saved_fit(files, data, model, fitting)):
             yield fit
             return
-        returns = read_data_files(files, data, needed, running.checkpoint)
+        returns = read_for_book(files, data, needed, model, running, stack)
         check(returns)
         check_stacking(stack, fitting.method)
         if returns.kind == "uniforms" or RANKS in model.several().get("marginals", ()):

@@ -41,6 +41,7 @@ from cotail.models.state import State
 
 MAX_HORIZON = 1000
 DEFAULT_INTERVAL = 0.9
+_SIMULATIONS = 2**20
 # A run longer than the product of these spreads over more posterior draws.
 _MOST_STATES, _MOST_PATHS = 1024, 1024
 _LONGEST_RUN = 2**14
@@ -84,7 +85,9 @@ class RiskRequest:
                 f"The level {checked.max()} is beyond what simulation can reach. Use at most 0.99999."
             )
         if simulations is None:
-            simulations = max(2**20 if len(assets) * horizons[-1] <= 20 else 2**18, power_of_two(needed))
+            simulations = max(
+                _SIMULATIONS // (1 if len(assets) * horizons[-1] <= 20 else 4), power_of_two(needed)
+            )
         simulations = whole_number("simulations", simulations, 1000, MAX_SIMULATIONS // len(horizons))
         if simulations * (1 - checked.max()) < BATCHES:
             raise InputError(

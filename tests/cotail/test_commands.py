@@ -30,6 +30,7 @@ def run(command_line, monkeypatch, tmp_path, market):
     return command_line
 
 
+@pytest.mark.usefixtures("little_simulation")
 def test_a_saved_fit_stands_for_the_files(run):
     code, out, err = run("fit", "prices.csv", *QUICK, "--save", "fit.nc", "--json", "--seed", "3")
     fit = json.loads(out)
@@ -94,6 +95,7 @@ def test_failed_diagnostics_exit_with_3_and_still_write_the_results(run, tmp_pat
     assert "Raise --draws" in (tmp_path / "r.html").read_text()
 
 
+@pytest.mark.usefixtures("little_simulation")
 def test_point_estimates_stacking_and_the_estimators_table(run):
     assert "error" in run("fit", "prices.csv", *QUICK, "--method", "ifm")[1]
     assert (

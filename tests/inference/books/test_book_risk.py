@@ -9,6 +9,10 @@ from scipy import stats
 
 import cotail
 from cotail import Position
+from cotail.cli.data_options import DataOptions
+from cotail.cli.execution_options import ExecutionOptions
+from cotail.cli.model_options import ModelOptions
+from cotail.cli.sources import read_for_book
 
 FEW = {"simulations": 2**15}
 BOOK = [
@@ -148,3 +152,46 @@ def test_a_command_goes_from_a_file_to_a_page(levels, tmp_path, command_line, mo
     assert found["weights"] == pytest.approx({"AWAY": 0.4, "10Y": 0.4, "cash": 0.2, "HOME": 0, "OTHER": 0})
     page = (tmp_path / "page.html").read_text("utf-8")
     assert all(text in page for text in ("by group", "by currency", "&lt;b&gt;stocks", "100,000 GBP"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "fitted"),
+    [
+        ({}, 1),
+        ({"marginal": "t", "prior": ["drift=normal(0, 1)", "HOME.level=normal(1, 1)"]}, 1),
+        ({"marginal": "t,normal"}, 2),
+        ({"mean": "HOME=constant,AWAY=ar1"}, 2),
+        ({"prior": ["AWAY.drift=normal(0, 1)"]}, 2),
+        ({"prior": ["copula.tail_index=uniform(0, 0.2)"]}, 2),
+        ({"factors": 1}, 2),
+    ],
+)
+def test_a_series_that_is_not_held_stays_if_the_models_flags_need_it(levels, tmp_path, flags, fitted):
+    levels[["HOME", "AWAY"]].to_csv(file := str(tmp_path / "prices.csv"))
+    returns = read_for_book(
+        [file], DataOptions(), {"HOME": 1}, ModelOptions(**flags), ExecutionOptions(), False
+    )
+    assert len(returns.assets) == fitted
+
+
+def test_a_checkpoint_begun_on_every_series_keeps_them(levels, tmp_path):
+    levels[["HOME", "AWAY"]].to_csv(file := str(tmp_path / "prices.csv"))
+    asked = {
+        "window": 590,
+        "refit_every": 10,
+        "method": "ifm",
+        "baselines": [],
+        "simulations": 2048,
+        "jobs": 1,
+    }
+    model, running = (
+        cotail.Model("normal", "gaussian", "constant"),
+        ExecutionOptions(checkpoint=tmp_path / "run"),
+    )
+
+    def fitted():
+        return read_for_book([file], DataOptions(), {"HOME": 1}, ModelOptions(), running, False).assets
+
+    assert fitted() == ("HOME",)
+    model.backtest(file, {"HOME": 1}, 0.95, checkpoint=running.checkpoint, **asked)
+    assert fitted() == ("HOME", "AWAY")
