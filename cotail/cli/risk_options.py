@@ -140,6 +140,7 @@ class GridOptions(HoldingsOptions):
 
     def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
         """The flags as arguments of ``Fit.weight_grid``. Holdings in money count only for their shares."""
-        shared = RiskOptions(**vars(self) | {"weights": next(iter(self.weights or ()), None)})
+        flags: dict[str, Any] = vars(self) | {"weights": next(iter(self.weights or ()), None)}
+        shared = RiskOptions(**flags)
         portfolios = [read_book(text, self, data) for text in self.weights or ()]
         return shared.arguments() | given(weights=portfolios or None)
