@@ -140,7 +140,9 @@ class GridOptions(HoldingsOptions):
 
     def arguments(self, data: DataOptions | None = None) -> dict[str, Any]:
         """The flags as arguments of ``Fit.weight_grid``. Holdings in money count only for their shares."""
-        flags: dict[str, Any] = vars(self) | {"weights": next(iter(self.weights or ()), None)}
+        # Each portfolio is read once, below, so the flags for reading them are not passed on as strays.
+        used = [field.name for field in fields(HoldingsOptions)] if self.weights else []
+        flags: dict[str, Any] = vars(self) | dict.fromkeys(["weights", *used])
         shared = RiskOptions(**flags)
         portfolios = [read_book(text, self, data) for text in self.weights or ()]
         return shared.arguments() | given(weights=portfolios or None)
