@@ -79,14 +79,12 @@ def run_backtests(
         **design.to_dict(),
     }
     runs += [[replace(stretch, methods=others) for stretch in runs[0]]] if others else []
-    progress.info(
-        "Backtesting %d models over %s rows", len(plans), f"{runs[0][-1].days.stop - design.first_day:,}"
-    )
     for plan in plans.values():
         # Compiled here, so that the workers find the code in the cache.
         compile_problem(plan.model.problem)
     tasks = [stretch for run in runs for stretch in run]
-    results = run_tasks(forecast_stretch, tasks, execution, label="Backtests", identity=identity)
+    title = f"Backtesting {len(plans)} models over {runs[0][-1].days.stop - design.first_day:,} rows"
+    results = run_tasks(forecast_stretch, tasks, execution, label="Backtests", identity=identity, title=title)
     gathered = [gather(*pair) for pair in zip(runs, batched(results, len(runs[0])), strict=True)]
     entries = {}
     for (name, plan), (arrays, refits) in zip(plans.items(), gathered, strict=False):

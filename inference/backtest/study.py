@@ -63,12 +63,12 @@ def run_backtest(
         "baselines": methods,
         **design.to_dict(),
     }
-    progress.info(
-        "Backtesting %s over %s rows", model.label, f"{stretches[-1].days.stop - design.first_day:,}"
-    )
     # Compiled here, so that the workers find the code in the cache.
     compile_problem(model.problem)
-    results = run_tasks(forecast_stretch, stretches, execution, label="Backtest", identity=identity)
+    title = f"Backtesting {model.label} over {stretches[-1].days.stop - design.first_day:,} rows"
+    results = run_tasks(
+        forecast_stretch, stretches, execution, label="Backtest", identity=identity, title=title
+    )
     arrays, refits = gather(stretches, results)
     if np.isnan(arrays["figures"][0]).all():
         raise FitError(f"No window could be fitted. {refits['error'].iloc[0]}")

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 import os
-import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,14 +10,13 @@ from typing import Any
 
 from cotail.inference.execution.checkpoints import Checkpoint, decode
 from cotail.inference.execution.cluster import on_cluster
+from cotail.inference.execution.stages import stage
 from cotail.inference.execution.threads import cores
 from cotail.inference.execution.workers import Outcomes, TaskFailure, in_processes, in_threads
 from cotail.inference.settings import progress, whole_number
 from cotail.models.errors import InputError
 
 __all__ = ["LOCAL", "Execution", "TaskFailure", "run_tasks"]
-
-_SECONDS_BETWEEN_REPORTS = 3
 
 
 @dataclass(frozen=True)
@@ -58,11 +55,12 @@ def run_tasks[T, R](
     label: str,
     identity: Mapping[str, Any],
     threads: bool = False,
+    title: str | None = None,
 ) -> list[R | TaskFailure]:
     """``function`` of each task, in order, with a `TaskFailure` for each that failed.
 
     A result is made of JSON values and numeric arrays, and must depend on its task alone: put a seed in the
-    task. ``label`` names the run, in progress messages and in a checkpoint, which can hold several runs.
+    task. ``label`` names the run in a checkpoint, which can hold several, and its stage if that has no ``title``.
     ``identity`` holds, as JSON values, everything that the results depend on; a checkpoint made with another
     is refused. Failures are not kept, so resuming tries them again. ``threads`` saves the start of local
     worker processes, and suits tasks that spend their time in compiled code.
@@ -75,19 +73,18 @@ def run_tasks[T, R](
             progress.info("%s: %d of %d found in the checkpoint", label, len(results), len(work))
     waiting = {index: task for index, task in enumerate(work) if index not in results}
     if waiting:
-        finished = [reported := time.monotonic()]
         at_once = (execution.jobs or 1) if execution.scheduler else execution.local_cores
-        with closing(_start(function, waiting, execution, threads)) as outcomes:
-            for done, (index, outcome) in enumerate(outcomes, 1):
+        with (
+            stage(title or label, len(work), at_once=at_once, done=len(results)) as running,
+            closing(_start(function, waiting, execution, threads)) as outcomes,
+        ):
+            for index, outcome in outcomes:
                 if isinstance(outcome, TaskFailure):
-                    progress.info("%s: task %d failed. %s", label, index + 1, outcome)
+                    running.log(f"{label}: task {index + 1} failed. {outcome}")
                 elif checkpoint:
                     checkpoint.store(index, outcome)
                 results[index] = outcome if isinstance(outcome, TaskFailure) else decode(outcome)
-                finished.append(now := time.monotonic())
-                if now - reported >= _SECONDS_BETWEEN_REPORTS and done < len(waiting):
-                    reported, left = now, _duration(_seconds_left(finished, len(waiting), at_once))
-                    progress.info("%s: %d of %d done, about %s left", label, len(results), len(work), left)
+                running.step()
     return [results[index] for index in range(len(work))]
 
 
@@ -98,18 +95,3 @@ def _start(
         return on_cluster(function, tasks, execution.scheduler, execution.jobs)
     jobs = execution.local_cores
     return (in_threads if threads or jobs == 1 or len(tasks) == 1 else in_processes)(function, tasks, jobs)
-
-
-def _seconds_left(finished: list[float], total: int, at_once: int) -> float:
-    """``finished`` holds the start, and then each task's end. Like tasks end in waves of ``at_once``."""
-    waves, all_waves = math.ceil((len(finished) - 1) / at_once), math.ceil(total / at_once)
-    # The pace of the later half, since the first tasks also pay for starting and compiling.
-    pace = (finished[-1] - finished[waves // 2 * at_once]) / (waves - waves // 2)
-    # Tasks differ, so those still running in the last wave are taken to be halfway.
-    return pace * max(all_waves - waves, 0.5)
-
-
-def _duration(seconds: float) -> str:
-    if seconds < 100:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"

@@ -15,6 +15,7 @@ from uuid import uuid4
 from cotail.inference.execution import interrupts
 from cotail.inference.execution.blas import one_blas_thread
 from cotail.inference.execution.quota import cpu_quota
+from cotail.inference.execution.stages import IN_A_STAGE, stage
 
 _ALLOWED: ContextVar[int | None] = ContextVar("cores", default=None)
 # A thread that takes longer to stop is inside another library, and stops when it comes back.
@@ -42,7 +43,7 @@ def using_cores(count: int | None = None) -> Iterator[None]:
 def thread_pool(size: int) -> Iterator[ThreadPoolExecutor]:
     """Threads that are all stopped if the block ends early."""
     name = f"cotail-{uuid4().hex}"
-    pool = ThreadPoolExecutor(size, name)
+    pool = ThreadPoolExecutor(size, name, IN_A_STAGE.set, (IN_A_STAGE.get(),))
     try:
         yield pool
     except BaseException:
@@ -77,9 +78,12 @@ def import_aside(module: str) -> None:
             next(as_finished([pool.submit(import_module, module)])).result()
 
 
-def thread_map[T, R](function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """``function`` of each item, in order. Each call has one core."""
+def thread_map[T, R](function: Callable[[T], R], items: Iterable[T], title: str | None = None) -> list[R]:
+    """``function`` of each item, in order. Each call has one core. With a ``title``, they are a stage's steps."""
     work = list(items)
+    if title is not None:
+        with stage(title, len(work), at_once=cores()) as running:
+            return thread_map(running.counting(function), work)
     with using_cores():
         if cores() == 1 or len(work) < 2:
             return [function(item) for item in work]

@@ -80,7 +80,15 @@ def study_funds(
         **asdict(settings),
     }
     few = len(tasks) < _FUNDS_FOR_PROCESSES
-    results = run_tasks(assess, tasks.values(), execution, label="Funds", identity=identity, threads=few)
+    results = run_tasks(
+        assess,
+        tasks.values(),
+        execution,
+        label="Funds",
+        identity=identity,
+        threads=few,
+        title=f"Assessing {len(tasks):,} fund(s)",
+    )
     outcomes = dict(zip(tasks, results, strict=True))
     failed |= {name: str(found) for name, found in outcomes.items() if isinstance(found, TaskFailure)}
     if len(failed) == len(pairs):

@@ -17,7 +17,6 @@ from cotail.inference.pairs.quadrature import MOST_COORDINATES
 from cotail.inference.pairs.result import Pairs
 from cotail.inference.pairs.scoring import PairTask, pair_model, score_pair
 from cotail.inference.posterior.point_estimates import estimate
-from cotail.inference.settings import progress
 from cotail.models.copulas.naming import VINE
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, check_prior_names, settle
@@ -59,7 +58,6 @@ def study_pairs(
     taus = rank_dependence(returns)
     positions = list(combinations(range(len(returns.assets)), 2))
     tasks = [PairTask(logits[i], logits[j], taus[i, j], names, priors, interval) for i, j in positions]
-    progress.info("Fitting %d copula(s) to %s pair(s)", len(names), f"{len(positions):,}")
     results = run_tasks(
         score_pair,
         tasks,
@@ -67,6 +65,7 @@ def study_pairs(
         label="Pairs",
         identity=identity | {"copulas": names, "interval": interval},
         threads=len(positions) < _PAIRS_FOR_PROCESSES,
+        title=f"Fitting {len(names)} copula(s) to {len(positions):,} pair(s)",
     )
     rows = []
     for (i, j), result in zip(positions, results, strict=True):
@@ -124,7 +123,6 @@ def _filtered(
     whole: JointModel, execution: Execution, identity: Mapping[str, object]
 ) -> tuple[Array, list[str]]:
     """The logit of each return's conditional CDF, under its asset's maximum-likelihood marginal."""
-    progress.info("Fitting the marginals of %d assets", len(whole.assets))
     tasks = [
         (
             replace(whole.specification, marginal=part.family.name, mean=part.mean.name),
@@ -133,7 +131,13 @@ def _filtered(
         for asset, part in zip(whole.assets, whole.parts, strict=True)
     ]
     results = run_tasks(
-        _fit_marginal, tasks, execution, label="Pair marginals", identity=identity, threads=True
+        _fit_marginal,
+        tasks,
+        execution,
+        label="Pair marginals",
+        identity=identity,
+        threads=True,
+        title="Fitting the marginals",
     )
     logits, problems = [], []
     for asset, result in zip(whole.assets, results, strict=True):

@@ -39,11 +39,10 @@ def sample_two_stage(model: JointModel, settings: Sampling, stage: CopulaStage |
     """A ``stage`` gives the copula's draws for the marginals', in the place of `sample_copula`."""
 
     def sample_marginal(i: int) -> tuple[Target, Run]:
-        progress.info("Sampling the marginal of %s (%d of %d)", model.assets[i], i + 1, len(model.assets))
         mode = whiten(model.marginal_problem(i))
         return mode, sample(mode, settings.branch("marginal", i))
 
-    sampled = thread_map(sample_marginal, range(len(model.assets)))
+    sampled = thread_map(sample_marginal, range(len(model.assets)), "Sampling the marginals")
     modes, runs = [mode for mode, _ in sampled], [run for _, run in sampled]
     notes = [f"{asset}: {note}" for asset, run in zip(model.assets, runs, strict=True) for note in run.notes]
     draws = _draws_to_keep(runs)
@@ -117,8 +116,8 @@ def sample_copula(
         data = [logits(point) for point in flat[block]]
         return _carry(target, data, starts[block], typical, moves, rng)
 
-    progress.info("Carrying the marginals' uncertainty into the copula")
-    moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK)), strict=True)
+    title = "Carrying the marginals' uncertainty into the copula"
+    moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK), title), strict=True)
     problems: tuple[str, ...] = ()
     if np.mean(accepted) < LEAST_ACCEPTANCE:
         problems = (

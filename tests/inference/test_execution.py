@@ -18,7 +18,6 @@ from threadpoolctl import threadpool_info
 
 import cotail
 from cotail.inference.comparison import candidates
-from cotail.inference.execution import tasks as execution
 from cotail.inference.execution.checkpoints import Checkpoint, encode
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.execution.threads import cores, using_cores
@@ -98,19 +97,6 @@ def test_an_error_or_a_crash_spoils_no_other_task_and_each_task_has_one_core():
     assert "in troubled" in error.traceback
     assert (crash.kind, unfit.kind) == ("WorkerDied", "TypeError")
     assert "status 7" in crash.message
-
-
-def test_progress_gives_the_time_left(monkeypatch, caplog):
-    monkeypatch.setattr(execution, "_SECONDS_BETWEEN_REPORTS", 0)
-    with caplog.at_level(logging.INFO, "cotail"):
-        run(draw, range(3), jobs=1)
-    assert caplog.messages[1].startswith("Trial: 2 of 3 done, about ")
-
-
-@pytest.mark.parametrize(("done", "left"), [(1, 120), (2, 120), (3, 80), (4, 80), (5, 40), (6, 40), (7, 20)])
-def test_the_time_left_is_steady_when_tasks_end_in_waves(done, left):
-    finished = [0, 40, 40, 80, 80, 120, 120, 160][: done + 1]
-    assert execution._seconds_left(finished, 8, 2) == left
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
