@@ -6,13 +6,13 @@ import codecs
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from datetime import date
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.dates import named_period
 from cotail.models.currencies import Assignments, Currencies
 from cotail.models.errors import InputError, unknown
 
@@ -134,15 +134,5 @@ def _tidy(name: str, value: Any) -> Any:
 
 def _bound(name: str, value: Any) -> pd.Timestamp:
     """The first or last instant of the year, month, day or time that the value names."""
-    try:
-        if isinstance(value, date | np.datetime64):
-            value = str(pd.Timestamp(value).tz_localize(None)).removesuffix(" 00:00:00")
-        text = str(value).strip()
-        if not re.fullmatch(r"\d{4}([-/]\d\d?([-/]\d\d?([ T][\d:.]+)?)?)?|\d{8}", text):
-            raise ValueError(text)
-        period = pd.Period(text)
-        return period.start_time if name == "start" else period.end_time
-    except ValueError:
-        raise InputError(
-            f"--{name} {value} is not a date. Write it as 2020-03-16, 2020-03 or 2020."
-        ) from None
+    period = named_period(f"--{name}", value)
+    return period.start_time if name == "start" else period.end_time

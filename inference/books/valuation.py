@@ -38,6 +38,11 @@ def value_book(book: Book, market: Market | None, value: float | None = None) ->
     )
 
 
+def value_changes(positions: Sequence[Position], market: Market, value: float | None) -> Holdings:
+    """Changes to a book that is worth ``value``, as shares of that. They need not add up to anything."""
+    return _Valuer(market, changes=True).holdings(positions, value)
+
+
 def unit_instrument(name: str, market: Market, *, future: bool = False) -> Instrument:
     """One series, held in its own currency."""
     valuer = _Valuer(market)
@@ -54,6 +59,7 @@ class _Valuer:
     events: dict[str, list[str]] = field(default_factory=dict)
     unmodelled: dict[str, None] = field(default_factory=dict)
     unrated: dict[str, None] = field(default_factory=dict)
+    changes: bool = False
 
     def holdings(self, positions: Sequence[Position], value: float | None) -> Holdings:
         matched = match_series(positions, self.market.assets)
@@ -204,6 +210,12 @@ class _Valuer:
                 f"{self.market.dated}: {listed(far, 12)}. Check the holdings' date, the currency, and that each "
                 "series is the right one."
             )
+        if self.changes:
+            if money.any() and value is None:
+                raise InputError(
+                    "Money and quantities can be added only to a book whose worth is known. Give that with --value."
+                )
+            return np.nan_to_num(shares) + money / (value or 1), value
         if np.nan_to_num(shares).any():
             if money.any() and value is None:
                 raise InputError(

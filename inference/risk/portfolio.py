@@ -134,6 +134,10 @@ class Portfolio:
     def over(self, *horizons: int) -> Portfolio:
         return self if horizons == self.horizons else replace(self, horizons=horizons)
 
+    def at_once(self) -> Portfolio:
+        """For moves that really happened: no time passes for the positions, and no move is bounded."""
+        return replace(self, horizons=(0,), past={})
+
     @cached_property
     def _bounds(self) -> dict[str, float]:
         """An inverted rate's fall is a gain, and convexity squares a yield's change, so both need a bound."""
@@ -149,7 +153,7 @@ class Portfolio:
             if name in self._bounds:
                 own = np.maximum(own, np.expm1(-self._bounds[name]))
             if name in self.market.yields:
-                own = np.minimum(np.log1p(own), self._bounds[name])
+                own = np.minimum(np.log1p(own), self._bounds.get(name, np.inf))
             return own
 
         return move
@@ -213,6 +217,14 @@ class Portfolio:
         }
 
 
+def two_sided_past(data: Data, market: Market, instruments: Sequence[Instrument]) -> dict[str, Array]:
+    """A `Portfolio`'s ``past``: the log returns of the yields, and of the rates that some position divides by."""
+    if isinstance(data, tuple):
+        return {}
+    two_sided = {*market.yields, *(leg.series for one in instruments for leg in one.route if leg.inverted)}
+    return {name: data.frame[name].to_numpy() for name in data.assets if name in two_sided}
+
+
 def make_portfolio(data: Data, weights: WeightsLike = None, value: float | None = None) -> Portfolio:
     """Positions follow the order of their series, and a series that is not held gets one of no weight."""
     book = Book.of(weights)
@@ -227,12 +239,6 @@ def make_portfolio(data: Data, weights: WeightsLike = None, value: float | None 
     places = {name: i for i, name in enumerate(market.assets)}
     lines.sort(key=lambda line: (line[0].cash, places[line[0].series[0]] if line[0].series else len(places)))
     instruments, shares = zip(*lines, strict=True)
-    two_sided = {*market.yields, *(leg.series for one in instruments for leg in one.route if leg.inverted)}
-    past = (
-        {}
-        if isinstance(data, tuple)
-        else {n: data.frame[n].to_numpy() for n in data.assets if n in two_sided}
-    )
     portfolio = Portfolio(
         market.assets,
         instruments,
@@ -241,7 +247,7 @@ def make_portfolio(data: Data, weights: WeightsLike = None, value: float | None 
         holdings.value,
         tuple(notes),
         holdings.warnings,
-        past=past,
+        past=two_sided_past(data, market, instruments),
     )
     if not portfolio.held.any() or not (portfolio.repriced or portfolio.exposures.any()):
         raise InputError(

@@ -29,6 +29,7 @@ def read_holdings(
     roles: str | Mapping[str, str] | None = None,
     where: str | Sequence[str] | None = None,
     decimal: str | None = None,
+    trade: bool = False,
 ) -> Book:
     """Read a broker's export, a fund's holdings, a sheet of your own, or weights typed as text.
 
@@ -49,8 +50,11 @@ def read_holdings(
         ``line`` and ``table``, and ``*`` stands for any text.
     decimal
         ``"point"`` or ``"comma"``, for numbers like ``1,234``.
+    trade
+        Whether these are purchases and sales, for the ``trade`` of `Fit.risk`. They need not add up to a whole, so
+        unmarked amounts are shares if none is above 1, and money if all are 1,000 or more.
     """
-    return read_book(source, Reading.of(roles, where, decimal))
+    return read_book(source, replace(Reading.of(roles, where, decimal), trade=trade))
 
 
 def read_book(source: Source, reading: Reading) -> Book:

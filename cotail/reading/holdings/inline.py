@@ -9,7 +9,7 @@ from cotail.models.currencies import CURRENCY_CODES
 from cotail.models.errors import InputError
 from cotail.reading.holdings.cells import amount_of, proven_marks
 from cotail.reading.holdings.settings import Reading
-from cotail.reading.holdings.shares import unit_of
+from cotail.reading.holdings.shares import unit_of, unit_of_trade
 from cotail.reading.options import listed, quoted
 
 FORMS = "Write 0.6,0.4 or A=0.6,B=0.4, or name a file with a row for each asset."
@@ -33,7 +33,7 @@ def typed_book(text: str, reading: Reading) -> Book:
             f"--weights names {next(n for n in names if names.count(n) > 1)} twice. Name each asset once."
         )
     sizes, marked, currency = _sizes(cells, reading)
-    unit = unit_of(sizes, marked)
+    unit = (unit_of_trade if reading.trade else unit_of)(sizes, marked)
     if unit == "percent":
         sizes = [size / 100 for size in sizes]
         reading.notes.append("The weights were read as percent.")
@@ -79,6 +79,8 @@ def _sizes(cells: list[str], reading: Reading) -> tuple[list[float], str | None,
 
 
 def unnamed_book(sizes: list[float], reading: Reading, *, money: bool) -> Book:
+    if money and reading.trade:
+        raise InputError("A trade in money must name its assets, as in A=5000,B=-5000.")
     notes, warnings = reading.remarks()
     total = net_total(sizes) if money else None
     return Book([size / (total or 1) for size in sizes], net_value=total, notes=notes, warnings=warnings)

@@ -38,12 +38,16 @@ def passes(conditions: Iterable[Condition], cell: str) -> bool:
 
 @dataclass
 class Reading:
-    """``as_weights`` keeps what `read_weights` has always given: stated weights, zeros and spellings."""
+    """``as_weights`` keeps what `read_weights` has always given: stated weights, zeros and spellings.
+
+    ``trade`` says that the sizes are changes to a book, whose sum tells nothing of their unit.
+    """
 
     roles: dict[str, str] = field(default_factory=dict)
     where: list[Condition] = field(default_factory=list)
     decimal: str | None = None
     as_weights: bool = False
+    trade: bool = False
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _cases: dict[tuple[str, bool], list[str]] = field(default_factory=dict)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cotail.models.errors import InputError
+
 _LEAST_MONEY = 1000  # unmarked numbers that add up to less may be mistyped shares
 
 
@@ -21,6 +23,22 @@ def unit_of(amounts: Sequence[float], marked: str | None, extra: Sequence[float]
         return "percent"
     return (
         "money" if marked == "money" or (not marked and sum(map(abs, amounts)) >= _LEAST_MONEY) else "decimal"
+    )
+
+
+def unit_of_trade(amounts: Sequence[float], marked: str | None) -> str:
+    """As `unit_of`, for changes to a book. Unless a mark says, each amount's own size must."""
+    sizes = [abs(amount) for amount in amounts if amount]
+    if marked in ("decimal", "percent", "money"):
+        return marked
+    if max(sizes, default=0) <= 1:
+        return "decimal"
+    if not marked and min(sizes) >= _LEAST_MONEY:
+        return "money"
+    unclear = min(size for size in sizes if size > 1)
+    raise InputError(
+        f"A trade of {unclear:g} may be percent, money or a quantity. Write {unclear:g}% for a share of the book's "
+        f"value, or give a file with the column value or quantity."
     )
 
 

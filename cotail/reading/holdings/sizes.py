@@ -8,7 +8,7 @@ from cotail.reading.holdings.labels import scale_in
 from cotail.reading.holdings.lines import Line
 from cotail.reading.holdings.money import Priced, near, rough_rate
 from cotail.reading.holdings.settings import Reading
-from cotail.reading.holdings.shares import in_proportion, rounding, unit_of
+from cotail.reading.holdings.shares import in_proportion, rounding, unit_of, unit_of_trade
 from cotail.reading.options import quoted
 
 _MONEY = ("value", "base_value", "notional")
@@ -70,7 +70,7 @@ def _settle(lines: list[Line], role: str, everywhere: bool, reading: Reading) ->
     funded, futures = (
         [x.numbers[role] for x in lines if (x.kind == "future") == kind] for kind in (False, True)
     )
-    unit = unit_of(funded, marked, futures)
+    unit = unit_of_trade(funded + futures, marked) if reading.trade else unit_of(funded, marked, futures)
     if role == "weight" and not alone and marked != "decimal" and sum(map(abs, funded)) > 20:
         unit = "percent"
     if unit == "percent" and alone:

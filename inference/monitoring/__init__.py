@@ -1,0 +1,1 @@
+"""What a risk manager asks each day: limits, a reference, a trade, replays, and why VaR has changed."""
