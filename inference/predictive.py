@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 
+import pandas as pd
+
 from cotail.inference.decisions.allocation import DEFAULT_FRONTIER, Allocation, Goal, find_allocation
 from cotail.inference.decisions.conditioning import ByAsset, make_shocks
 from cotail.inference.decisions.constraints import Bounds, Groups
@@ -25,6 +27,7 @@ from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, foreca
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.risk.result import Risk
+from cotail.inference.risk.sample import sample_scenarios
 from cotail.models.returns import Returns
 
 
@@ -58,6 +61,56 @@ class Predictive(Result):
         """
         request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
         return forecast_risk(self._members(), request, seed)
+
+    def scenarios(self, count: int, horizon: int = 1, seed: int | None = None) -> pd.DataFrame:
+        """Simulate the assets' simple returns over the periods that follow the data.
+
+        The scenarios are posterior-predictive: they start from today's volatilities and correlations, and spread
+        over the posterior draws, so they allow for uncertain parameters. A point estimate's do not. The rows are in
+        random order, so any ``head`` of the table is a fair sample.
+
+        For a book with ``weights`` in these assets, the losses ``-scenarios @ weights`` have the VaR and ES that
+        `risk` gives, up to simulation error. The exception is a book whose positions offset each other, such as a
+        tight hedge, under a moving copula. There `risk` blends the model's volatility with that of the book's own
+        returns, and its notes say by how much. These scenarios belong to no book, so they have no such blend.
+
+        As in `risk`, a gain stops at a bound, which is never less than a doubling, because a heavy-tailed return
+        would otherwise have no mean. A yield's change stops at no less than 500 basis points either way.
+
+        Parameters
+        ----------
+        count : int
+            How many scenarios.
+        horizon : int, default 1
+            How many periods (rows of the data) each return spans. It is compounded over them.
+        seed : int, optional
+            The seed of the random numbers. By default the fit's own, so that a second call gives the same table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario and a column for each series, in decimal fractions: -0.02 is a fall of 2%.
+            A yield's column holds its change, where 0.01 is 100 basis points. Each series is in its own currency, and
+            an exchange rate is a column as it was quoted. The table's ``attrs`` hold ``horizon``, ``seed``,
+            ``notes`` (which state the bounds), ``warnings`` and ``bounded``, the number of rows that met a bound.
+            Such rows and failed diagnostics are also logged as warnings.
+
+        Raises
+        ------
+        InputError
+            If an argument is not a whole number in its range, or the model is of ranks, which have no size.
+        FitError
+            If simulated paths overflow within the horizon.
+
+        Examples
+        --------
+        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        >>> scenarios = fit.scenarios(10_000, horizon=5)
+        >>> scenarios.shape
+        (10000, 2)
+        >>> chance_that_both_fall = (scenarios < -0.05).all(axis=1).mean()
+        """
+        return sample_scenarios(self._members(), count, horizon, seed)
 
     def contributions(
         self,

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any, NotRequired, cast, get_origin, is_typeddict
+from typing import TYPE_CHECKING, Any, NotRequired, cast, get_origin, is_typeddict
 
 import pandas as pd
 
@@ -14,6 +14,9 @@ from cotail.inference.documents import Row
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
 from cotail.models.specification import Specification
+
+if TYPE_CHECKING:
+    from cotail.reports.plots import Plot
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,39 @@ class Result(ABC):
     @abstractmethod
     def to_dict(self) -> Mapping[str, Any]:
         """What ``--json`` prints."""
+
+    def plot(self, name: str | None = None) -> Plot:
+        """Draw one of the figures of this result's report, with Matplotlib.
+
+        It needs no display, and leaves Matplotlib's settings and backend as they are. A notebook shows the figure
+        when it is a cell's last expression, or is passed to ``display``. Elsewhere, call its ``savefig`` to write a
+        file or its ``show`` to open a window.
+
+        Parameters
+        ----------
+        name : str, optional
+            The figure's title in the report, or enough words from it to tell it from the others, in any case.
+            By default, the first figure. A name that matches none, such as ``"?"``, gives an error that lists them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With the report's title, legend and caption, and a warning if the diagnostics failed. Its ``axes`` are
+            the plots, in reading order.
+
+        Raises
+        ------
+        InputError
+            If ``name`` matches no figure or several, or if the result's report has only tables.
+
+        Examples
+        --------
+        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        >>> fit.plot("Q-Q").savefig("quantiles.pdf")
+        """
+        from cotail.reports.plots import plot
+
+        return plot(self, name)
 
     def _document[D](self, kind: type[D], **given: Any) -> D:
         """The fields of one of `documents`. One that is not given is the attribute of the same name."""

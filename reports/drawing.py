@@ -11,6 +11,7 @@ import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 from zlib import crc32
 
@@ -26,6 +27,7 @@ from cotail.reports.terminal import printable
 # A summary for the terminal draws nothing, and should not wait for Matplotlib to load.
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Data are dark or grey and the model is blue, on every figure. They also differ in form, for a mono printer.
 INK, BARS, MODEL, BAND, ACCENT, SOFT = "#1c2430", "#c4cad3", "#1f5fa8", "#cfe0f3", "#c2571a", "#566070"
@@ -49,6 +51,24 @@ _LONGEST_NAME = 24
 _SETTINGS = threading.Lock()
 
 
+class Sheet:
+    """While one is open, all plots go on its figure, and `to_svg` gives a key to ``plots``. See `plots.py`."""
+
+    def __init__(self, figure: Figure) -> None:
+        self.figure, self.heights = figure, dict["Axes", float]()
+        self.plots: dict[Markup, tuple[Axes, Sequence[str]]] = {}
+
+    def __enter__(self) -> Sheet:
+        self._token = _SHEET.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _SHEET.reset(self._token)
+
+
+_SHEET: ContextVar[Sheet | None] = ContextVar("sheet", default=None)
+
+
 @contextmanager
 def house_style() -> Iterator[None]:
     """Draw the same whatever the user's own settings are, and give those back afterwards."""
@@ -66,7 +86,10 @@ def new_axes(height: float = 2.5, *, percent: str = "", wide: bool = False) -> A
 
     width = 8.4 if wide else 4
     place = 0.44 / width, 0.24 / height, 1 - 0.58 / width, 1 - 0.32 / height
-    axes = Figure(figsize=(width, height)).add_axes(place)
+    sheet = _SHEET.get()
+    axes = (sheet.figure if sheet else Figure(figsize=(width, height))).add_axes(place)
+    if sheet:
+        sheet.heights[axes] = height
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         axis.set_major_locator(MaxNLocator(8 if name == "x" else 6, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(_percent_tick if name in percent else _tick)
@@ -88,7 +111,10 @@ def time_axes(dates: pd.Series | pd.Index, *, percent: str = "", wide: bool = Tr
 def named_axes(names: Sequence[str]) -> Axes:
     """A row for each name, at 0, 1 and so on from the top, with percentages across. `to_svg` writes the names."""
     axes = new_axes(max(2.1, 0.4 + 0.17 * len(names)), percent="x")
-    place, left = axes.get_position(), max(0.11, 0.04 + 0.019 * max(cell_len(_label(name)) for name in names))
+    place, left = (
+        axes.get_position(),
+        max(0.11, 0.04 + 0.019 * max(cell_len(short_name(name)) for name in names)),
+    )
     axes.set_position((left, place.y0, place.x1 - left, place.height))
     axes.set_yticks(range(len(names)), [f"@{k}" for k in range(len(names))])
     axes.set_ylim(len(names) - 0.4, -0.6)
@@ -97,7 +123,7 @@ def named_axes(names: Sequence[str]) -> Axes:
     return axes
 
 
-def _label(name: str) -> str:
+def short_name(name: str) -> str:
     """A long name keeps both its ends, since the names of one family of funds often differ only in the last."""
     text, half = printable(name), _LONGEST_NAME // 2
     while cell_len(text) > _LONGEST_NAME:
@@ -150,6 +176,9 @@ def against_band(axes: Axes, x: Any, table: pd.DataFrame) -> None:
 
 
 def to_svg(axes: Axes, names: Sequence[str] = ()) -> Markup:
+    if sheet := _SHEET.get():
+        sheet.plots[key := Markup(len(sheet.plots))] = axes, names
+        return key
     buffer = io.StringIO()
     figure: Any = axes.figure
     figure.savefig(buffer, format="svg", dpi=220, transparent=True)
@@ -162,4 +191,4 @@ def to_svg(axes: Axes, names: Sequence[str] = ()) -> Markup:
     # A hundredth of a point is finer than any printer. Scale factors, in a transform, keep their digits.
     text = re.sub(r' (?:d|x|y)="[^"]*"', lambda found: re.sub(r"(\.\d\d)\d+", r"\1", found.group()), text)
     text = re.sub(r'( id="|href="#|url\(#)', rf"\1s{crc32(ascii([text, *names]).encode()):x}", text)
-    return Markup(re.sub(r">@(\d+)<", lambda found: f">{escape(_label(names[int(found[1])]))}<", text))
+    return Markup(re.sub(r">@(\d+)<", lambda found: f">{escape(short_name(names[int(found[1])]))}<", text))
