@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.models.currencies import Currencies
+from cotail.models.display import Display, Displayed, rounded
 from cotail.models.errors import InputError
 from cotail.models.rounding import offsets
 
@@ -17,25 +18,46 @@ SIDES = ("down", "up")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Returns:
-    """Log returns as decimal fractions (or uniforms), oldest first, with no missing value.
+class Returns(Displayed):
+    """Aligned log returns (or uniforms), oldest first: the data that every model is fitted to.
 
-    ``frame`` has one column per asset, named by strings. Its index holds the dates, or row numbers
-    when the data have none. ``notes`` say what was assumed or left out, and ``warnings`` what looks
-    wrong; both travel into every result.
+    `read_returns` makes one from files or a DataFrame of prices or returns, and checks them. The values are decimal
+    fractions, so 0.01 is 1%. ``len`` counts the rows of `whole`.
 
-    ``histories`` is None unless the series keep histories of unequal length. It then has every row on which any has a
-    return, with NaN for the others, and ``frame`` has only its complete rows. Models use `whole`, which is the longer
-    of the two, and ``len`` counts its rows.
+    Attributes
+    ----------
+    frame : pandas.DataFrame
+        The rows on which every series has a value, with a column for each. Its index holds the dates, or row
+        numbers when the data have none.
+    kind : {"log", "uniforms"}
+        Whether the values are log returns, or uniforms for fitting a copula alone.
+    notes, warnings : tuple of str
+        What was assumed or left out, and what looks wrong. Both are passed on to every result.
+    ranges : pandas.DataFrame or None
+        For each asset with highs and lows, the columns ``("down", asset)`` and ``("up", asset)``: the log moves
+        from the previous close down to the period's low and up to its high, neither below 0. It has the rows of
+        `whole`, with NaN where a bar is missing, flat or impossible.
+    range_notes : tuple of str
+        How many highs and lows could not be used.
+    prices : pandas.DataFrame or None
+        For the series that came as prices or yields, the level at which each return ends. Yields are in percent.
+    yields : tuple of str
+        The columns that hold changes of a yield, where 0.0001 is a basis point.
+    currencies : object
+        The base currency, each foreign series' own, and the exchange rates, as given to `read_returns`.
+    unused : tuple of str
+        The series that were left out because a book did not need them.
+    histories : pandas.DataFrame or None
+        With ``histories="all"``, every row on which any series has a return, with NaN for the others.
+    synced_to : str or None
+        With ``sync_to``, the series to whose closing time the others were moved.
 
-    ``ranges`` has the rows of `whole`, and the columns ``("down", asset)`` and ``("up", asset)`` for each asset
-    with highs and lows: the log moves from the previous close down to the period's low and up to its high,
-    neither below 0. Both are NaN where the bar is missing, flat or impossible; ``range_notes`` count those.
-
-    ``prices`` has those rows too, with the level at which each return ends, for the series that came as levels.
-    The columns named in ``yields`` hold changes of a yield, 0.0001 for a basis point, and their levels are in percent.
-    ``unused`` names the series that were left out because a book did not need them, and ``synced_to`` the one
-    to whose close the others were moved.
+    Examples
+    --------
+    >>> import cotail
+    >>> returns = cotail.demo_returns(last=400)
+    >>> returns.assets, returns.period, len(returns)
+    (('SP500', 'NASDAQ'), 'day', 400)
     """
 
     frame: pd.DataFrame
@@ -87,6 +109,7 @@ class Returns:
 
     @property
     def assets(self) -> tuple[str, ...]:
+        """The names of the series, in the order of their columns."""
         return tuple(self.frame.columns)
 
     @property
@@ -109,6 +132,7 @@ class Returns:
 
     @property
     def dated(self) -> bool:
+        """Whether the rows have dates."""
         return isinstance(self.frame.index, pd.DatetimeIndex)
 
     @property
@@ -122,6 +146,7 @@ class Returns:
 
     @property
     def last_prices(self) -> dict[str, float]:
+        """The latest price, or yield in percent, of each series that came as one."""
         return {} if self.prices is None else self.prices.ffill().iloc[-1].dropna().to_dict()
 
     @property
@@ -142,7 +167,21 @@ class Returns:
         return hashlib.sha256(np.ascontiguousarray(moves, dtype="<f8").tobytes()).hexdigest()
 
     def excursions(self) -> np.ndarray:
-        """``down`` and ``up`` as a 2 × rows × assets array, NaN where there is none."""
+        """Give the ``ranges`` as an array.
+
+        Returns
+        -------
+        numpy.ndarray
+            The moves down to the lows and then up to the highs, of shape (2, rows, assets). NaN where there is
+            none.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> returns = cotail.demo_returns(last=400)
+        >>> returns.excursions().shape
+        (2, 400, 2)
+        """
         moves = np.full((2, *self.whole.shape), np.nan)
         if self.ranges is not None:
             known = set(self.ranges.columns)
@@ -152,11 +191,59 @@ class Returns:
         return moves
 
     def select(self, assets: list[str] | None = None, rows: slice = slice(None)) -> Returns:
-        """Some of the assets, or some of the rows by their position in `whole`."""
+        """Keep some of the series, or some of the rows.
+
+        Parameters
+        ----------
+        assets : list of str, optional
+            The series to keep, in this order. By default all.
+        rows : slice, optional
+            The rows to keep, by their position in `whole`. To choose by date, pass these returns to `read_returns`
+            with ``start`` or ``end``.
+
+        Returns
+        -------
+        Returns
+            A new object, whose ranges and prices are cut likewise.
+
+        Raises
+        ------
+        KeyError
+            If a name is not among `assets`.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> returns = cotail.demo_returns(last=400)
+        >>> returns.select(["SP500"], slice(-100, None)).frame.shape
+        (100, 1)
+        """
         return self._with_table(self.whole[assets or list(self.assets)].iloc[rows], self.ranges)
 
     def with_values(self, values: np.ndarray) -> Returns:
-        """Other log returns on the rows of ``frame``. A return that changes loses its range."""
+        """Put other log returns on the same dates.
+
+        Parameters
+        ----------
+        values : numpy.ndarray
+            The new returns, in the shape of ``frame``.
+
+        Returns
+        -------
+        Returns
+            A new object. A return that has changed loses its high and low.
+
+        Raises
+        ------
+        ValueError
+            If the shape does not suit ``frame``.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> returns = cotail.demo_returns(last=400)
+        >>> doubled = returns.with_values(2 * returns.values)
+        """
         table = self.whole.astype(float)
         table.iloc[slice(None) if self.histories is None else table.notna().all(axis=1).to_numpy()] = values
         ranges = None if self.ranges is None else self.ranges.copy()
@@ -170,15 +257,48 @@ class Returns:
         return replace(self, frame=table.dropna(), histories=table, ranges=ranges)
 
     def to_frame(self) -> pd.DataFrame:
+        """Give the returns as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of `whole`, with a row for each date and a column for each series.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> returns = cotail.demo_returns(last=400)
+        >>> returns.to_frame().shape
+        (400, 2)
+        """
         return self.whole.copy()
 
     def __len__(self) -> int:
         return len(self.whole)
 
-    def __repr__(self) -> str:
-        what = "log returns" if self.kind == "log" else "uniforms"
-        title = f"{len(self)} {what} of {', '.join(self.assets)}"
-        return "\n".join([title, *self.notes, *self.warnings])
-
-    def _repr_html_(self) -> str:
-        return str(self.whole.to_html(max_rows=10, show_dimensions=True))
+    def _display(self) -> Display:
+        table, count = self.whole, len(self.assets)
+        often = {"day": "daily ", "period": ""}.get(self.period, f"{self.period}ly ")
+        what = f"{often}log returns" if self.kind == "log" else "uniforms"
+        span = (
+            f", {table.index[0]:%Y-%m-%d} to {table.index[-1]:%Y-%m-%d}" if self.dated and len(self) else ""
+        )
+        columns = {
+            "rows": table.count(),
+            "mean": table.mean(),
+            "sd": table.std(),
+            "min": table.min(),
+            "max": table.max(),
+        }
+        summary = pd.DataFrame(columns).assign(last_price=pd.Series(self.last_prices, dtype=float))
+        unit = "%" * (self.kind == "log")
+        return Display(
+            f"{len(self):,} {what} of {count:,} series{span}",
+            rounded(summary, ["rows", *(name + unit for name in ("mean", "sd", "min", "max")), "last_price"]),
+            [f"The rows of {', '.join(self.yields)} are changes of yield: 0.01% is a basis point."]
+            * bool(self.yields),
+            warnings=self.warnings,
+            notes=self.notes,
+            calls=(".to_frame()", "cotail.Model().fit(returns)", "cotail.analyze(returns)"),
+            whole="cotail.describe(returns).to_frame()",
+        )

@@ -138,7 +138,29 @@ class Specification:
             )
 
     def marginals_of(self, assets: Sequence[str]) -> tuple[str, ...]:
-        """One family name per asset."""
+        """Say which marginal family each asset gets.
+
+        Parameters
+        ----------
+        assets : sequence of str
+            The assets' names.
+
+        Returns
+        -------
+        tuple of str
+            One name for each asset, in their order.
+
+        Raises
+        ------
+        InputError
+            If the marginals are not stated, or do not match these assets.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> cotail.Model("t").marginals_of(["A", "B"])
+        ('t', 't')
+        """
         if isinstance(self.marginal, str):
             return (self.marginal,) * len(assets)
         if isinstance(self.marginal, Mapping):
@@ -152,7 +174,29 @@ class Specification:
         return tuple(names)
 
     def means_of(self, assets: Sequence[str]) -> tuple[str, ...]:
-        """One name per asset."""
+        """Say which model of the mean each asset gets.
+
+        Parameters
+        ----------
+        assets : sequence of str
+            The assets' names.
+
+        Returns
+        -------
+        tuple of str
+            One name for each asset, in their order.
+
+        Raises
+        ------
+        InputError
+            If the means are given by name, and the names do not match these assets.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> cotail.Model(mean="ar1").means_of(["A", "B"])
+        ('ar1', 'ar1')
+        """
         if isinstance(self.mean, Mapping):
             return _for_each("mean", self.mean, assets)
         return (self.mean or "constant",) * len(assets)
@@ -166,7 +210,20 @@ class Specification:
         return ",".join(names if len(set(names)) > 1 else names[:1])
 
     def to_dict(self) -> dict[str, Any]:
-        """The arguments that make this model again."""
+        """Give the arguments that make this model again.
+
+        Returns
+        -------
+        dict
+            The keyword arguments of `Model`. None stands for a choice that is left to the data.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> model = cotail.Model("t", "gumbel-180")
+        >>> cotail.Model(**model.to_dict()) == model
+        True
+        """
         # Without the options that are unset, earlier releases can read this and their checkpoints match it.
         names = [item.name for item in fields(self) if item.name not in VINE_OPTIONS] + self._vine_options
         values = {name: getattr(self, name) for name in names}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -17,19 +16,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from cotail.models.display import printable as printable
+
 if TYPE_CHECKING:
     import pandas as pd
 
     from cotail.inference.posterior.diagnostics import Diagnostics
 
-# Control codes, the marks that reorder a line, and the halves of a character that a bad file name leaves.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _GAP = 2
-
-
-def printable(text: object) -> str:
-    """The text with its control codes spelled out, as in ``\\x1b``."""
-    return _UNPRINTABLE.sub(lambda code: code.group().encode("unicode_escape").decode(), str(text))
 
 
 def print_table(

@@ -197,11 +197,40 @@ def rotated_family(name: str, rotation: int, dimension: int) -> RotatedCopula:
 
 
 def copula(name: str, *, rotation: int = 0, dimension: int | None = None, **parameters: ArrayLike) -> Copula:
-    """A copula with fixed parameters. The dimension is that of ``rho`` or ``gamma``, and otherwise 2.
+    """Make a copula with fixed parameters, to use like one of SciPy's distributions.
 
-    ``tau=`` may stand for ``theta`` or ``rho`` where Kendall's tau alone determines it.
+    Parameters
+    ----------
+    name : str
+        The family: independence, gaussian, t, skew-t, clayton, gumbel, frank, a12, joe, bb1 or bb7.
+    rotation : {0, 90, 180, 270}, default 0
+        Moves the dependence to another corner: 90 reflects the first asset, 270 the second, and 180 all of them. A
+        suffix of the name, as in ``"gumbel-180"``, does the same.
+    dimension : int, optional
+        The number of assets. By default the size of ``rho`` or ``gamma``, and otherwise 2.
+    **parameters : float or array_like
+        The family's parameters, by name: ``rho`` for gaussian; ``rho`` and ``nu`` for t; ``rho``, ``nu`` and
+        ``gamma`` for skew-t; ``theta`` and ``delta`` for bb1 and bb7; ``theta`` for the rest. ``rho`` is one number
+        or a correlation matrix, and ``gamma`` one number or one for each asset. Kendall's ``tau`` may stand for
+        ``theta`` or ``rho`` where it determines them.
 
-    >>> copula("gumbel", theta=2.0, rotation=180).tau
+    Returns
+    -------
+    Copula
+        Its methods ``pdf``, ``logpdf``, ``cdf`` and ``rosenblatt`` take a row of uniforms for each point, and
+        ``rvs(size, random_state)`` gives such rows. A pair also has ``conditional_cdf`` and ``conditional_ppf``.
+        The attributes are ``parameters``, ``dimension``, ``tau`` and ``tail_dependence``.
+
+    Raises
+    ------
+    InputError
+        If the family is unknown or cannot join so many assets, or a parameter is unknown, missing or out of its
+        range.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> cotail.copula("gumbel", theta=2.0, rotation=180).tau
     0.5
     """
     sizes = [np.shape(value)[0] for value in parameters.values() if np.ndim(value)]

@@ -297,19 +297,114 @@ def _combine(x: Any, w: Any, joining: Any, down: float, up: float) -> Convolutio
 
 
 def convolution(x: Law, y: Law, copula: Copula | ImpliedCopula, *, exposure: float = 1.0) -> Convolution:
-    """The law of Z = exposure·X + Y, where ``copula`` joins X and Y. Its own ``copula`` joins X and Z."""
+    """Find the distribution of Z = exposure·X + Y, where a copula joins X and Y.
+
+    This is the C-convolution. For a fund, X is the benchmark's return, Y the manager's strategy and Z the fund's
+    return.
+
+    Parameters
+    ----------
+    x, y : Marginal or Convolution
+        The distributions of X and Y, from `marginal` or from an earlier convolution.
+    copula : Copula
+        The copula of X and Y, from `copula` or from an earlier convolution.
+    exposure : float, default 1
+        The weight of X in the sum.
+
+    Returns
+    -------
+    Convolution
+        It has SciPy's methods ``pdf``, ``cdf``, ``sf``, ``ppf`` and ``isf``, found by numerical integration, and
+        can stand for a marginal in a further sum. Its ``copula`` joins X and Z, and has ``pdf``, ``cdf``,
+        ``conditional_cdf`` and ``tau``.
+
+    Raises
+    ------
+    InputError
+        If an argument is not a law or a copula of a pair, or ``exposure`` is not a finite number.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> normal = cotail.marginal("normal")
+    >>> total = cotail.convolution(normal, normal, cotail.copula("gaussian", rho=0.5))
+    >>> round(float(total.cdf(3**0.5)), 4)  # the sum's variance is 3
+    0.8413
+    """
     slope = Parameter("exposure").check_scalar(exposure)
     return _combine(x, y, copula, slope, slope)
 
 
 def deconvolution(x: Law, z: Law, copula: Copula | ImpliedCopula, *, exposure: float = 1.0) -> Convolution:
-    """The law of Y = Z - exposure·X, where ``copula`` joins X and Z. Its own ``copula`` joins X and Y."""
+    """Find the distribution of Y = Z - exposure·X, where a copula joins X and Z.
+
+    This undoes `convolution`: from a fund's return Z and its benchmark's X, it gives the manager's strategy Y.
+
+    Parameters
+    ----------
+    x, z : Marginal or Convolution
+        The distributions of X and Z, from `marginal` or from an earlier convolution.
+    copula : Copula
+        The copula of X and Z, from `copula` or from an earlier convolution.
+    exposure : float, default 1
+        The weight of X that is taken out.
+
+    Returns
+    -------
+    Convolution
+        It has SciPy's methods ``pdf``, ``cdf``, ``sf``, ``ppf`` and ``isf``, found by numerical integration, and
+        can stand for a marginal in a further sum. Its ``copula`` joins X and Y, and has ``pdf``, ``cdf``,
+        ``conditional_cdf`` and ``tau``.
+
+    Raises
+    ------
+    InputError
+        If an argument is not a law or a copula of a pair, or ``exposure`` is not a finite number.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> normal = cotail.marginal("normal")
+    >>> strategy = cotail.deconvolution(normal, normal, cotail.copula("gaussian", rho=0.5))
+    >>> round(float(strategy.cdf(1)), 4)  # the difference's variance is 1
+    0.8413
+    """
     return convolution(x, z, copula, exposure=-Parameter("exposure").check_scalar(exposure))
 
 
 def henriksson_merton(x: Law, noise: Law, gamma: float) -> Convolution:
-    """The law of Y = gamma·max(-X, 0) + noise, with the noise independent of X and alpha as its mean.
+    """Find the distribution of a market timer's strategy, Y = gamma·max(-X, 0) + noise.
 
-    Its ``copula`` is the Henriksson-Merton copula.
+    In Henriksson and Merton's model, a manager who can time the market holds what amounts to a put on the
+    benchmark.
+
+    Parameters
+    ----------
+    x : Marginal or Convolution
+        The distribution of the benchmark's return X.
+    noise : Marginal or Convolution
+        The distribution of the rest of the strategy, which is independent of X. Its mean is the manager's alpha.
+    gamma : float
+        The timing skill: the share of each fall of the benchmark that the strategy wins back.
+
+    Returns
+    -------
+    Convolution
+        It has SciPy's methods ``pdf``, ``cdf``, ``sf``, ``ppf`` and ``isf``, found by numerical integration, and
+        can stand for a marginal in a further sum. Its ``copula`` is the Henriksson-Merton copula of X and Y, and
+        has ``pdf``, ``cdf``, ``conditional_cdf`` and ``tau``.
+
+    Raises
+    ------
+    InputError
+        If ``x`` or ``noise`` is not a law, or ``gamma`` is not a finite number.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> market, noise = cotail.marginal("normal", scale=0.04), cotail.marginal("normal", scale=0.01)
+    >>> strategy = cotail.henriksson_merton(market, noise, gamma=0.3)
+    >>> bool(strategy.sf(0) > 0.5)
+    True
     """
     return _combine(x, noise, make_copula("independence"), -Parameter("gamma").check_scalar(gamma), 0.0)

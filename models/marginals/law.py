@@ -89,9 +89,37 @@ def family_with_settings(name: str, parameters: dict[str, Any]) -> MarginalFamil
 
 
 def marginal(name: str, *, loc: float = 0.0, scale: float = 1.0, **parameters: float) -> Marginal:
-    """A marginal law with fixed parameters.
+    """Make the distribution of one asset's returns with fixed parameters, to use like one of SciPy's.
 
-    >>> round(float(marginal("t", nu=4).ppf(0.99)), 3)
+    Parameters
+    ----------
+    name : str
+        The family: normal, t, skew-t, two-tail-t, nct, logistic, stable, gh, gpd, gev, lognormal, triangular or
+        beta.
+    loc, scale : float, default 0 and 1
+        The result is the law of ``loc + scale * Z``, where Z follows the family's standard law.
+    **parameters : float
+        The family's shape parameters, by name: ``nu`` for t; ``nu`` and ``skew`` for skew-t; ``nu_lower``,
+        ``nu_upper`` and ``skew`` for two-tail-t; ``nu`` and ``delta`` for nct; ``alpha`` and ``beta`` for stable;
+        ``p``, ``a`` and ``b`` for gh; ``nu``, ``xi_lower``, ``xi_upper`` and optionally ``threshold`` for gpd;
+        ``xi`` for gev; ``sigma`` for lognormal; ``mode`` for triangular; ``a`` and ``b`` for beta. The normal and
+        the logistic have none.
+
+    Returns
+    -------
+    Marginal
+        It has SciPy's methods ``pdf``, ``logpdf``, ``cdf``, ``logcdf``, ``sf``, ``logsf``, ``ppf``, ``isf`` and
+        ``rvs(size, random_state)``, and the dictionary ``parameters``.
+
+    Raises
+    ------
+    InputError
+        If the family is unknown, or a parameter is unknown, missing or out of its range.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> round(float(cotail.marginal("t", nu=4).ppf(0.99)), 3)
     3.747
     """
     family = family_with_settings(name, parameters)
