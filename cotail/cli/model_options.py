@@ -20,10 +20,13 @@ _fitting = panel("Fitting")
 class FamilyCommand(TyperCommand):
     """Fills in the families' names only when its help is shown, since their tables load the compilers."""
 
-    def format_help(self, ctx: Any, formatter: Any) -> None:
+    def name_families(self) -> None:
         for option in self.params:
             if isinstance(option, TyperOption) and (text := Template(option.help or "")).get_identifiers():
                 option.help = text.safe_substitute(_family_names())
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        self.name_families()
         super().format_help(ctx, formatter)
 
 
