@@ -15,7 +15,7 @@ from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.documents import FitDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.correlations import correlation_paths
-from cotail.inference.posterior.diagnostics import mixing
+from cotail.inference.posterior.diagnostics import Diagnostics, mixing
 from cotail.inference.posterior.inference_data import inference_data, pymc_model
 from cotail.inference.posterior.point_estimates import confidence_interval, jackknife_error
 from cotail.inference.posterior.posterior import Posterior
@@ -44,12 +44,24 @@ class Fit(Predictive):
     def __init__(self, posterior: Posterior, interval: float = DEFAULT_INTERVAL) -> None:
         self._posterior, self._posteriors, self.interval = posterior, (posterior,), interval
         self.model, self.returns = posterior.model.specification, posterior.model.returns
-        self.method, self.seed, self.seconds = posterior.method, posterior.seed, dict(posterior.seconds)
-        self.diagnostics, self.notes, self.warnings = (
-            posterior.diagnostics,
-            posterior.notes,
-            posterior.warnings,
-        )
+        self.method, self.seed = posterior.method, posterior.seed
+
+    # A comparison's fits may be sampled only when they are used, so these are not read before.
+    @cached_property
+    def seconds(self) -> dict[str, float]:
+        return dict(self._posterior.seconds)
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:  # type: ignore[override]
+        return self._posterior.diagnostics
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._posterior.notes
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self._posterior.warnings
 
     @property
     def _title(self) -> str:

@@ -38,7 +38,7 @@ def compare(
     chains: int = DEFAULT_CHAINS,
     seed: int = 0,
     leave_future_out: bool = False,
-    screen: bool = False,
+    screen: bool | str = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -49,6 +49,7 @@ def compare(
     two-tail-t. Without ``copulas``, the usual ones are tried. ``volatility`` is one name or a list.
 
     screen: where a list is left out, do not sample the candidates that maximum likelihood puts far behind.
+        With ``"laplace"``, also score the rest by Laplace's approximation, and sample only the best.
     jobs: how many models are fitted at once; by default, one for each core.
     scheduler: the address of a Dask scheduler, to fit them on a cluster.
     checkpoint: a folder that keeps finished fits, so that the same call resumes where it stopped.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,13 +12,21 @@ import pandas as pd
 
 from cotail.inference.checking.autocorrelation import autocorrelation_tests
 from cotail.inference.checking.exposure import MOVES, Bearing, Exposure
-from cotail.inference.checking.goodness import copula_test, marginal_test
+from cotail.inference.checking.goodness import ENOUGH_AS_BAD, copula_test, marginal_test
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.checking.tail_counts import tail_counts
-from cotail.inference.comparison.future import leave_future_out, rows_ahead
+from cotail.inference.comparison.future import (
+    ROWS_FOR_EACH_MODE,
+    FutureScores,
+    future_at_modes,
+    leave_future_out,
+    rows_ahead,
+)
 from cotail.inference.comparison.importance import LARGEST_K
+from cotail.inference.comparison.laplace import Modes
 from cotail.inference.comparison.scores import row_scores, total_error
 from cotail.inference.documents import ChecksDocument
+from cotail.inference.execution.stages import stage
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling
@@ -26,7 +35,7 @@ from cotail.inference.risk.forecast import RiskRequest, predictive_losses
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.risk.simulation import PooledLosses
 from cotail.inference.settings import derived_seed, progress, whole_number
-from cotail.models.errors import InputError
+from cotail.models.errors import FitError, InputError
 from cotail.models.kernels.kernel import Array
 from cotail.models.state import State
 from cotail.models.suitability import check_returns
@@ -36,6 +45,14 @@ SIGNIFICANCE = 0.01
 _LARGE_CHANGE = 0.05
 # A side of a rejected marginal is cleared only by a p-value well above the level that rejects.
 _CLEARED = 0.1
+_SEQUENTIAL = (
+    f"Each bootstrap stopped once {ENOUGH_AS_BAD} samples had fitted as badly as the data. That changes no verdict, "
+    "and makes large p-values rougher. cotail check runs them all."
+)
+_AT_MODES = (
+    f"The check of drift predicts each {ROWS_FOR_EACH_MODE} rows from the posterior's mode on their past, by Laplace's "
+    "approximation. cotail check samples those posteriors."
+)
 
 type Misfit = tuple[str, Bearing | None]
 
@@ -65,10 +82,12 @@ class Checks(Result):
         future: bool,
         scenarios: PooledLosses | None = None,
         of_book: bool = False,
+        quick: bool = False,
     ) -> None:
         """``scenarios`` are those of a forecast of the request, where one has been made.
 
-        ``of_book`` has the verdict judge each misfit by the request's portfolio.
+        ``of_book`` has the verdict judge each misfit by the request's portfolio. ``quick`` stops each bootstrap
+        once it is sure not to reject, and predicts the last rows by Laplace's approximation.
         """
         self._model, self._posteriors, self._request = posterior.model, (posterior,), request
         self.notes, self.warnings = posterior.notes, posterior.warnings
@@ -76,7 +95,7 @@ class Checks(Result):
         replications = check_replications(replications)
         self.autocorrelation = self.copula = self.tail_counts = self.future = self.priors = pd.DataFrame()
         with using_cores():
-            self.marginals = _marginal_tests(posterior, replications)
+            self.marginals = _marginal_tests(posterior, replications, quick)
             if not posterior.model.ranked:
                 self.autocorrelation = autocorrelation_tests(
                     posterior.model.assets, _residuals(posterior.central)
@@ -84,11 +103,11 @@ class Checks(Result):
             if len(posterior.model.assets) > 1:
                 progress.info("Testing the copula")
                 seed, logits = derived_seed(posterior.seed, "copula test"), posterior.central.logits()
-                test = copula_test(posterior.model, logits, replications, seed)
+                test = copula_test(posterior.model, logits, replications, seed, quick)
                 self.copula = pd.DataFrame([{"copula": posterior.model.copula.name} | test])
                 self.tail_counts = tail_counts(posterior, derived_seed(posterior.seed, "tail counts"))
             if posterior.bayesian and future:
-                self.future = self._score_future(posterior)
+                self.future = self._score_future(posterior, quick)
             if posterior.bayesian and not posterior.model.ranked:
                 progress.info("Trying other priors")
                 if scenarios is None:
@@ -107,12 +126,13 @@ class Checks(Result):
                 f"Where Pareto k is above {LARGEST_K}, another prior's effect is only a rough guide.",
             )
         for name, table in (("marginal", self.marginals), ("copula", self.copula)):
-            if len(table) and (lost := replications - table["replications"].min()):
+            if len(table) and (lost := (table.pop("tried") - table["replications"]).max()):
                 self.notes += (
                     f"Up to {lost} bootstrap fits of a {name} test did not converge and were left out.",
                 )
+        self.notes += (_SEQUENTIAL,) * quick
 
-    def _score_future(self, posterior: Posterior) -> pd.DataFrame:
+    def _score_future(self, posterior: Posterior, quick: bool) -> pd.DataFrame:
         returns = posterior.model.returns
         if returns.histories is not None:
             try:
@@ -123,10 +143,9 @@ class Checks(Result):
                     "holds too little of the shortest history.",
                 )
                 return pd.DataFrame()
-        settings = Sampling(chains=len(posterior.points), seed=posterior.seed)
-        ahead = leave_future_out(posterior.model, posterior.method, settings)
+        with stage(f"Predicting the last {rows_ahead(returns)} rows from their past"):
+            ahead, loo = (quick and self._future_at_modes(posterior)) or _future_by_sampling(posterior)
         self.diagnostics = replace(self.diagnostics, problems=self.diagnostics.problems + ahead.problems)
-        loo = row_scores(posterior, slice(-ahead.terms.size, None)).loo
         gap = ahead.terms - loo
         row = {
             "rows": loo.size,
@@ -137,6 +156,15 @@ class Checks(Result):
         return pd.DataFrame(
             [row | {"se": total_error(gap) if np.isfinite(gap).all() else np.nan, "fits": ahead.fits}]
         )
+
+    def _future_at_modes(self, posterior: Posterior) -> tuple[FutureScores, Array] | None:
+        with suppress(FitError):
+            modes = Modes.of(posterior.model, posterior.method)
+            scores, at_mode = modes.scores()
+            ahead = future_at_modes(modes, posterior.method, scores.loo - at_mode)
+            self.notes += (_AT_MODES,)
+            return ahead, scores.loo[-ahead.terms.size :]
+        return None
 
     def _misfits(self, book: Exposure | None) -> Iterator[Misfit]:
         for row in _rejected(self.marginals):
@@ -293,10 +321,21 @@ def _residuals(state: State) -> Iterator[Array]:
         yield asset.innovations(state.paths(i).shock[state.model.rows_of(i)])
 
 
-def _marginal_tests(posterior: Posterior, replications: int) -> pd.DataFrame:
+def _future_by_sampling(posterior: Posterior) -> tuple[FutureScores, Array]:
+    """The last rows' scores from their past, and by LOO."""
+    settings = Sampling(chains=len(posterior.points), seed=posterior.seed)
+    ahead = leave_future_out(posterior.model, posterior.method, settings)
+    return ahead, row_scores(posterior, slice(-ahead.terms.size, None)).loo
+
+
+def _marginal_tests(posterior: Posterior, replications: int, sequential: bool) -> pd.DataFrame:
     rows, model = [], posterior.model
-    for i, family in enumerate(model.families):
-        progress.info("Testing the marginal of %s", model.assets[i])
-        test = marginal_test(model, i, replications, derived_seed(posterior.seed, "marginal test", i))
-        rows.append({"asset": model.assets[i], "marginal": family.name} | test)
+    if model.ranked:
+        return pd.DataFrame()
+    with stage("Testing the marginals", len(model.families)) as running:
+        for i, family in enumerate(model.families):
+            seed = derived_seed(posterior.seed, "marginal test", i)
+            test = marginal_test(model, i, replications, seed, sequential)
+            rows.append({"asset": model.assets[i], "marginal": family.name} | test)
+            running.step()
     return pd.DataFrame(rows)

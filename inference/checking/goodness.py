@@ -1,6 +1,7 @@
 """Goodness-of-fit tests whose p-values allow for fitted parameters, by the parametric bootstrap.
 
-Each bootstrap sample is drawn at the maximum-likelihood estimate and fitted anew, just as the data were.
+Each bootstrap sample is drawn at the maximum-likelihood estimate and fitted anew, just as the data were. A
+``sequential`` test stops once it is sure not to reject, with the p-value of Besag and Clifford (1991).
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from cotail.inference.execution.threads import thread_map
+from cotail.inference.execution.threads import cores, thread_map
 from cotail.inference.posterior.optimum import maximise, whiten
 from cotail.inference.posterior.point_estimates import restart_position, settled_point
 from cotail.inference.settings import generator
@@ -18,6 +19,9 @@ from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.problem import Problem
 from cotail.models.special.overlap import overlap
 from cotail.models.state import AssetState, random_noise
+
+# A sequential test stops when this many samples have fitted as badly as the data.
+ENOUGH_AS_BAD = 10
 
 
 def anderson_darling(logits: Array) -> float:
@@ -49,6 +53,7 @@ def _bootstrap(
     simulate: Callable[[Array, np.random.Generator], Array],
     replications: int,
     seed: int,
+    sequential: bool,
     names: tuple[str, ...] = ("p_value",),
 ) -> dict[str, float]:
     """``statistic`` takes the slots and the data, and gives a number for each of the p-values' ``names``.
@@ -76,13 +81,32 @@ def _bootstrap(
         refitted, found = fitted_slots(data)
         return statistic(refitted, data) if found else [np.nan] * len(names)
 
-    values = np.array(thread_map(replicate, range(replications if converged else 0))).reshape(-1, len(names))
-    values = values[np.isfinite(values[:, 0])]
-    p_values = (1 + (values >= observed).sum(axis=0)) / (1 + len(values) if len(values) else np.nan)
-    return {"statistic": observed[0], **dict(zip(names, p_values, strict=True)), "replications": len(values)}
+    samples = _samples(replicate, observed, replications if converged else 0, sequential)
+    values = samples[np.isfinite(samples[:, 0])]
+    own = int(len(samples) == replications)  # the data count as a sample, unless the test stopped early
+    p_values = (own + (values >= observed).sum(axis=0)) / (own + len(values) if len(values) else np.nan)
+    counts = {"replications": len(values), "tried": len(samples) if converged else replications}
+    return {"statistic": observed[0], **dict(zip(names, p_values, strict=True)), **counts}
 
 
-def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> dict[str, float]:
+def _samples(
+    replicate: Callable[[int], list[float]], observed: list[float], most: int, sequential: bool
+) -> Array:
+    """Samples × statistics. Where a sequential test ends does not depend on how many run at once."""
+    samples = np.empty((0, len(observed)))
+    while len(samples) < most:
+        needed = ENOUGH_AS_BAD - (samples >= observed).sum(axis=0).min()
+        end = min(len(samples) + max(needed, 2 * cores()), most) if sequential else most
+        samples = np.vstack([samples, thread_map(replicate, range(len(samples), end))])
+        enough = (samples >= observed).cumsum(axis=0).min(axis=1) >= ENOUGH_AS_BAD
+        if sequential and enough.any():
+            return samples[: enough.argmax() + 1]
+    return samples
+
+
+def marginal_test(
+    model: JointModel, i: int, replications: int, seed: int, sequential: bool = False
+) -> dict[str, float]:
     """Anderson-Darling for one asset's marginal, together with its mean and volatility."""
     if model.shares_coordinates:
         model = replace(model, specification=replace(model.specification, copula="t"))
@@ -100,7 +124,7 @@ def marginal_test(model: JointModel, i: int, replications: int, seed: int) -> di
         return state.replicate(rng.logistic(size=observed.shape[1:]), observed)
 
     names = ("p_value", "p_falls", "p_rises")
-    return _bootstrap(problem, statistic, simulate, replications, seed, names)
+    return _bootstrap(problem, statistic, simulate, replications, seed, sequential, names)
 
 
 def mid_ranks(values: Array) -> Array:
@@ -117,7 +141,9 @@ def with_ranks_of(observed: Array, simulated: Array) -> Array:
     return arranged
 
 
-def copula_test(model: JointModel, logits: Array, replications: int, seed: int) -> dict[str, float]:
+def copula_test(
+    model: JointModel, logits: Array, replications: int, seed: int, sequential: bool = False
+) -> dict[str, float]:
     """Cramér-von Mises on the Rosenblatt transform of the ranks of ``logits``, so that marginals play no part."""
     ranked = special.logit(mid_ranks(logits[:, model.rows_of()]))
 
@@ -128,4 +154,4 @@ def copula_test(model: JointModel, logits: Array, replications: int, seed: int) 
         noise = random_noise(rng, *ranked.shape)
         return with_ranks_of(ranked, model.copula_state(slots).simulate(noise, ranked.shape[1]))
 
-    return _bootstrap(model.copula_problem(ranked), statistic, simulate, replications, seed)
+    return _bootstrap(model.copula_problem(ranked), statistic, simulate, replications, seed, sequential)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 
-from cotail.inference.comparison.future import FutureScores, leave_future_out
+from cotail.inference.comparison.deferred import Deferred
+from cotail.inference.comparison.future import FutureScores, future_at_modes, leave_future_out
+from cotail.inference.comparison.laplace import Modes
 from cotail.inference.comparison.scores import (
     RowScores,
     information_criteria,
@@ -21,11 +24,14 @@ from cotail.inference.comparison.scores import (
 from cotail.inference.documents import Row
 from cotail.inference.execution.checkpoints import data_identity
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
+from cotail.inference.posterior.compiling import compile_problem
+from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import PlainPosterior, Posterior, choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress
 from cotail.models.errors import FitError
 from cotail.models.joint import JointModel, bind, known_priors, settle
+from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
 
@@ -40,6 +46,19 @@ class Candidate:
     log_likelihood: float
     maximised: bool
     future: FutureScores | None = None
+    peak: Array | None = None
+    """Each row's term at the likelihood's maximum. Only scores by Laplace's approximation come with it."""
+
+    @property
+    def sampled(self) -> bool:
+        """Whether the scores are of the posterior's draws. If not, reading those would set off the sampler."""
+        return self.peak is None
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Of the fits behind the scores."""
+        own = self.posterior.diagnostics if self.sampled else Diagnostics()
+        return replace(own, problems=own.problems + self.future.problems) if self.future else own
 
     @property
     def criteria(self) -> dict[str, float]:
@@ -72,13 +91,37 @@ type Job = tuple[Specification, Returns]
 
 
 class _Scored(TypedDict):
-    posterior: PlainPosterior
+    posterior: PlainPosterior | None
     scores: Row | None
     maximum: tuple[float, bool]
     future: Row | None
+    peak: NotRequired[Array]
 
 
-def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> _Scored:
+type _Task = tuple[Job, str | None, Sampling, bool]
+
+
+def _approximate(task: _Task) -> _Scored:
+    """A candidate whose mode cannot be found is sampled after all."""
+    job, method, _, future = task
+    model = bind_with_own_priors(*job)
+    method = choose_method(model, method, scoring=True)[0]
+    with suppress(FitError):
+        if model.coordinates:
+            compile_problem(model.problem)
+            modes = Modes.of(model, method)
+            (scores, at_mode), (peak, maximised) = modes.scores(), modes.maximum_likelihood()
+            return {
+                "posterior": None,
+                "scores": asdict(scores),
+                "maximum": (float(peak.sum()), maximised),
+                "future": asdict(future_at_modes(modes, method, scores.loo - at_mode)) if future else None,
+                "peak": peak,
+            }
+    return _fit_and_score(task)
+
+
+def _fit_and_score(task: _Task) -> _Scored:
     job, method, settings, future = task
     model = bind_with_own_priors(*job)
     posterior = fit_posterior(model, method, settings, scoring=True)
@@ -92,14 +135,17 @@ def _fit_and_score(task: tuple[Job, str | None, Sampling, bool]) -> _Scored:
     }
 
 
-def _candidate(model: JointModel, result: _Scored) -> Candidate:
+def _candidate(model: JointModel, method: str | None, settings: Sampling, result: _Scored) -> Candidate:
     scores, future, (log_likelihood, maximised) = result["scores"], result["future"], result["maximum"]
     return Candidate(
-        Posterior.from_plain(model, result["posterior"]),
+        Posterior.from_plain(model, plain)
+        if (plain := result["posterior"])
+        else Deferred.of(model, method, settings),
         RowScores(**scores) if scores else None,
         log_likelihood,
         maximised,
         FutureScores(future["terms"], future["fits"], tuple(future["problems"])) if future else None,
+        result.get("peak"),
     )
 
 
@@ -110,8 +156,9 @@ def fit_candidates(
     execution: Execution,
     label: str,
     future: bool = False,
+    laplace: bool = False,
 ) -> list[Candidate | Failure]:
-    """Each job's candidate, or why it could not be fitted."""
+    """Each job's candidate, or why it could not be fitted. With ``laplace`` they are scored without sampling."""
 
     def failure(job: Job, reason: object) -> Failure:
         settled = settle(*job)[0]
@@ -134,10 +181,14 @@ def fit_candidates(
         **asdict(settings),
     }
     tasks = [(jobs[k], method, settings, future) for k in models]
-    results = run_tasks(_fit_and_score, tasks, execution, label=label, identity=identity, threads=True)
+    work, title = _approximate if laplace else _fit_and_score, f"Comparing {len(tasks)} {label.lower()}"
+    label += " by Laplace" * laplace
+    results = run_tasks(work, tasks, execution, label=label, identity=identity, threads=True, title=title)
     for (k, model), result in zip(models.items(), results, strict=True):
         outcomes[k] = (
-            failure(jobs[k], result) if isinstance(result, TaskFailure) else _candidate(model, result)
+            failure(jobs[k], result)
+            if isinstance(result, TaskFailure)
+            else _candidate(model, method, settings, result)
         )
     return [outcomes[k] for k in range(len(jobs))]
 
@@ -175,5 +226,6 @@ def table_rows(candidates: Sequence[Candidate]) -> list[Row]:
             row |= {"elpd_lfo": candidate.future.terms.sum()}
             row |= {"se_lfo": total_error(candidate.future.terms) if finite else np.nan}
         row |= {"parameters": len(model.coordinates), "max_log_likelihood": candidate.log_likelihood}
-        rows.append(row | candidate.criteria | {"diagnostics_ok": candidate.posterior.diagnostics.ok})
+        ok = not candidate.sampled or candidate.posterior.diagnostics.ok
+        rows.append(row | candidate.criteria | {"diagnostics_ok": ok})
     return rows

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import asdict
 
 import pandas as pd
 
@@ -23,6 +22,10 @@ from cotail.models.specification import DEFAULT_VOLATILITY
 
 # A model with less stacking weight than this would get none of a simulation's draws.
 _LEAST_WEIGHT = 0.001
+_LAPLACE = (
+    "To save time, the scores come from Laplace's approximation about each posterior's mode, and not from its "
+    "draws, so they have no Pareto k. cotail compare samples every candidate."
+)
 NO_STACKING = "Stacking needs posteriors. Use --method joint or two-stage."
 
 
@@ -32,6 +35,7 @@ class Comparison(Predictive):
     ``marginals`` ranks each asset's marginals when those were chosen first. ``failed`` lists the candidates
     that could not be fitted, with the reason, and ``unsampled`` those that a screen found too far behind.
     `risk` and the decisions mix all the models by their stacking weights; for the best alone, ask ``best``.
+    After ``screen="laplace"``, each fit but the best is sampled when it is first used.
     """
 
     def __init__(
@@ -57,14 +61,22 @@ class Comparison(Predictive):
         ).drop(columns="copula", errors="ignore")
         judged = {c.posterior.model.label: c for c in candidates}
         judged |= {f"{asset} alone, {c.posterior.model.label}": c for asset, cs in by_asset for c in cs}
-        self.diagnostics = combine({label: _diagnostics(c) for label, c in judged.items()})
+        self._approximate = any(not c.sampled for c in judged.values())
+        checked = {label: c.diagnostics for label, c in judged.items() if c.sampled}
+        # The winner is sampled in any case.
+        self.diagnostics = combine({self._posteriors[0].model.label: self.best.diagnostics} | checked)
         self.notes = tuple(
             dict.fromkeys([*self.best.notes, *self._method_notes(), *self._screen_notes(), *notes])
         )
         self.warnings = tuple(
             dict.fromkeys(
                 [
-                    *(warning for fit in self.fits for warning in fit.warnings),
+                    *self.best.warnings,
+                    *(
+                        warning
+                        for c in candidates
+                        for warning in (c.posterior if c.sampled else c.posterior.model).warnings
+                    ),
                     *map(self._left_out, failures),
                     *(warning for label, c in judged.items() for warning in _score_warnings(label, c)),
                 ]
@@ -98,7 +110,9 @@ class Comparison(Predictive):
                 "Under a volatility or mean filter LOO is approximate, because a row that is left out still "
                 "drives the later rows' filter. Leave-future-out (--leave-future-out) has no such leak."
             )
-        if best.posterior.method == "two-stage":
+        if self._approximate:
+            notes.append(_LAPLACE)
+        if best.sampled and best.posterior.method == "two-stage":
             notes.append("LOO and WAIC assume a joint posterior, and are approximate for the two-stage one.")
         if any(family.bounded for model in models for family in model.families):
             notes.append("LOO flatters a bounded law, whose support still covers the row that is left out.")
@@ -112,11 +126,8 @@ class Comparison(Predictive):
         names = ", ".join(self.unsampled.loc[~alone, part].unique())
         counts = [f"{(~alone).sum()} model(s) (by {part}: {names})"] * bool(names)
         counts += [f"{alone.sum()} marginal(s) of single assets"] * bool(alone.any())
-        note = (
-            f"Not sampled, since maximum likelihood already puts them far behind: {' and '.join(counts)}. "
-            "cotail compare samples every candidate."
-        )
-        return [note] if counts else []
+        note = f"Not sampled, since maximum likelihood already puts them far behind: {' and '.join(counts)}."
+        return [note + " cotail compare samples every candidate." * (not self._approximate)] if counts else []
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()
@@ -143,11 +154,6 @@ def differing_means(models: Sequence[JointModel]) -> list[str]:
         f"The models' means differ too, since by default only {DEFAULT_VOLATILITY} lets the data choose them. "
         "--mean auto or --mean constant makes them alike."
     ]
-
-
-def _diagnostics(candidate: Candidate) -> Any:
-    own = candidate.posterior.diagnostics
-    return replace(own, problems=own.problems + candidate.future.problems) if candidate.future else own
 
 
 def _score_warnings(label: str, candidate: Candidate) -> list[str]:

@@ -1,7 +1,7 @@
 """Leave-future-out scoring: each of the last rows is predicted from the rows before it, and nothing else.
 
 The posterior follows the data by importance sampling, and is fitted anew whenever Pareto's k says it must be
-(Bürkner, Gabry and Vehtari, 2020).
+(Bürkner, Gabry and Vehtari, 2020). A report's quicker way follows only the posterior's mode.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +10,8 @@ import numpy as np
 from scipy import special
 
 from cotail.inference.comparison.importance import LARGEST_K, smoothed_weights
+from cotail.inference.comparison.laplace import Modes
+from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.settings import progress
@@ -19,6 +21,7 @@ from cotail.models.returns import Returns
 from cotail.models.state import State
 
 MOST_ROWS_AHEAD = 250
+ROWS_FOR_EACH_MODE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +75,17 @@ def leave_future_out(model: JointModel, method: str, settings: Sampling) -> Futu
     return FutureScores(
         np.array(terms), fits, tuple(f"In a leave-future-out fit: {text}" for text in problems[:1])
     )
+
+
+def future_at_modes(modes: Modes, method: str, gain: Array) -> FutureScores:
+    """Each few rows at the mode that their past gives, plus each row's ``gain`` from averaging over a posterior."""
+    model, rows = modes.model, len(modes.model.returns)
+    first = rows - rows_ahead(model.returns)
+
+    def predict(seen: int) -> Array:
+        past = JointModel.of(model.specification, model.returns.select(rows=slice(seen)), model.anchors)
+        state = State(past, Modes.of(past, method, modes).point)
+        return state.log_likelihood_of(replace(past, returns=model.returns))[seen : seen + ROWS_FOR_EACH_MODE]
+
+    blocks = thread_map(predict, range(first, rows, ROWS_FOR_EACH_MODE))
+    return FutureScores(np.concatenate(blocks) + gain[first:], len(blocks), ())

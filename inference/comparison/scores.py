@@ -36,7 +36,10 @@ def information_criteria(log_likelihood: float, parameters: int, rows: int) -> d
 
 @dataclass(frozen=True, eq=False)
 class RowScores:
-    """For each row: its log predictive density in sample and left out, WAIC's term, and Pareto's k."""
+    """For each row: its log predictive density in sample and left out, WAIC's term, and Pareto's k.
+
+    Scores by Laplace's approximation have an empty ``pareto_k``.
+    """
 
     fitted: Array
     loo: Array
@@ -53,7 +56,7 @@ class RowScores:
             "elpd_loo": float(self.loo.sum()),
             "se_loo": total_error(self.loo),
             "p_loo": float((self.fitted - self.loo).sum()),
-            "pareto_k_max": float(self.pareto_k.max()),
+            "pareto_k_max": float(self.pareto_k.max()) if self.pareto_k.size else math.nan,
             "high_pareto_k": self.doubtful.size,
             "refitted_rows": self.refitted,
             "elpd_waic": float(self.waic.sum()),
@@ -78,7 +81,7 @@ def row_scores(posterior: Posterior, rows: slice = slice(None)) -> RowScores:
 def repair(posterior: Posterior, scores: RowScores, settings: Sampling) -> RowScores:
     """Refit without each row that importance sampling could not leave out, if there are only a few."""
     model, rows = posterior.model, scores.doubtful
-    if posterior.method != "joint" or not 0 < rows.size <= MOST_REFITS:
+    if not 0 < rows.size <= MOST_REFITS or posterior.method != "joint":
         return scores
     loo, pareto_k, refitted = scores.loo.copy(), scores.pareto_k.copy(), 0
     for row in rows:

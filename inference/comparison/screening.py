@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import batched
 from typing import TypedDict
 
-from cotail.inference.comparison.candidates import Job
+from cotail.inference.comparison.candidates import Candidate, Job
 from cotail.inference.comparison.scores import total_error
 from cotail.inference.execution.checkpoints import data_identity
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
@@ -63,14 +63,29 @@ def hopeless(maxima: dict[int, _Maximum]) -> dict[int, tuple[float, float]]:
 
 def screen(jobs: Sequence[Job], rivals: int, execution: Execution, label: str) -> dict[int, Unsampled]:
     """The jobs to leave out, by position. They compete in runs of ``rivals``; one with no maximum stays in."""
-    models = [settle(*job)[0] for job in jobs]
     identity = {
         "data": [data_identity(*job) for job in jobs[::rivals]],
-        "models": [model.to_dict() for model in models],
+        "models": [settle(*job)[0].to_dict() for job in jobs],
     }
     results = run_tasks(_maximise, jobs, execution, label=label, identity=identity, threads=True)
+    return _set_aside(jobs, rivals, [None if isinstance(own, TaskFailure) else own for own in results])
+
+
+def screen_scored(jobs: Sequence[Job], rivals: int, outcomes: Sequence[object]) -> dict[int, Unsampled]:
+    """The same, from the maxima that came with scores by Laplace's approximation."""
+    maxima: list[_Maximum | None] = [
+        {"terms": own.peak, "parameters": len(own.posterior.model.coordinates)}
+        if isinstance(own, Candidate) and own.peak is not None and own.maximised
+        else None
+        for own in outcomes
+    ]
+    return _set_aside(jobs, rivals, maxima)
+
+
+def _set_aside(jobs: Sequence[Job], rivals: int, maxima: Sequence[_Maximum | None]) -> dict[int, Unsampled]:
+    models = [settle(*job)[0] for job in jobs]
     return {
         k: Unsampled(models[k].marginal_label, jobs[k][0].copula, *gap, str(models[k].volatility))
-        for run in batched(enumerate(results), rivals)
-        for k, gap in hopeless({k: own for k, own in run if own and not isinstance(own, TaskFailure)}).items()
+        for run in batched(enumerate(maxima), rivals)
+        for k, gap in hopeless({k: own for k, own in run if own}).items()
     }

@@ -11,7 +11,8 @@ import numpy as np
 from cotail.inference.comparison.candidates import Candidate, Failure, Job, fit_candidates, rank
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.grid import check_factors, check_shared_priors, combinations, listed
-from cotail.inference.comparison.screening import Unsampled, screen
+from cotail.inference.comparison.laplace import suits
+from cotail.inference.comparison.screening import Unsampled, screen, screen_scored
 from cotail.inference.execution.checkpoints import of_first_release, resumed
 from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
 from cotail.inference.execution.tasks import LOCAL, Execution
@@ -24,6 +25,7 @@ from cotail.models.returns import Returns
 from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification
 from cotail.models.suitability import check_returns, rank_dependence
 
+LAPLACE = "laplace"
 DEFAULT_MARGINALS = ("normal", "logistic", "t", "skew-t", "two-tail-t")
 # These take correlations of either sign, so they are candidates whichever way the data face.
 _CORRELATED = ("t", "gaussian", "skew-t")
@@ -103,9 +105,11 @@ def compare_models(
     settings: Sampling,
     future: bool = False,
     execution: Execution = LOCAL,
-    screening: bool = False,
+    screening: bool | str = False,
 ) -> Comparison:
     """``bases`` has a model for each volatility, with the mean, priors, threshold, factors and ranges."""
+    if isinstance(screening, str) and screening != LAPLACE:
+        raise InputError(f'screen must be True, False or "{LAPLACE}", not {screening!r}.')
     check_returns(returns)
     bases = [resumed(base, returns.assets, execution.checkpoint, "Marginals", "Models") for base in bases]
     base = bases[0]
@@ -126,8 +130,11 @@ def compare_models(
     check_shared_priors(grid, returns)
     by_asset: list[tuple[str, list[Candidate]]] = []
     failures: list[Failure] = []
+    screening = screening if method in (None, "joint", "two-stage") and not former else False
+    # One table takes one kind of score.
+    laplace = screening == LAPLACE and all(suits(specification, returns) for specification in grid)
     # Maximum likelihood knows nothing of a user's priors, which may turn the ranking round.
-    screening = screening and method in (None, "joint", "two-stage") and not (former or base.priors)
+    screening = bool(screening) and not base.priors
     unsampled: list[Unsampled] = []
     notes = [_NOT_TRIED.format(", ".join(slow))] if slow and copulas is None else []
 
@@ -135,6 +142,10 @@ def compare_models(
         jobs: list[Job], rivals: int, label: str, method: str | None, future: bool
     ) -> list[Candidate | Failure | Unsampled]:
         """With no ``rivals``, every job is fitted."""
+        if laplace:
+            scored = fit_candidates(jobs, method, settings, execution, label, future, laplace=True)
+            aside = screen_scored(jobs, rivals, scored) if screening and rivals else {}
+            return [aside.get(k) or own for k, own in enumerate(scored)]
         aside = screen(jobs, rivals, execution, f"Screening {label.lower()}") if screening and rivals else {}
         kept = [job for k, job in enumerate(jobs) if k not in aside]
         outcomes = iter(fit_candidates(kept, method, settings, execution, label, future))
