@@ -8,7 +8,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import DescriptionDocument
+from cotail.models.display import Display, Displayed, rounded
+from cotail.models.errors import InputError
 from cotail.models.returns import Returns
 
 # Kendall's tau compares every pair of rows. Below this many comparisons that beats importing scipy.stats.
@@ -16,7 +19,7 @@ _DIRECT_COMPARISONS = 3e8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Description:
+class Description(Displayed):
     """Moments and correlations of log returns (or uniforms). Each table is computed when first asked for.
 
     What a constant series leaves undefined is NaN.
@@ -74,19 +77,48 @@ class Description:
         )
         return {**found, "kendall": self.kendall.to_dict()} if kendall else found
 
-    def __repr__(self) -> str:
-        return str(self.moments.to_string())
-
-    def _repr_html_(self) -> str:
-        return str(self.moments.to_html())
+    def _display(self) -> Display:
+        title = f"Statistics of {'log returns' if self.returns.kind == 'log' else 'uniforms'}"
+        return Display(
+            title, rounded(self.moments), calls=(".pearson", ".spearman", ".kendall", ".to_frame()")
+        )
 
     def _labelled(self, matrix: np.ndarray) -> pd.DataFrame:
         assets = list(self.returns.assets)
         return pd.DataFrame(matrix, index=pd.Index(assets, name="asset"), columns=assets)
 
 
+@documented
 def describe(returns: Returns) -> Description:
-    """Moments, a test of normality, and the Pearson, Spearman and Kendall correlations."""
+    """Give each series' moments and a test of its normality, and the correlations between the series.
+
+    Parameters
+    ----------
+    returns : Returns
+        The data, from `read_returns`.
+
+    Returns
+    -------
+    Description
+        Its ``to_frame()`` has a row for each series: the count, mean, standard deviation, extremes, skewness,
+        excess kurtosis and Jarque-Bera test of its log returns. ``pearson``, ``spearman`` and ``kendall`` are
+        matrices of correlations, and ``to_dict()`` gives all four tables.
+
+    Raises
+    ------
+    InputError
+        If ``returns`` is not a `Returns`.
+
+    Examples
+    --------
+    {data}
+    >>> round(float(cotail.describe(returns).pearson.loc["SP500", "NASDAQ"]), 2)
+    0.95
+    """
+    if not isinstance(returns, Returns):
+        raise InputError(
+            f"describe takes Returns, not a {type(returns).__name__}. Call cotail.read_returns first."
+        )
     return Description(returns)
 
 

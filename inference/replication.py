@@ -8,6 +8,7 @@ from typing import Literal
 
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import ReplicationDocument
 from cotail.inference.exhibits import Figure, Part, Table
 from cotail.inference.pairs.result import Pairs
@@ -41,14 +42,40 @@ class ReplicationInternals(Internals):
     exhibits: tuple[tuple[Part, Exhibit], ...]
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Replication(Result):
-    """``to_frame()`` has a row for each claim, with its verdict and the evidence.
+    """A published paper's study, run again. `replicate` makes it.
 
-    Its ``part`` is ``reproduced`` (from the paper's own numbers), ``findings`` (on other data) or ``misprints``.
-    ``tables`` holds every table by name, and ``data`` the returns that were studied. ``source`` says whose
-    they are: ``given``, ``package`` or ``simulated``.
+    ``to_frame()`` has a row for each ``claim``, with its ``verdict`` and the ``evidence``. Its ``part`` is
+    ``reproduced`` for what follows from the paper's own numbers, ``findings`` for its conclusions tried on other
+    data, or ``misprints``. A finding has a verdict by the ``paper_method`` and a ``bayesian`` one.
+
+    Attributes
+    ----------
+    name, authors : str
+        The study and its paper.
+    source : {"given", "package", "simulated"}
+        Whose data were studied: yours, real prices from the arch package, or simulated returns.
+    data : dict of Returns
+        Those data.
+    settings : str
+        The paper's settings, in words.
+    quick : bool
+        Whether this is the smaller study.
+    seed : int
+        The seed of the random numbers.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> study = cotail.replicate("equity-pairs", returns, quick=True)
+    >>> verdicts = study.to_frame()[["claim", "verdict"]]
     """
+
+    _columns = "claim verdict"
+    _calls = (".plot()", ".tables")
 
     name: str
     authors: str
@@ -77,6 +104,7 @@ class Replication(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the study as a DataFrame, by name. ``"verdicts"`` is the main table."""
         own = {item.name: item.frame.copy() for _, item in self._exhibits if isinstance(item, Table)}
         return {"verdicts": self.to_frame(), **own}
 

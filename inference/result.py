@@ -5,14 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from html import escape
-from typing import TYPE_CHECKING, Any, NotRequired, cast, get_origin, is_typeddict
+from typing import TYPE_CHECKING, Any, ClassVar, NotRequired, cast, get_origin, is_typeddict
 
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import Row
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
+from cotail.models.display import Display, Displayed, rounded
 from cotail.models.specification import Specification
 
 if TYPE_CHECKING:
@@ -31,11 +32,14 @@ class Internals:
         return self.posteriors[0]
 
 
-class Result(ABC):
+class Result(Displayed, ABC):
     diagnostics: Diagnostics
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     _posteriors: tuple[Posterior, ...] = ()
+    # For the display: the main table's chief columns, with % after a percentage, and what to call next.
+    _columns: ClassVar[str] = ""
+    _calls: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod
@@ -43,17 +47,48 @@ class Result(ABC):
 
     @property
     def internals(self) -> Internals:
-        """For cotail's own use. It is not public, and may change in any release."""
+        """For cotail's own use. It is not public, and may change in any release.
+
+        :meta private:
+        """
         return Internals(self._title, self._posteriors)
 
+    @documented
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        """The main table, unrounded."""
+        """Give the main table, unrounded.
 
+        Returns
+        -------
+        pandas.DataFrame
+            A copy, whose rows and columns the result's class describes. Returns and losses are decimal fractions,
+            so 0.01 is 1%, and a loss is positive.
+
+        Examples
+        --------
+        {fit}
+        >>> table = fit.to_frame()  # and so for any other result
+        """
+
+    @documented
     @abstractmethod
     def to_dict(self) -> Mapping[str, Any]:
-        """What ``--json`` prints."""
+        """Give the whole result as plain data: what the command line prints with ``--json``.
 
+        Returns
+        -------
+        dict
+            The tables as lists of rows, with the settings, the diagnostics, the notes and the warnings. The ends of
+            an interval, ``x_lower`` and ``x_upper`` in a table, are the pair ``x_interval`` here.
+
+        Examples
+        --------
+        {fit}
+        >>> fit.to_dict()["diagnostics"]["ok"]  # and so for any other result
+        True
+        """
+
+    @documented
     def plot(self, name: str | None = None) -> Plot:
         """Draw one of the figures of this result's report, with Matplotlib.
 
@@ -80,8 +115,10 @@ class Result(ABC):
 
         Examples
         --------
-        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
-        >>> fit.plot("Q-Q").savefig("quantiles.pdf")
+        {fit}
+        >>> risk = fit.risk([0.6, 0.4], levels=0.99, value=1_000_000)
+        >>> risk.plot().savefig("losses.pdf")
+        >>> figure = risk.plot("how well")  # How well VaR and ES are known
         """
         from cotail.reports.plots import plot
 
@@ -96,19 +133,22 @@ class Result(ABC):
         return cast(D, found)
 
     def _remarks(self) -> list[str]:
-        return [*(f"Warning: {text}" for text in (*self.diagnostics.problems, *self.warnings)), *self.notes]
+        """The result's answer in words, for beneath its table."""
+        return []
 
-    def __repr__(self) -> str:
-        return "\n".join(
-            [self._title, self.to_frame().to_string(float_format="{:.6g}".format), *self._remarks()]
+    def _display(self) -> Display:
+        table = self.to_frame()
+        # A result may have a second form of table, of which no column is listed.
+        columns = [name for name in self._columns.split() if name.removesuffix("%") in table]
+        return Display(
+            self._title,
+            rounded(table, columns),
+            self._remarks(),
+            self.diagnostics.problems,
+            self.warnings,
+            self.notes,
+            (*self._calls, ".to_frame()", 'cotail.write_report(result, "report.html")'),
         )
-
-    def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(float_format="{:.6g}".format, na_rep="")
-        remarks = "".join(f"<p>{escape(text)}</p>" for text in self._remarks())
-        # The class keeps notebooks from reading dollar signs in a name as mathematics.
-        title = f"<strong>{escape(self._title)}</strong>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{title}{table}{remarks}</div>'
 
 
 def _fields(kind: Any) -> dict[str, object]:

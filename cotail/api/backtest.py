@@ -9,6 +9,7 @@ from typing import Any
 from cotail.inference.backtest.design import Design, backtest_request
 from cotail.inference.backtest.ranking import BacktestRanking
 from cotail.inference.backtest.rivals import Models, run_backtests
+from cotail.inference.docstrings import documented
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
@@ -18,6 +19,7 @@ from cotail.inference.risk.portfolio import WeightsLike
 from cotail.reading.markets.reader import read_for
 
 
+@documented
 def backtest(
     returns: Any,
     models: Models,
@@ -40,12 +42,39 @@ def backtest(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> BacktestRanking:
-    """Backtest several models on the same days, and rank them with the baselines.
+    """Backtest several models on the same days, and rank them with simpler methods by the scores of their forecasts.
 
-    models: a list of `Model`, or a dictionary of them by name. In a list, each is named marginal/copula/volatility.
-    baselines: those of `Model.backtest`, but for ifm and sqrt-time, which belong to one model.
+    Each model gets the forecasts that `Model.backtest` would give it alone.
 
-    The other arguments are those of `Model.backtest`, which gives each model the same forecasts.
+    Parameters
+    ----------
+    {returns}
+    models : list of Model, or dict of Model by name
+        The models to rank. In a list, each is named marginal/copula/volatility.
+    {weights, levels, horizon, window, refit_every, expanding, decay}
+    baselines : sequence of str, optional
+        Simpler methods to rank with the models: any of filtered-historical, multivariate-t, historical, normal and
+        dcc. By default all that suit the data and the horizon.
+    {interval, simulations, method, draws, chains, seed, jobs, scheduler, checkpoint}
+
+    Returns
+    -------
+    BacktestRanking
+        The methods, best first. A model that cannot be fitted is listed with the reason, and the rest go on.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read or leave too few rows to forecast, an argument is unknown or out of its range,
+        the checkpoint belongs to another run, or no model can be fitted.
+
+    Examples
+    --------
+    {data}
+    >>> models = [cotail.Model(name, "gaussian", "constant") for name in ("normal", "t")]
+    >>> ranking = cotail.backtest(returns, models, levels=0.95, window=370, method="ifm", baselines=[], jobs=1)
+    >>> sorted(ranking.to_frame()["method"])
+    ['normal/gaussian/constant', 't/gaussian/constant']
     """
     data = read_for(returns, weights)
     request = backtest_request(data, weights, levels, interval, simulations, horizon)

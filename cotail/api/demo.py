@@ -2,12 +2,38 @@
 
 from dataclasses import replace
 
+from cotail.inference.docstrings import documented
 from cotail.models.returns import Returns
 from cotail.reading import read_returns
 
 
+@documented
 def demo_returns(last: int | None = None) -> Returns:
-    """Daily returns of the S&P 500 and the NASDAQ Composite, 1999 to 2018, with highs and lows, from arch."""
+    """Give daily returns of the S&P 500 and the NASDAQ Composite from 1999 to 2018, with their highs and lows.
+
+    They are real prices, and need no download because they install with the arch package.
+
+    Parameters
+    ----------
+    last : int, optional
+        Keep only this many of the latest returns. By default all 5,030.
+
+    Returns
+    -------
+    Returns
+        The log returns of ``SP500`` and ``NASDAQ``.
+
+    Raises
+    ------
+    InputError
+        If ``last`` is not a whole number of 1 or more.
+
+    Examples
+    --------
+    {data}
+    >>> returns.assets
+    ('SP500', 'NASDAQ')
+    """
     import pandas as pd
     from arch.data import nasdaq, sp500
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from cotail.api.model import Model
 from cotail.inference.decisions.market_tails import FundOfFunds
+from cotail.inference.docstrings import documented
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL
 from cotail.inference.risk.portfolio import WeightsLike
@@ -17,6 +18,7 @@ from cotail.reading.options import Options
 DEFAULT_COPULA = "skew-t"
 
 
+@documented
 def fund_of_funds(
     data: Any,
     market: str,
@@ -31,15 +33,40 @@ def fund_of_funds(
     interval: float = DEFAULT_INTERVAL,
     **reading: Any,
 ) -> FundOfFunds:
-    """Build one series from funds that start and end on different days, and fit its dependence on a market.
+    """Build one series from funds that start and end on different days, and measure how it follows a market's extremes.
 
-    data: files or a DataFrame, with blanks outside each fund's life. `read_returns` would cut all the funds to
-        the dates that they share, so give its arguments here, as ``reading``.
-    market: the series that is the broad market. All the others are funds.
-    weights: of the funds; equal by default. Each period they are shared out among the funds alive.
-    model: of the fund of funds and the market; by default ``Model(copula="skew-t")``.
+    Parameters
+    ----------
+    data : path, DataFrame or list of them
+        The funds and the market, with blanks outside each fund's life. Do not call `read_returns` first, since it
+        would cut all the funds to the dates that they share. Give its arguments here instead.
+    market : str
+        The series that is the broad market. All the others are funds.
+    weights : dict or sequence of float, optional
+        The funds' weights, equal by default. In each period they are shared out among the funds that are alive.
+    name : str, default "FoF"
+        What to call the fund of funds.
+    model : Model, optional
+        The model of the fund of funds and the market. By default ``Model(copula="skew-t")``, which lets the data
+        decide whether falls or rises are the more dependent.
+    {method, draws, chains, seed, interval, reading}
 
-    The other arguments are those of `Model.fit`.
+    Returns
+    -------
+    FundOfFunds
+        The series, its fit, and the chance that it shares the market's falls and rises.
+
+    Raises
+    ------
+    {fit_errors}
+
+    Examples
+    --------
+    {data}
+    >>> model = cotail.Model("ranks", "gumbel-180")
+    >>> tails = cotail.fund_of_funds(returns, "SP500", model=model, method="tau")  # NASDAQ stands in for the funds
+    >>> tails.returns.assets
+    ('FoF', 'SP500')
     """
     if not isinstance(model, Model | None):
         raise InputError(f'Give the model as in cotail.Model(copula="skew-t"), not as {model!r}.')

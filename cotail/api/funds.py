@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from cotail.api.model import Model
+from cotail.inference.docstrings import documented
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.funds.result import Funds
@@ -27,6 +28,7 @@ from cotail.reading.markets.series import AssetSeries
 from cotail.reading.options import Options
 
 
+@documented
 def fund(
     data: Any,
     fund: str | Sequence[str] | None = None,
@@ -51,15 +53,50 @@ def fund(
 ) -> Funds:
     """Split each fund's return into exposure × benchmark + strategy, and tell stock picking from market timing.
 
-    data: anything that `read_returns` takes, with its arguments as ``reading``. Each fund is aligned with the
-        benchmark by itself, so one that starts late costs the others no rows.
-    fund: one column or several. By default, all but the benchmark.
-    exposure: the benchmark's weight, or ``"estimate"``. It changes the strategy, but not the weights of evidence.
-    marginal: one family, or one each for ``"benchmark"`` and ``"strategy"``.
-    volatility: by default gjr, but constant for short or monthly series.
-    copula, method: those of the copula model of benchmark and strategy.
+    Each fund is aligned with the benchmark by itself, so one that starts late costs the others no rows.
 
-    The other arguments are those of `compare` and `Fit.risk`.
+    Parameters
+    ----------
+    data : path, DataFrame or list of them
+        The funds and the benchmark: anything that `read_returns` takes.
+    fund : str or sequence of str, optional
+        The series to assess. By default all but the benchmark.
+    benchmark : str
+        The series that is the benchmark.
+    exposure : float or "estimate", default 1
+        The benchmark's weight in the fund: 0 for a market-neutral fund, or ``"estimate"`` for its average beta. It
+        changes the strategy, but not the probabilities of picking and timing.
+    marginal : str or dict, optional
+        A family of `marginal`, or one each for ``"benchmark"`` and ``"strategy"``. By default skew-t.
+    copula : str, default "t"
+        The copula that joins the benchmark and the strategy.
+    volatility : str, optional
+        A volatility of `Model` that does not shrink means, which would hide alpha. By default gjr, but constant for
+        short or monthly series.
+    {priors, threshold, levels, interval}
+    method : str, optional
+        How to fit the copula model of benchmark and strategy: joint (the default), two-stage, mle, ifm or tau.
+    {draws, chains, seed, jobs, scheduler, checkpoint, reading}
+
+    Returns
+    -------
+    Funds
+        The funds, ranked by information ratio. One that cannot be assessed is left out with a warning.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, a name matches no series or several, an argument is out of its range, or no fund
+        can be assessed.
+
+    Examples
+    --------
+    {data}
+    >>> skill = cotail.fund(  # NASDAQ stands in for a fund
+    ...     returns, "NASDAQ", benchmark="SP500", marginal="t", copula="gaussian", volatility="constant", last=100
+    ... )
+    >>> skill.to_frame()["fund"].tolist()
+    ['NASDAQ']
     """
     base = Model(marginal, copula, volatility, priors=priors or {}, threshold=threshold)
     if volatility in VOLATILITIES and VOLATILITIES[volatility].sceptical:

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cotail.api.model import Model
+from cotail.inference.docstrings import documented
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.pairs.result import Pairs
@@ -19,6 +20,7 @@ from cotail.models.specification import RANKS, MarginalChoice, MeanChoice
 from cotail.reading import read_returns
 
 
+@documented
 def pairs(
     returns: Any,
     copulas: Sequence[str] | None = None,
@@ -37,11 +39,42 @@ def pairs(
 ) -> Pairs:
     """Find the best copula for every pair of assets, by LOO, WAIC, AICc, BIC and HQIC.
 
-    copulas: by default gaussian, t, clayton, gumbel and frank. Any family but skew-t, with any rotation.
-    marginal: ranks, or a family that is fitted to each asset first, with ``volatility`` and ``mean``.
-    seed: accepted as everywhere else, but quadrature draws no random numbers.
+    Each posterior is found by numerical integration, so no sampler runs.
 
-    The other arguments are those of `compare`.
+    Parameters
+    ----------
+    {returns}
+    copulas : sequence of str, optional
+        The candidates: any family of `copula` but skew-t, with any rotation. By default gaussian, t, clayton,
+        gumbel and frank.
+    marginal : str, sequence of str or dict, default "ranks"
+        How returns become uniforms: by their ranks, or by a family of `marginal` that is fitted to each asset
+        first.
+    volatility : str, optional
+        With a fitted marginal, its volatility, as in `Model`. A moving one takes bursts of volatility out of the
+        uniforms.
+    {mean, priors, threshold, ranges, interval}
+    seed : int, default 0
+        It is accepted as everywhere else, but changes nothing, since no random number is drawn.
+    {jobs, scheduler, checkpoint}
+
+    Returns
+    -------
+    Pairs
+        Each pair's winner under each criterion, and its dependence.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, have fewer than two series or have unequal histories, or an argument is unknown
+        or out of its range.
+
+    Examples
+    --------
+    {data}
+    >>> best = cotail.pairs(returns, ["gaussian", "clayton"])
+    >>> best.to_frame()["loo"].tolist()
+    ['gaussian']
     """
     check_seed(seed)
     base = Model(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from cotail.inference.docstrings import documented
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.replication import Replication
@@ -27,6 +28,7 @@ def check_name(name: object) -> None:
         raise unknown("study", name, _STUDIES)
 
 
+@documented
 def replicate(
     name: str,
     data: Any = None,
@@ -38,15 +40,36 @@ def replicate(
     checkpoint: str | os.PathLike[str] | None = None,
     **reading: Any,
 ) -> Replication:
-    """Run a paper's study, and set its printed figures beside its own method and the Bayesian answer.
+    """Run a published paper's study, and set its printed figures beside its own method and the Bayesian answer.
 
-    name: fund-of-funds, china-funds, thai-tourism, active-funds or equity-pairs.
-    data: anything that `read_returns` takes, with its arguments as ``reading``. The order of the series gives
-        their roles: a market or benchmark comes first. Without data, the study runs on real prices from the
-        arch package or on simulated returns, and the result says which.
-    quick: run a smaller study. A warning says what was left out.
+    Parameters
+    ----------
+    name : {"fund-of-funds", "china-funds", "thai-tourism", "active-funds", "equity-pairs"}
+        The study.
+    data : Returns, path, DataFrame or list of them, optional
+        Anything that `read_returns` takes. The order of the series gives their roles: a market or a benchmark comes
+        first. Without data, the study runs on real prices from the arch package or on simulated returns, and the
+        result says which.
+    quick : bool, default False
+        Whether to run a smaller study. A warning says what it leaves out.
+    {seed, jobs, scheduler, checkpoint, reading}
 
-    The other arguments are those of `compare`.
+    Returns
+    -------
+    Replication
+        A verdict on each of the paper's claims, with the tables and figures behind them.
+
+    Raises
+    ------
+    InputError
+        If the study is unknown, or the data cannot be read or have too few rows or series for it.
+
+    Examples
+    --------
+    {data}
+    >>> study = cotail.replicate("equity-pairs", returns, quick=True)
+    >>> "wins" in study.tables
+    True
     """
     check_name(name)
     paper, execution = _STUDIES[name], Execution(jobs, scheduler, checkpoint)

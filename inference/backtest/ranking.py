@@ -17,6 +17,7 @@ from cotail.inference.backtest.result import JudgedForecasts, window_table
 from cotail.inference.backtest.scores import equal_scores
 from cotail.inference.backtest.standings import Standings, against_the_best
 from cotail.inference.comparison.comparison import differing_means
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import BacktestRankingDocument
 from cotail.inference.posterior.diagnostics import combine
 from cotail.inference.result import Internals
@@ -46,14 +47,49 @@ class RankingInternals(Internals):
     behind: pd.DataFrame
 
 
+@documented
 class BacktestRanking(JudgedForecasts):
-    """``to_frame()`` ranks the models and the baselines at each level, best first, with the columns of a `Backtest`.
+    """Several models and simpler methods, ranked by their past forecasts. `backtest` makes it.
 
-    Scores are means over the days that all the ranked methods forecast. ``_dm_p`` sets each method against the
-    leader, and ``pairs`` every method against every other. The methods whose ``_mcs_p`` is 0.1 or more make up the
-    90% model confidence set. ``models`` holds each model by its name, and ``failed`` those that could not be fitted.
-    ``assets``, ``forecasts``, ``all_forecasts``, ``windows`` and ``verdicts`` are as in a `Backtest`.
+    ``to_frame()`` ranks the methods at each level, best first, with the columns of a `Backtest`. Scores are means
+    over the days that all the ranked methods forecast. Columns that end in ``_dm_p`` test each method against the
+    leader. The methods whose ``_mcs_p`` is 0.1 or more make up the 90% model confidence set: those that the data
+    cannot tell from the best.
+
+    Attributes
+    ----------
+    models : dict of Model
+        Each model, by its name in the table.
+    failed : pandas.DataFrame
+        The models that could not be fitted, with the reasons.
+    assets : pandas.DataFrame
+        The main table for each asset held alone.
+    windows : pandas.DataFrame
+        How each refit went, with its diagnostics.
+    verdicts : tuple of str
+        The outcome at each level, in words.
+    returns : Returns
+        The data.
+    weights : dict
+        The portfolio.
+    method : str
+        How the fits were made.
+    horizon, seed : int
+        The rows that each forecast spans, and the seed of the random numbers.
+    interval : float
+        The probability of the credible bands.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> models = [cotail.Model(name, "gaussian", "constant") for name in ("normal", "t")]
+    >>> ranking = cotail.backtest(returns, models, levels=0.95, window=370, method="ifm", baselines=[], jobs=1)
+    >>> leader = ranking.to_frame()["method"][0]
     """
+
+    _columns = "level% rank method days breaches expected zone fz0 fz0_dm_p fz0_mcs_p"
+    _calls = (".plot()", ".pairs", ".forecasts")
 
     def __init__(
         self,

@@ -13,6 +13,7 @@ from cotail.inference.backtest import verdicts
 from cotail.inference.backtest.design import Design
 from cotail.inference.backtest.judging import Scoring, against_the_first, judge
 from cotail.inference.backtest.rolling import MODEL
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import BacktestDocument
 from cotail.inference.result import Internals, Result
 from cotail.inference.settings import generator
@@ -88,10 +89,15 @@ class JudgedForecasts(Result):
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
+        """The portfolio's ``loss``, ``var`` and ``es`` for each ``date``, ``method`` and ``level``.
+
+        A forecast is of the loss over ``horizon`` rows, and is dated by the first of them.
+        """
         return self._daily(0)[["date", "method", "level", "loss", "var", "es"]]
 
     @cached_property
     def all_forecasts(self) -> pd.DataFrame:
+        """`forecasts` with their credible bands, and for each ``asset`` too. The portfolio's ``asset`` is blank."""
         tables = [self._daily(s).assign(asset=name) for s, name in enumerate(self._names)]
         whole = pd.concat(tables, ignore_index=True)
         return whole[["date", "asset", *tables[0].columns[1:-1]]]
@@ -100,15 +106,47 @@ class JudgedForecasts(Result):
         return [*self.verdicts, *super()._remarks()]
 
 
+@documented
 class Backtest(JudgedForecasts):
-    """``to_frame()`` has a row for each method and level: the portfolio's breaches, p-values and scores.
+    """A model's past forecasts, tested against the losses that came. `Model.backtest` makes it.
 
-    ``assets`` has the same for each asset. ``forecasts`` has the portfolio's daily figures; ``all_forecasts``
-    adds the credible bands and the assets, with a blank ``asset`` for the portfolio. ``windows`` says how each
-    refit went, and ``tail_dependence`` follows the model's over time. The fitted model is the method
-    ``"posterior"``. ``verdicts`` says in words what it passed. A forecast is of the loss over ``horizon`` rows,
-    and is dated by the first of them.
+    ``to_frame()`` has a row for each method and level, in which the model is the method ``"posterior"``.
+    ``breaches`` counts the losses beyond VaR, beside the ``expected`` number, and ``zone`` is the Basel traffic
+    light. Columns that end in ``_p`` are p-values: below 0.05, a test rejects the forecasts. ``pinball`` and
+    ``fz0`` score the forecasts, and lower is better.
+
+    Attributes
+    ----------
+    model : Model
+        The model, with every open choice settled.
+    assets : pandas.DataFrame
+        The main table for each asset held alone.
+    windows : pandas.DataFrame
+        How each refit went, with its diagnostics.
+    verdicts : tuple of str
+        The outcome at each level, in words.
+    returns : Returns
+        The data.
+    weights : dict
+        The portfolio.
+    method : str
+        How the fits were made.
+    horizon, seed : int
+        The rows that each forecast spans, and the seed of the random numbers.
+    interval : float
+        The probability of the credible bands.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> model = cotail.Model("normal", "gaussian", "constant")
+    >>> record = model.backtest(returns, levels=0.95, window=370, method="ifm", baselines=["historical"])
+    >>> breaches = record.forecasts.query("method == 'posterior' and loss > var")
     """
+
+    _columns = "method level% days breaches expected zone kupiec_p christoffersen_p acerbi_szekely_p fz0"
+    _calls = (".plot()", ".forecasts")
 
     def __init__(
         self,

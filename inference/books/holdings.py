@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
-from html import escape
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,11 @@ import pandas as pd
 from cotail.inference.books.instruments import Instrument
 from cotail.inference.books.positions import CASH
 from cotail.inference.documents import HoldingsDocument
+from cotail.models.display import Display, Displayed, rounded
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Holdings:
+class Holdings(Displayed):
     """A valued book. ``value`` is its net value in ``base_currency``, or None if only shares are known.
 
     ``to_frame()`` has a row for each position. A future has no ``value`` or ``weight``, only an ``exposure``.
@@ -57,13 +57,17 @@ class Holdings:
             "warnings": list(self.warnings),
         }
 
-    def __repr__(self) -> str:
-        return "\n".join([self.to_frame().dropna(axis=1, how="all").to_string(), *self.notes, *self.warnings])
-
-    def _repr_html_(self) -> str:
-        remarks = "".join(f"<p>{escape(text)}</p>" for text in self.notes + self.warnings)
-        table = self.to_frame().dropna(axis=1, how="all").to_html(na_rep="")
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{remarks}</div>'
+    def _display(self) -> Display:
+        worth = "" if self.value is None else f", worth {self.value:,.2f} {self.base_currency or ''}".rstrip()
+        columns = ["name", "value", "weight%", "currency", "group", "duration"]
+        columns += ["exposure", "exposure_weight%"] * any(not one.funded for one in self._instruments)
+        return Display(
+            f"{len(self._instruments):,} position(s){worth}",
+            rounded(self.to_frame(), columns),
+            warnings=self.warnings,
+            notes=self.notes,
+            calls=(".to_frame()",),
+        )
 
 
 def merge_lots(

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.models.currencies import Assignments, Currencies, currency_code
+from cotail.models.display import Display, Displayed, rounded
 from cotail.models.errors import InputError
 from cotail.models.parameters import Parameter
 
@@ -23,23 +25,60 @@ SIZES = ("weight", "base_value", "value", "quantity")
 
 @dataclass(frozen=True)
 class Position:
-    """One holding. Its size is the first given of ``weight``, ``base_value``, ``value`` and ``quantity``.
+    """One holding in a `Book`: a stock, cash, a future, a bond, or anything that you can price.
 
-    asset: the series that moves it, or ``"cash"``. For a bond, a yield or a sum such as ``"10Y+BBB"``. With
+    Its size is the first given of ``weight``, ``base_value``, ``value`` and ``quantity``. Each is negative for a
+    short position or a loan.
+
+    Parameters
+    ----------
+    asset : str
+        The series that moves it, or ``"cash"``. For a bond, a yield or a sum of yields such as ``"10Y+BBB"``. With
         ``pricing``, any name.
-    weight: a share of the book's net value. Like every size, it is negative if short or borrowed.
-    value: money in ``currency`` if that is given, and otherwise in the base currency. For a future, its exposure.
-    base_value: the same in the book's base currency.
-    quantity: units, which are worth ``multiplier`` times ``price``: by default, the series' last.
-    future: whether it has no value of its own, only gains and losses. By default, if ``multiplier`` is not 1.
-    currency: by default that of its series, or else the base currency.
-    rate: the price of ``currency`` in the base currency, for valuing it; by default, the data's last.
-    duration, convexity: of a bond, modified, in years and years squared.
-    group: a name under which its contribution to risk is added to others'.
-    name: what results call it; by default ``asset``.
-    aliases: other names that its series may have in the data.
-    pricing: a function that gives one unit's price. It takes a mapping from each series' name to an array of its
-        levels (prices, rates, or yields in percent), and may take as a second argument the periods that have passed.
+    weight : float, optional
+        Its share of the book's net value.
+    value : float, optional
+        Its worth, in ``currency`` if that is given, and otherwise in the base currency. For a future, its exposure.
+    base_value : float, optional
+        Its worth in the book's base currency.
+    quantity : float, optional
+        The number of units, each worth ``multiplier`` times ``price``.
+    price : float, optional
+        The price of one unit. By default the series' last.
+    multiplier : float, default 1
+        The contract size, such as 50 for an E-mini S&P 500 future.
+    future : bool, optional
+        Whether it has no value of its own, only gains and losses. By default it is a future if ``multiplier`` is
+        not 1.
+    currency : str, optional
+        Its currency. By default that of its series, or else the base currency.
+    rate : float, optional
+        The price of ``currency`` in the base currency, for valuing it. By default the data's last.
+    duration, convexity : float, optional
+        A bond's modified duration in years, and its convexity in years squared.
+    group : str, optional
+        A name under which its contribution to risk is added to those of other positions.
+    name : str, optional
+        What results call it. By default ``asset``.
+    aliases : tuple of str, optional
+        Other names that its series may have in the data.
+    pricing : callable, optional
+        A function that gives one unit's price. It takes a mapping from each series' name to an array of its levels
+        (prices, rates, or yields in percent), and may take as a second argument the periods that have passed.
+
+    Raises
+    ------
+    InputError
+        If it has no size, a number is out of its range, the currency is unknown, or the arguments do not go
+        together.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> future = cotail.Position("SP500", quantity=-2, multiplier=50)
+    >>> future.future
+    True
+    >>> bond = cotail.Position("10Y", value=500_000, duration=8.2, convexity=79)
     """
 
     asset: str
@@ -81,14 +120,17 @@ class Position:
 
     @property
     def label(self) -> str:
+        """What results call the position: its ``name``, or else its ``asset``."""
         return self.name or self.asset
 
     @property
     def closed(self) -> bool:
+        """Whether its size is zero."""
         return next(size for name in SIZES if (size := getattr(self, name)) is not None) == 0
 
     @property
     def is_cash(self) -> bool:
+        """Whether it is cash, in any currency."""
         return self.asset.casefold() == CASH and self.pricing is None
 
     def __repr__(self) -> str:
@@ -100,14 +142,30 @@ class Position:
 type Shares = Mapping[str, float] | Sequence[float] | pd.Series | np.ndarray | None
 
 
-@dataclass(frozen=True, eq=False)
-class Book:
-    """Positions, and the currencies that they are in. Any call that takes ``weights`` takes a book.
+@documented
+@dataclass(frozen=True, eq=False, repr=False)
+class Book(Displayed):
+    """What you hold: positions, and the currencies that they are in. Any argument called ``weights`` takes a book.
 
-    positions: a list of `Position`, or anything else that ``weights`` may be.
-    base_currency, currencies, rates: as in `read_returns`, over whose settings they prevail.
-    net_value: what shares are shares of; the same as the ``value`` that risk calls take.
-    notes, warnings: remarks that travel into every result.
+    `read_holdings` makes one from a broker's export or a sheet of your own. A book is checked when it is first
+    valued. Its currency arguments prevail over those given to `read_returns`.
+
+    Parameters
+    ----------
+    positions : list of Position, dict or sequence of float, optional
+        The positions, or plain weights by name or in the order of the data's columns. By default equal weights.
+    {currencies}
+    net_value : float, optional
+        The worth of the whole book, of which each ``weight`` is a share. It is the ``value`` that `Fit.risk` takes.
+    notes, warnings : tuple of str, optional
+        Remarks that are passed on to every result.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> book = cotail.Book([cotail.Position("SP500", value=800_000), cotail.Position("cash", value=200_000)])
+    >>> book.holdings().to_frame()["weight"].tolist()
+    [0.8, 0.2]
     """
 
     positions: Sequence[Position] | Shares = None
@@ -121,10 +179,29 @@ class Book:
 
     @classmethod
     def of(cls, weights: WeightsLike) -> Book:
+        """Make a book of anything that ``weights`` may be.
+
+        Parameters
+        ----------
+        weights : Book, list of Position, dict or sequence of float
+            A book, which is returned as it is, or its positions.
+
+        Returns
+        -------
+        Book
+            The book that holds them.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> cotail.Book.of({"SP500": 1.0}).in_shares
+        True
+        """
         return weights if isinstance(weights, Book) else cls(weights)
 
     @property
     def money(self) -> Currencies:
+        """Its ``base_currency``, ``currencies`` and ``rates`` as one checked object, for `with_currencies`."""
         return Currencies.of(self.base_currency, self.currencies, self.rates)
 
     @property
@@ -133,7 +210,24 @@ class Book:
         return self.net_value is None and all(p.weight is not None for p in self.named_positions() or ())
 
     def named_positions(self) -> list[Position] | None:
-        """None if there are only weights in the order of the data's series, or none."""
+        """List the positions, however they were given.
+
+        Returns
+        -------
+        list of Position or None
+            None if the book has only weights in the order of the data's columns, or none.
+
+        Raises
+        ------
+        InputError
+            If a weight is not a finite number, or positions and bare numbers are mixed.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> cotail.Book({"SP500": 1.0}).named_positions()
+        [Position('SP500', weight=1.0)]
+        """
         given = self.positions
         if isinstance(given, Mapping | pd.Series):
             try:
@@ -152,7 +246,32 @@ class Book:
         return positions or None
 
     def with_currencies(self, given: Currencies) -> Book:
-        """Under the user's own settings. Values and rates stated in another base currency no longer hold."""
+        """Put the book under other currency settings.
+
+        If the base currency changes, the values and exchange rates that were stated in the former one are dropped.
+
+        Parameters
+        ----------
+        given : object
+            The settings that prevail: another book's `money`, or the ``currencies`` of some `Returns`.
+
+        Returns
+        -------
+        Book
+            A new book.
+
+        Raises
+        ------
+        InputError
+            If a foreign position's value is known only in the former base currency.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> book = cotail.Book([cotail.Position("SP500", value=800_000), cotail.Position("cash", value=200_000)])
+        >>> book.with_currencies(cotail.Book(base_currency="USD").money).base_currency
+        'USD'
+        """
         merged, positions, former = self.money.overridden_by(given), self.named_positions(), self.money.base
         book = replace(self, base_currency=merged.base, currencies=merged.own, rates=merged.rates)
         if positions is None or former in (None, merged.base):
@@ -179,11 +298,64 @@ class Book:
         return replace(book, positions=restated, net_value=None)
 
     def holdings(self, returns: Returns | None = None) -> Holdings:
-        """Each position's value and weight. ``returns``, from `read_returns`, supply last prices and rates."""
+        """Value each position, and find its weight.
+
+        Parameters
+        ----------
+        returns : Returns, optional
+            The data from `read_returns`, whose last prices and exchange rates value quantities and foreign
+            positions.
+
+        Returns
+        -------
+        Holdings
+            Its ``to_frame()`` has a row for each position, with its value, weight and exposure. A future has only
+            an exposure. ``value`` is the book's net value in ``base_currency``, or None if only shares are known.
+            It also has ``notes``, ``warnings`` and ``to_dict()``.
+
+        Raises
+        ------
+        InputError
+            If a position matches no series, or needs a price or an exchange rate that is not given.
+
+        Examples
+        --------
+        >>> import cotail
+        >>> book = cotail.Book([cotail.Position("SP500", value=800_000), cotail.Position("cash", value=200_000)])
+        >>> book.holdings().value
+        1000000.0
+        """
         from cotail.inference.books.market import Market
         from cotail.inference.books.valuation import value_book
 
         return value_book(self, None if returns is None else Market.of(returns))
+
+    def _display(self) -> Display:
+        try:
+            positions = self.named_positions()
+        except InputError as error:
+            return Display("A book that cannot be used", warnings=[str(error)])
+        worth = "" if self.net_value is None else f", worth {self.net_value}"
+        title = "A book" + f" in {self.base_currency}" * bool(self.base_currency) + worth
+        if positions is None:
+            table = pd.DataFrame(
+                {
+                    "weight": []
+                    if self.positions is None
+                    else list(np.ravel(np.asarray(self.positions, object)))
+                }
+            )
+            title += ", of equal weights" if table.empty else ", by the order of the data's columns"
+        else:
+            table = pd.DataFrame([vars(p) for p in positions]).replace(
+                {"future": {False: None}, "multiplier": {1: None}}
+            )
+        columns = (
+            "asset name weight% value base_value quantity price multiplier future currency duration group"
+        )
+        calls = ".holdings(returns)", "fit.risk(book)", "fit.contributions(book)"
+        shown = rounded(table, columns.split())
+        return Display(title, shown, (), (), self.warnings, self.notes, calls, whole=".positions")
 
 
 type WeightsLike = Book | Sequence[Position] | Shares

@@ -11,6 +11,7 @@ import pandas as pd
 from cotail.inference.decisions.breakdown import Breakdown
 from cotail.inference.decisions.outlook import Estimate, Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import ContributionsDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.risk.forecast import RiskRequest, assemble_risk
@@ -22,17 +23,41 @@ from cotail.models.kernels.kernel import Array
 _MEASURES = ("var", "es")
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Contributions(Decision):
-    """``to_frame()`` has a row for each horizon, level and asset: each position, and each exchange rate.
+    """Each position's part in a portfolio's VaR and ES. `Fit.contributions` makes it.
 
-    There ``var`` and ``es`` are the asset's contributions, which add up to the figures in ``risk``;
-    ``var_share`` and ``es_share`` are the same as shares of the total, and ``var_alone`` and ``es_alone`` the
-    position's own risk. ``diversification`` sets the sum of those beside the total.
+    ``to_frame()`` has a row for each horizon, level and ``asset``, which is a position or an exchange rate. There
+    ``var`` and ``es`` are the asset's contributions, which add up to the portfolio's figures. ``var_share`` and
+    ``es_share`` are the same as shares of the total, and ``var_alone`` and ``es_alone`` are the position's risk by
+    itself. A foreign position's row is of its price alone, without its currency.
 
-    A foreign position's row is of its price alone. ``by_position``, ``by_group`` and ``by_currency`` add up whole
-    positions instead, and are empty where the book has no such division.
+    Attributes
+    ----------
+    risk : pandas.DataFrame
+        The portfolio's VaR and ES, as `Fit.risk` gives them.
+    diversification : pandas.DataFrame
+        The sum of the positions' own risks, and how far the portfolio's lies below it.
+    by_position, by_group, by_currency : pandas.DataFrame
+        The contributions of whole positions, currency included, and their sums. Each is empty if the book has no
+        such division.
+    weights : dict
+        The portfolio.
+    returns : Returns
+        The data that the model was fitted to.
+    {forecast, caveats}
+
+    Examples
+    --------
+    {fit}
+    >>> parts = fit.contributions([0.6, 0.4], levels=0.95)
+    >>> round(float(parts.to_frame()["es_share"].sum()), 6)
+    1.0
     """
+
+    _columns = "horizon level% asset weight% var% es% es_share% es_money"
+    _calls = (".plot()", ".risk", ".diversification")
 
     weights: dict[str, float]
     risk: pd.DataFrame

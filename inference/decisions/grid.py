@@ -16,11 +16,13 @@ from cotail.inference.books.market import Market, some_book
 from cotail.inference.books.positions import Position
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures
 from cotail.inference.decisions.result import Decision, weight_column
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import GridDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
+from cotail.models.display import Display, rounded
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
@@ -31,16 +33,37 @@ _RETURNS = ("simple", "log")
 _MOST_PORTFOLIOS, _DEFAULT_PORTFOLIOS = 500, 70
 # The runs at each draw are long at 0.999, and every portfolio sorts them again.
 _MOST_DRAWS = 256
+_MOST_SHOWN_WEIGHTS = 5
 
 type GridWeights = Iterable[WeightsLike] | pd.DataFrame | None
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WeightGrid(Decision):
-    """``to_frame()`` has a row for each portfolio, horizon and level; ``weights`` has one for each portfolio.
+    """VaR and ES of many portfolios, on the same scenarios. `Fit.weight_grid` makes it.
 
-    A loss is minus the portfolio's simple or log return, as ``portfolio_return`` says.
+    ``to_frame()`` has a row for each ``portfolio``, horizon and level, with its weights in columns such as
+    ``weight[SP500]``, and its ``var`` and ``es``.
+
+    Attributes
+    ----------
+    weights : pandas.DataFrame
+        A row for each portfolio, numbered from 1, and a column for each asset.
+    portfolio_return : {"simple", "log"}
+        The kind of return whose negative is the loss.
+    returns : Returns
+        The data that the model was fitted to.
+    {forecast, caveats}
+
+    Examples
+    --------
+    {fit}
+    >>> grid = fit.weight_grid(step=0.5, levels=0.95)
+    >>> safest = grid.to_frame().nsmallest(1, "es")
     """
+
+    _calls = (".plot()", ".weights")
 
     weights: pd.DataFrame
     portfolio_return: str
@@ -51,6 +74,11 @@ class WeightGrid(Decision):
             f"VaR and ES of {len(self.weights)} portfolio(s), by {self.portfolio_return} return, from "
             f"{self.model} ({self.method})"
         )
+
+    def _display(self) -> Display:
+        held = [f"{weight_column(asset)}%" for asset in self.weights][:_MOST_SHOWN_WEIGHTS]
+        columns = ["portfolio", *held, "horizon", "level%", "var%", "es%"]
+        return replace(super()._display(), table=rounded(self._table, columns))
 
     def to_dict(self) -> GridDocument:
         figures = self._table.drop(columns=[weight_column(asset) for asset in self.weights])

@@ -15,6 +15,7 @@ from cotail.inference.books.positions import Book, Position
 from cotail.inference.books.valuation import unit_instrument
 from cotail.inference.decisions.outlook import Members, Outlook, one_horizon, risk_figures
 from cotail.inference.decisions.result import Decision
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import HedgeDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
@@ -24,6 +25,7 @@ from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike
 from cotail.models.copulas.family import Noise
 from cotail.models.currencies import CURRENCY_CODES
+from cotail.models.display import percent
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
@@ -37,14 +39,55 @@ _CURVE_POINTS = 13
 _MANY_BOUNDED = 0.01
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Hedge(Decision):
-    """``ratio`` is the amount of ``index`` to sell short, as a share of the portfolio's value.
+    """The short position that makes a portfolio's ES least. `Fit.hedge` makes it.
 
-    ``regression_ratio`` is the least-squares slope in the data, with a confidence interval. ``to_frame()`` has the
-    risk ``before``, ``after`` and with the ``regression`` hedge, on fresh scenarios. ``reduction`` is the share of
-    the ES at ``level`` that the hedge removes, and ``curve`` that ES over a range of ratios.
+    ``to_frame()`` has VaR and ES at each level for three values of ``position``: ``before`` the hedge, ``after``
+    it, and with the ``regression`` hedge. They come from other scenarios than those that chose the hedge, which
+    would flatter it.
+
+    Attributes
+    ----------
+    index : str
+        What is sold.
+    ratio : float
+        How much of it to sell short, as a share of the portfolio's value. If negative, buy it.
+    ratio_interval : tuple of float
+        The ratio's interval.
+    ratio_mcse : float
+        Its Monte Carlo standard error.
+    regression_ratio : float
+        The usual hedge: the least-squares slope of the portfolio's past returns on those of ``index``.
+    regression_interval : tuple of float
+        That slope's confidence interval.
+    reduction : float
+        The share of ES that the hedge removes.
+    reduction_interval : tuple of float
+        That share's interval.
+    curve : pandas.DataFrame
+        ES over a range of ratios.
+    level : float
+        The level of the ES that is made least.
+    horizon : int
+        The periods that it spans.
+    weights : dict
+        The portfolio before the hedge.
+    returns : Returns
+        The data that the model was fitted to.
+    {forecast, caveats}
+
+    Examples
+    --------
+    {fit}
+    >>> hedge = fit.hedge("SP500", {"NASDAQ": 1.0}, levels=0.9)
+    >>> hedge.reduction > 0.5
+    True
     """
+
+    _columns = "position ratio% horizon level% var% es% es_money"
+    _calls = (".plot()", ".ratio", ".curve")
 
     index: str
     weights: dict[str, float]
@@ -63,6 +106,13 @@ class Hedge(Decision):
     def _title(self) -> str:
         aim = f"makes the {100 * self.level:g}% ES least"
         return f"The hedge with {self.index} that {aim}, from {self.model} ({self.method})"
+
+    def _remarks(self) -> list[str]:
+        low, high = map(percent, self.ratio_interval)
+        return [
+            f"A short position in {self.index} of {percent(self.ratio)} ({low} to {high}) of the portfolio's value "
+            f"removes {percent(self.reduction)} of that ES."
+        ]
 
     def to_dict(self) -> HedgeDocument:
         risk = {

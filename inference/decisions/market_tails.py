@@ -10,6 +10,7 @@ from scipy import special
 
 from cotail.inference.checking.evidence_dependence import DependenceEvidence, joint_tail_shares
 from cotail.inference.checking.tail_counts import TAIL_SHARES
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import FundOfFundsDocument
 from cotail.inference.execution.threads import thread_map
 from cotail.inference.fit import Fit
@@ -27,16 +28,45 @@ _POOR_FIT = 0.01
 _SYMMETRIC = ("independence", "gaussian", "t", "frank")
 
 
+@documented
 class FundOfFunds(Result):
-    """``returns`` holds the fund of funds and the market, ready for any function; ``prices`` is the same from 100.
+    """How often a fund of funds shares a market's falls, and how often its rises. `fund_of_funds` makes it.
 
-    ``to_frame()`` has a row for each size of tail. ``falls`` is the chance that the fund of funds is in its lower
-    tail when the market is in its own, ``rises`` the same for the upper tails, and ``p_falls_greater`` the posterior
-    probability that the first is the larger. ``p_value`` tests the model against the ``observed`` shares.
+    ``to_frame()`` has a row for each size of tail, its ``share``. ``falls`` is the chance that the fund of funds is
+    in its lower tail when the market is in its own, and ``rises`` is the same for the upper tails.
+    ``p_falls_greater`` is the posterior probability that the first is the larger. ``p_value`` tests the model
+    against ``observed_falls`` and ``observed_rises``.
 
-    ``funds`` has each fund's life, ``alive`` counts them period by
-    period, and ``fit`` is the model of the pair.
+    Attributes
+    ----------
+    name, market : str
+        The names of the two series.
+    returns : Returns
+        The fund of funds and the market, ready for any call that takes data.
+    prices : pandas.DataFrame
+        The same as values that start from 100.
+    funds : pandas.DataFrame
+        Each fund's life.
+    alive : pandas.Series
+        The number of funds in each period.
+    fit : Fit
+        The model of the pair.
+    tau : float
+        Kendall's tau of the pair.
+    tau_interval : tuple of float
+        Its interval.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> model = cotail.Model("ranks", "gumbel-180")
+    >>> tails = cotail.fund_of_funds(returns, "SP500", model=model, method="tau")  # NASDAQ stands in for the funds
+    >>> table = tails.to_frame()[["share", "falls", "rises"]]
     """
+
+    _columns = "share% falls% rises% p_falls_greater observed_falls% observed_rises% p_value"
+    _calls = (".plot()", ".fit", ".funds")
 
     def __init__(self, fit: Fit, opening: Any, funds: pd.DataFrame, alive: pd.Series) -> None:
         self.fit, self.returns, self.funds, self.alive = fit, fit.returns, funds, alive

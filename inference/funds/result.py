@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import Caveats, Row
 from cotail.inference.fit import Fit
 from cotail.inference.funds import remarks
@@ -18,6 +19,7 @@ from cotail.inference.funds.timing_fit import TimingFit
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.posterior.posterior import PlainPosterior, Posterior
 from cotail.inference.result import Internals, Result, records
+from cotail.models.display import Display, rounded
 
 MEASURES = ("alpha", "tracking_error", "information_ratio", "timing_tau", "beta", "jensen_alpha", "gamma")
 # The power of the periods in a year that makes each measure annual.
@@ -34,13 +36,51 @@ class FundsInternals(Internals):
     assessed: Mapping[str, Assessed]
 
 
+@documented
 class Funds(Result):
-    """``to_frame()`` ranks the funds by information ratio. Figures are per period unless named ``annual``.
+    """Funds split into benchmark and strategy, with the evidence for stock picking and market timing. `fund` makes it.
 
-    These tables have a ``fund`` column: ``models`` (weights and LOO), ``parameters`` (of the timing models),
-    ``percentiles`` and ``risk`` (over the record), ``forecast`` (the copula model's next period) and ``failed``.
-    These go by fund: ``findings`` (the verdict in words), ``series`` (the simple returns) and ``fits``.
+    ``to_frame()`` ranks the funds by information ratio. It has each one's ``verdict``; the posterior probabilities
+    of ``passive``, ``picking`` and ``timing``; and ``alpha``, ``tracking_error``, ``information_ratio``,
+    ``timing_tau``, ``beta``, ``jensen_alpha`` and ``gamma`` with their intervals. Figures are per period, unless
+    their names start with ``annual_``.
+
+    Attributes
+    ----------
+    benchmark : str
+        The benchmark's name.
+    findings : dict of str
+        Each fund's verdict, in words.
+    series : dict of pandas.DataFrame
+        Each fund's simple returns, beside the benchmark's.
+    models : pandas.DataFrame
+        For each fund, the probability and the LOO of each regression on the benchmark.
+    parameters : pandas.DataFrame
+        For each fund, the parameters of the timing models.
+    percentiles, risk : pandas.DataFrame
+        For each fund, the percentiles, VaR and ES of a typical period in its history.
+    forecast : pandas.DataFrame
+        For each fund, the percentiles of the next period, by the copula model.
+    failed : pandas.DataFrame
+        The funds that could not be assessed, with the reasons.
+    method : str
+        How the copula model was fitted.
+    interval : float
+        The probability of every interval.
+    seed : int
+        The seed of the random numbers.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> skill = cotail.fund(  # NASDAQ stands in for a fund
+    ...     returns, "NASDAQ", benchmark="SP500", marginal="t", copula="gaussian", volatility="constant", last=100
+    ... )
+    >>> verdict = skill.findings["NASDAQ"]
     """
+
+    _calls = (".plot()", ".findings", ".risk")
 
     def __init__(self, benchmark: str, assessed: Mapping[str, Assessed], failed: Mapping[str, str]) -> None:
         self.benchmark = benchmark
@@ -103,6 +143,19 @@ class Funds(Result):
     @property
     def internals(self) -> FundsInternals:
         return FundsInternals(self._title, (), self._annual, self._assessed)
+
+    def _display(self) -> Display:
+        unit = "annual_" * self._annual
+        columns = [
+            "rank",
+            "fund",
+            "verdict",
+            "picking%",
+            "timing%",
+            f"{unit}alpha%",
+            f"{unit}information_ratio",
+        ]
+        return replace(super()._display(), table=rounded(self._table, columns))
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

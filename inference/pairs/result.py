@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import PairsDocument, Row
 from cotail.inference.pairs.quadrature import TOLERANCE
 from cotail.inference.pairs.scoring import pair_model
@@ -30,13 +31,49 @@ CLEAR_LEAD = 2
 _PAIR = ["a", "b"]
 
 
+@documented
 class Pairs(Result):
-    """``to_frame()`` has a row for each pair: its winner under each criterion, and its dependence.
+    """The best copula for every pair of assets. `pairs` makes it.
 
-    There ``tau``, ``lower_tail`` and ``upper_tail`` are posterior means under the LOO winner, and ``nu`` is
-    the t copula's posterior median. ``scores`` has a row for each copula of each pair, ``wins`` counts the
-    winners, and ``failed`` lists what could not be fitted.
+    ``to_frame()`` has a row for each pair ``a`` and ``b``, with its winner under ``loo``, ``waic``, ``aicc``,
+    ``bic`` and ``hqic``. ``clear`` says whether the LOO winner leads every other copula by more than two standard
+    errors. ``tau``, ``lower_tail`` and ``upper_tail`` are posterior means under that winner, and ``nu`` is the t
+    copula's posterior median.
+
+    Attributes
+    ----------
+    scores : pandas.DataFrame
+        A row for each copula of each pair, with its scores and parameters.
+    wins : pandas.DataFrame
+        How many pairs each copula won, under each criterion.
+    failed : pandas.DataFrame
+        The fits that could not be made, with the reasons.
+    copulas : tuple of str
+        The candidates.
+    priors : dict of str
+        Each candidate's priors.
+    quadrature_error : float
+        The largest numerical error in any LOO or WAIC.
+    returns : Returns
+        The data.
+    model : Model
+        The marginals, volatility and mean that turned the returns into uniforms.
+    method : str
+        Always ``"quadrature"``.
+    interval : float
+        The probability of every interval.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> best = cotail.pairs(returns, ["gaussian", "clayton"])
+    >>> int(best.wins.loc["gaussian", "loo"])
+    1
     """
+
+    _columns = "a b loo clear bic tau lower_tail upper_tail nu"
+    _calls = (".plot()", ".wins", '.matrix("tau")')
 
     method = "quadrature"
 
@@ -93,8 +130,32 @@ class Pairs(Result):
     def to_frame(self) -> pd.DataFrame:
         return self._table.reset_index()
 
+    @documented
     def matrix(self, column: str) -> pd.DataFrame:
-        """A column of `to_frame` as a symmetric table of assets by assets, with a blank diagonal."""
+        """Lay out one column of `to_frame` as a table of assets by assets.
+
+        Parameters
+        ----------
+        column : str
+            The column, such as ``"tau"``, ``"nu"`` or ``"loo"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A symmetric table with a blank diagonal.
+
+        Raises
+        ------
+        InputError
+            If there is no such column.
+
+        Examples
+        --------
+        {data}
+        >>> best = cotail.pairs(returns, ["gaussian", "clayton"])
+        >>> best.matrix("loo").loc["SP500", "NASDAQ"]
+        'gaussian'
+        """
         if column not in self._table:
             raise unknown("column", column, self._table.columns)
         values, assets = self._table[column], list(self.returns.assets)

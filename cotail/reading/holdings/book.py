@@ -38,21 +38,38 @@ def read_holdings(
 
     Parameters
     ----------
-    source
+    source : str, path, file or DataFrame
         A path, ``"-"`` for standard input, an open file or a DataFrame; or text such as ``"0.6,0.4"``,
         ``"A=60%,B=40%"`` or ``"A=$6000,B=$4000"``.
-    roles
+    roles : dict or str, optional
         Columns by name or number, such as ``{"asset": "ISIN", "value": "Worth"}``; ``"none"`` leaves a role
         empty. The roles are asset, name, weight, value, base_value, quantity, price, multiplier, currency, rate,
         side, kind, date, account, duration, convexity and group.
-    where
+    where : str or sequence of str, optional
         The rows to read, such as ``["Account=IRA", "Symbol!=XYZ"]``. Beside the file's columns there are
         ``line`` and ``table``, and ``*`` stands for any text.
-    decimal
+    decimal : str, optional
         ``"point"`` or ``"comma"``, for numbers like ``1,234``.
-    trade
+    trade : bool, default False
         Whether these are purchases and sales, for the ``trade`` of `Fit.risk`. They need not add up to a whole, so
         unmarked amounts are shares if none is above 1, and money if all are 1,000 or more.
+
+    Returns
+    -------
+    Book
+        The positions, for any argument called ``weights``.
+
+    Raises
+    ------
+    InputError
+        If no positions are found, the file can be read in more than one way, or it holds options, which need a
+        `Position` with a pricing function.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> cotail.read_holdings("SP500=$6000,NASDAQ=$4000").holdings().value
+    10000.0
     """
     return read_book(source, replace(Reading.of(roles, where, decimal), trade=trade))
 

@@ -23,9 +23,32 @@ class Weights:
 
 
 def read_weights(source: str | os.PathLike[str]) -> Weights:
-    """Read what `read_holdings` reads, as plain shares. Futures, bare quantities and mixed currencies have none.
+    """Read holdings as plain shares of the whole.
 
-    Money becomes shares of its net total. Shares are never rescaled, so they may not add up to 1.
+    Amounts of money become shares of their net total. Shares are never rescaled, so they may not add up to 1.
+
+    Parameters
+    ----------
+    source : str or path
+        A holdings file, or text such as ``"0.6,0.4"``, ``"A=60%,B=40%"`` or ``"A=$6000,B=$4000"``.
+
+    Returns
+    -------
+    Weights
+        Its ``weights`` are the shares: a dictionary, or a list if no asset was named. ``value`` is their total if
+        they came as money, and ``notes`` says what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or it holds futures, quantities without prices or several currencies. Those
+        have no plain shares: use `read_holdings`.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> cotail.read_weights("SP500=$6000,NASDAQ=$4000").weights
+    {'SP500': 0.6, 'NASDAQ': 0.4}
     """
     book = read_book(source, Reading(as_weights=True))
     notes, positions = book.notes + book.warnings, book.named_positions()

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from cotail.inference.documents import DataDocument
+from cotail.models.display import Display, Displayed, rounded
 from cotail.models.returns import Returns
 from cotail.reading.markets.series import AssetSeries
 from cotail.reading.options import listed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MarketData:
+class MarketData(Displayed):
     """Each series as it was read, and the aligned ``returns``: None, with a warning, if there are none."""
 
     series: tuple[AssetSeries, ...]
@@ -54,12 +55,11 @@ class MarketData:
         frame = pd.json_normalize([series.to_dict() for series in self.series], sep="_").set_index("name")
         return frame[[*frame.columns.drop("source"), "source"]]
 
-    def __repr__(self) -> str:
-        return "\n".join([self.to_frame().to_string(), *self.notes, *self.range_notes, *self.warnings])
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        return str(self.to_frame().to_html()) + "".join(
-            f"<p>{escape(t)}</p>" for t in self.notes + self.range_notes + self.warnings
+    def _display(self) -> Display:
+        return Display(
+            f"{len(self.series):,} series, as they were read",
+            rounded(self.to_frame()),
+            warnings=self.warnings,
+            notes=self.notes + self.range_notes,
+            calls=(".returns", ".to_frame()"),
         )

@@ -16,6 +16,7 @@ import pandas as pd
 
 from cotail.inference.books.matching import needed_series
 from cotail.inference.books.positions import Book, WeightsLike
+from cotail.inference.docstrings import documented
 from cotail.models.currencies import Currencies
 from cotail.models.errors import InputError, unknown
 from cotail.models.limits import MAX_ASSETS
@@ -39,6 +40,7 @@ from cotail.reading.options import Options, listed
 type Source = str | os.PathLike[str] | IO[Any] | pd.DataFrame | pd.Series | np.ndarray | Returns
 
 
+@documented
 def read_returns(
     source: Source | Sequence[Source],
     *,
@@ -73,61 +75,68 @@ def read_returns(
 
     Parameters
     ----------
-    source
+    source : path, file, DataFrame, Series, array, Returns or list of them
         A path, ``"-"`` for standard input, an open file, a DataFrame, a Series, an array or a
         ``Returns``; or a list of these, which are joined on their dates.
-    columns
+    columns : str or sequence of str, optional
         The series to use, in this order.
-    input
+    input : str, optional
         ``"prices"``, ``"simple"``, ``"log"`` or ``"uniforms"``; inferred when clear.
-    percent
+    percent : bool, optional
         Whether returns are in percent; inferred when clear.
-    start, end
+    start, end : str or date, optional
         The dates of the first and last return to use: ``"2020-03-16"``, ``"2020-03"`` or ``"2020"``.
-    last
+    last : int, optional
         Keep only this many of the latest returns.
-    resample
+    resample : str, optional
         Compound to ``"daily"``, ``"weekly"`` or ``"monthly"`` returns.
-    histories
+    histories : str, optional
         ``"common"``, the default, keeps the dates that all series share. With ``"all"`` each series keeps its
         own history too, in the result's ``histories``, and models use every value.
-    sync_to
+    sync_to : str, optional
         The series whose market closes last. The others' returns are estimated as of its close, so that risk over
         several days allows for moves that reach them a day later.
-    field
+    field : str, optional
         The column to take where each asset has several, such as ``"Close"``.
-    date_column
+    date_column : str, optional
         The name or number of the column of dates, or ``"none"``.
-    date_order
+    date_order : str, optional
         ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates like 01/02/03.
-    decimal
+    decimal : str, optional
         ``"point"`` or ``"comma"``, for numbers like 1,234.
-    missing
+    missing : str or sequence, optional
         Further marks of a missing value.
-    duplicates
+    duplicates : str, optional
         Keep the ``"first"`` or ``"last"`` of a repeated date's values.
-    sheet
+    sheet : str, optional
         The sheet of a workbook, or the file in a zip.
-    encoding
+    encoding : str, optional
         The encoding of text that has no byte-order mark.
-    yields
+    yields : str or sequence of str, optional
         The series that are yields or spreads, in percent. Their changes are modelled, and they may be negative.
-    base_currency
-        The currency in which a book's risk is reported, such as ``"EUR"``.
-    currencies
-        Each foreign series' currency, such as ``{"SP500": "USD"}``. Its exchange rate must be among the series,
-        under a name like ``EURUSD=X``, ``EUR/USD`` or ``USD_EUR``: the price of the first currency in the second.
-    rates
-        Exchange rates with other names: ``{"USD": "NAME"}`` if that series is the dollar's price in the base
-        currency, and ``{"USD": "1/NAME"}`` if it is the base currency's price in dollars.
-    weights
+    {currencies}
+    weights : Book or dict, optional
         A book, or weights by name. Unless ``columns`` is given, only the series that it needs are read.
+
+    Returns
+    -------
+    Returns
+        The aligned returns, oldest first, which any call that takes data accepts as they are.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, can be read in more than one way, or share no dates. The message names the
+        place, and the argument that settles it.
 
     Examples
     --------
-    >>> returns = read_returns(["AAPL.csv", "MSFT.csv"], start="2020", resample="weekly")
-    >>> returns.assets, returns.period
-    (('AAPL', 'MSFT'), 'week')
+    >>> import cotail
+    >>> from arch.data import sp500
+    >>> sp500.load().to_csv("SP500.csv")
+    >>> weekly = cotail.read_returns("SP500.csv", start="2015", resample="weekly")
+    >>> weekly.assets, weekly.period
+    (('SP500',), 'week')
     """
     given = {name: value for name, value in locals().items() if name not in ("source", "weights")}
     options = Options.checked(**given)
@@ -142,18 +151,44 @@ def read_for(source: Any, weights: WeightsLike) -> Returns:
     return read_returns(source, weights=weights if narrow else None)
 
 
-def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
-    """Read with the arguments of ``read_returns``, and keep each series as it was before alignment too.
+@documented
+def read_data(source: Source | Sequence[Source], **reading: Any) -> MarketData:
+    """Read data as `read_returns` does, and also keep each series as it was before they were aligned.
 
-    Series that cannot be aligned are no error here: ``returns`` is then None, and a warning says why.
+    Use it to see how a file was understood. Series that cannot be aligned are no error here.
+
+    Parameters
+    ----------
+    source : path, file, DataFrame, Series, array, Returns or list of them
+        Anything that `read_returns` takes.
+    {reading}
+
+    Returns
+    -------
+    MarketData
+        Its ``to_frame()`` has a row for each series, and ``series`` holds them. ``returns`` are the aligned
+        `Returns`; if there are none it is None, and ``warnings`` says why. It also has ``notes`` and ``to_dict()``.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, or can be read in more than one way.
+
+    Examples
+    --------
+    >>> import cotail
+    >>> from arch.data import sp500
+    >>> sp500.load().to_csv("SP500.csv")
+    >>> cotail.read_data("SP500.csv").to_frame().index.tolist()
+    ['SP500']
     """
-    checked = Options.checked(**options)
-    reading = Reading.of(source, checked)
-    series = tuple(reading.series)
+    options = Options.checked(**reading)
+    found = Reading.of(source, options)
+    series = tuple(found.series)
     try:
-        returns = reading.returns(checked)
+        returns = found.returns(options)
     except InputError as error:
-        return MarketData(series, None, tuple(reading.notes), (*reading.warnings, str(error)))
+        return MarketData(series, None, tuple(found.notes), (*found.warnings, str(error)))
     return MarketData(series, returns, returns.notes, (*returns.warnings, *obstacles(returns)))
 
 
