@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cotail.api.model import Model as Model
     from cotail.api.model import load as load
     from cotail.api.pairs import pairs as pairs
+    from cotail.api.replay import replay as replay
     from cotail.inference.analysis import Analysis as Analysis
     from cotail.inference.backtest.ranking import BacktestRanking as BacktestRanking
     from cotail.inference.backtest.result import Backtest as Backtest
@@ -71,6 +72,7 @@ _HOMES = {
     "api.funds": ("fund",),
     "api.model": ("Model", "load"),
     "api.pairs": ("pairs",),
+    "api.replay": ("replay",),
     "inference.analysis": ("Analysis",),
     "inference.backtest.ranking": ("BacktestRanking",),
     "inference.backtest.result": ("Backtest",),

@@ -15,6 +15,7 @@ from cotail.inference.decisions.outlook import Members
 from cotail.inference.describe import Description, describe
 from cotail.inference.documents import Caveats
 from cotail.inference.fit import Fit
+from cotail.inference.monitoring.questions import Questions
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.posterior.posterior import choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
@@ -73,8 +74,9 @@ class Analysis(Result):
 
 
 def complete_analysis(
-    comparison: Comparison, request: RiskRequest, stack: bool, method: str | None, settings: Sampling
+    comparison: Comparison, questions: Questions, stack: bool, method: str | None, settings: Sampling
 ) -> Analysis:
+    request = questions.request
     fit, model, diagnostics, notes = (
         comparison.best,
         comparison.best._posterior.model,
@@ -94,9 +96,12 @@ def complete_analysis(
     if fit.interval != request.interval:
         fit = Fit(fit._posterior, request.interval)
     risk, contributions = None, None
-    if not model.ranked:
+    if model.ranked:
+        questions.refuse_without_risk()
+    else:
         members = (comparison if stack else fit)._members()
         risk, contributions = _forecast(members, request, notes)
+        risk = questions.answer(members, risk)
         if stack:
             share = sum(share for share, posterior in members if posterior is fit._posterior)
             notes += [_STACKED.format(share)] * (share < 1)

@@ -109,6 +109,15 @@ class RiskDocument(Simulated):
     risk: list[Row]
     baselines: list[Row]
     weights: Weights
+    limits: NotRequired[list[Row]]
+    stressed_es: NotRequired[Row | None]
+    worst_spells: NotRequired[list[Row]]
+    relative: NotRequired[list[Row]]
+    reference_weights: NotRequired[Weights]
+    trade: NotRequired[list[Row]]
+    trade_weights: NotRequired[Weights]
+    change: NotRequired[list[Row]]
+    previous_as_of: NotRequired[str | None]
 
 
 class ContributionsDocument(Simulated):
@@ -166,6 +175,8 @@ class StressDocument(Simulated):
     probability_interval: Interval | None
     portfolio: Row
     assets: list[Row]
+    replay: list[Row]
+    worst_spells: list[Row]
     weights: Weights
 
 

@@ -22,6 +22,8 @@ from cotail.inference.decisions.grid import (
 from cotail.inference.decisions.hedge import Hedge, find_hedge, hedge_request
 from cotail.inference.decisions.outlook import Members, objective_level
 from cotail.inference.decisions.stress import Stress, find_stress
+from cotail.inference.monitoring.questions import Questions
+from cotail.inference.monitoring.replay import Dates
 from cotail.inference.result import Result
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest, forecast_risk
 from cotail.inference.risk.measures import DEFAULT_LEVELS
@@ -52,15 +54,92 @@ class Predictive(Result):
         interval: float = DEFAULT_INTERVAL,
         simulations: int | None = None,
         seed: int | None = None,
+        limits: bool = False,
+        max_var: float | None = None,
+        reference: WeightsLike | str = None,
+        max_ratio: float | None = None,
+        trade: WeightsLike = None,
+        previous: Predictive | None = None,
+        previous_weights: WeightsLike = None,
     ) -> Risk:
         """Posterior-predictive VaR and ES of a portfolio, for the periods that follow the data.
 
-        ``weights`` are shares of the whole, by name or in column order; equal by default, negative if short.
-        They may also be a `Book` of positions: cash, quantities, futures, bonds and foreign currencies.
-        ``horizon`` counts periods. ``value`` adds the figures in money. ``seed`` defaults to the fit's own.
+        Parameters
+        ----------
+        weights : mapping, sequence or Book, optional
+            Shares of the whole, by name or in column order; equal by default, negative if short. A `Book` may also
+            hold cash, quantities, futures, bonds and foreign currencies.
+        levels : float or sequence of float, default (0.95, 0.975, 0.99)
+            The probabilities with which VaR is not exceeded.
+        horizon : int or sequence of int, default 1
+            How many periods (rows of the data) ahead.
+        value : float, optional
+            The book's net value, which adds the figures in money.
+        interval : float, default 0.9
+            The probability of the intervals.
+        simulations : int, optional
+            How many scenarios. By default, enough to make the Monte Carlo error small beside the intervals.
+        seed : int, optional
+            The seed of the random numbers. By default the fit's own.
+        limits : bool, default False
+            Add what funds report: the 20-day 99% VaR against its limits, the 10-day 97.5% ES in the book's most
+            stressful twelve months, and its worst spells. The data must be daily.
+        max_var : float, default 0.2
+            The limit on that VaR, as a share of the net value. Giving it turns ``limits`` on.
+        reference : str, mapping, sequence or Book, optional
+            A portfolio to divide the VaR by, on the same scenarios: one asset's name, or as ``weights``.
+        max_ratio : float, default 2
+            The limit on the 20-day VaR over the reference's. Giving it turns ``limits`` on.
+        trade : mapping, sequence or Book, optional
+            Purchases, and with a minus sign sales, to add to the book: shares of its net value, or a list of
+            `Position` with money or quantities. Cash pays for them, and no other position changes. They may name any
+            series of the data.
+        previous : Fit, optional
+            An earlier fit of the same series. The change in VaR and ES since then is split into the parts that come
+            from the positions, the market and the parameters.
+        previous_weights : mapping, sequence or Book, optional
+            The book on that earlier day. By default the same as ``weights``.
+
+        Returns
+        -------
+        Risk
+            ``to_frame()`` has a row for each horizon and level. What else was asked is in its tables ``limits``,
+            ``stressed_es``, ``worst_spells``, ``relative``, ``trade`` and ``change``. A broken limit is a warning,
+            and is marked in ``limits["broken"]``.
+
+        Raises
+        ------
+        InputError
+            If a book names an asset that the data lack or cannot be valued, a number is out of its range, the limits
+            are asked of data that are not daily, ``previous`` is of other series, or the model is of ranks.
+        FitError
+            If simulated paths overflow within the horizon.
+
+        Examples
+        --------
+        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        >>> risk = fit.risk([0.6, 0.4], 0.99, reference="SP500", trade={"NASDAQ": -0.1})
+        >>> risk.trade_weights["cash"]
+        0.1
+        >>> ratio, change = risk.relative["ratio"], risk.trade["var_change"]
         """
-        request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
-        return forecast_risk(self._members(), request, seed)
+        questions = Questions.of(
+            self._data,
+            weights,
+            levels=levels,
+            horizon=horizon,
+            value=value,
+            interval=interval,
+            simulations=simulations,
+            limits=bool(limits),
+            max_var=max_var,
+            reference=reference,
+            max_ratio=max_ratio,
+            trade=trade,
+            previous=previous,
+            previous_weights=previous_weights,
+        )
+        return questions.answer(self._members(), forecast_risk(self._members(), questions.request, seed))
 
     def scenarios(self, count: int, horizon: int = 1, seed: int | None = None) -> pd.DataFrame:
         """Simulate the assets' simple returns over the periods that follow the data.
@@ -221,6 +300,7 @@ class Predictive(Result):
         fixed: ByAsset = None,
         below: ByAsset = None,
         above: ByAsset = None,
+        replay: Dates = None,
         value: float | None = None,
         interval: float = DEFAULT_INTERVAL,
         simulations: int | None = None,
@@ -228,8 +308,36 @@ class Predictive(Result):
     ) -> Stress:
         """The next period's returns of the assets and the portfolio, given that all these conditions hold.
 
-        fixed: simple returns by asset, such as ``{"SP500": -0.05}``. For a yield, its change: 0.01 is 100 basis points.
-        below, above: quantiles by asset. ``below={"SP500": 0.01}`` is that asset's worst 1% of outcomes.
+        Parameters
+        ----------
+        weights, levels, value, interval, simulations, seed
+            As in `risk`.
+        fixed : mapping, optional
+            Simple returns by asset, such as ``{"SP500": -0.05}``. For a yield, its change: 0.01 is 100 basis points.
+        below, above : mapping, optional
+            Quantiles by asset. ``below={"SP500": 0.01}`` is that asset's worst 1% of outcomes.
+        replay : str, tuple or list, optional
+            Past dates to hold today's book through, such as ``"2008-09-15:2008-10-10"``, with the returns of both
+            ends; see `cotail.replay`. It needs no condition. ``"worst"`` gives the worst spells alone.
+
+        Returns
+        -------
+        Stress
+            The losses under the conditions, with the tables ``replay`` and ``worst_spells``.
+
+        Raises
+        ------
+        InputError
+            If there is neither a condition nor a replay, a condition names an unknown asset or is out of its range,
+            or a replay's dates lie outside the data.
+
+        Examples
+        --------
+        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        >>> stress = fit.stress([0.6, 0.4], fixed={"SP500": -0.05}, replay="2018-10")
+        >>> stress.replay[["start", "end"]].to_numpy().tolist()
+        [['2018-10-01', '2018-10-31']]
         """
         request = RiskRequest.of(self._data, weights, levels, 1, value, interval, simulations)
-        return find_stress(self._members(), request, make_shocks(self._data, fixed, below, above), seed)
+        shocks = make_shocks(self._data, fixed, below, above, needed=not replay)
+        return find_stress(self._members(), request, shocks, replay, seed)

@@ -17,6 +17,7 @@ from cotail.models.errors import InputError
 from cotail.models.files import check_writable, replacing
 from cotail.reports.latex import latex_table
 
+FURTHER_TABLES = ("limits", "stressed_es", "relative", "trade", "change", "replay", "worst_spells")
 _EXCEL_ROWS, _EXCEL_COLUMNS = 1_048_576, 16_384
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
@@ -25,15 +26,28 @@ _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 def export(table: Any, path: str | os.PathLike[str]) -> Path:
     """Write a DataFrame, or a result with ``to_frame()``, as .csv, .xlsx or .tex.
 
-    CSV and Excel hold every digit; LaTeX is rounded for print. The file is written whole or not at all.
+    CSV and Excel hold every digit; LaTeX is rounded for print. A workbook has a further sheet for each of a result's
+    limits, replays and the like. The file is written whole or not at all.
     """
     target = check_destination(path)
     if not isinstance(table, pd.DataFrame) and not hasattr(table, "to_frame"):
         raise InputError(f"Cannot export a {type(table).__name__}. Give a DataFrame or a result.")
     rows = _rows(table if isinstance(table, pd.DataFrame) else table.to_frame())
     with replacing(target) as scratch:
-        _WRITERS[target.suffix.lower()](rows, scratch)
+        if target.suffix.lower() == ".xlsx":
+            _write_xlsx(rows, scratch, further_tables(table))
+        else:
+            _WRITERS[target.suffix.lower()](rows, scratch)
     return target
+
+
+def further_tables(result: object) -> dict[str, pd.DataFrame]:
+    """Those that a risk, an analysis or a stress holds beside its main one."""
+    if isinstance(result, pd.DataFrame):
+        return {}
+    owners = result, getattr(result, "risk", None)
+    found = ((name, getattr(owner, name, None)) for name in FURTHER_TABLES for owner in owners)
+    return {name: table for name, table in found if isinstance(table, pd.DataFrame) and len(table)}
 
 
 def check_destination(path: str | os.PathLike[str]) -> Path:
@@ -81,15 +95,23 @@ def _write_csv(rows: list[list[Any]], path: Path) -> None:
         csv.writer(file).writerows(safe)
 
 
-def _write_xlsx(rows: list[list[Any]], path: Path) -> None:
+def _write_xlsx(rows: list[list[Any]], path: Path, further: dict[str, pd.DataFrame] | None = None) -> None:
     from openpyxl import Workbook
+
+    book = Workbook(write_only=True)
+    _add_sheet(book, "cotail", rows)
+    for name, table in (further or {}).items():
+        _add_sheet(book, name, _rows(table))
+    book.save(path)
+
+
+def _add_sheet(book: Any, name: str, rows: list[list[Any]]) -> None:
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
     if len(rows) > _EXCEL_ROWS or len(rows[0]) > _EXCEL_COLUMNS:
         raise InputError("The table is larger than an Excel sheet. Export it as .csv instead.")
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("cotail")
+    sheet = book.create_sheet(name)
     sheet.freeze_panes = "A2"
     for number, column in enumerate(zip(*rows[:200], strict=True), 1):
         widest = max((len(value) for value in column if isinstance(value, str)), default=0)
@@ -105,7 +127,6 @@ def _write_xlsx(rows: list[list[Any]], path: Path) -> None:
 
     for row in rows:
         sheet.append([cell(value) for value in row])
-    book.save(path)
 
 
 def _write_latex(rows: list[list[Any]], path: Path) -> None:

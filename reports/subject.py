@@ -100,7 +100,7 @@ class Subject:
         """The results that rest on a fit or on a mixture, grouped by which. The shown fit's group is first."""
         groups: list[list[Result]] = []
         for part in sorted(self._parts, key=lambda part: part is not self.fit):
-            if isinstance(part, Fit | Risk | Decision | Checks):
+            if isinstance(part, Fit | Risk | Decision | Checks) and part.internals.posteriors:
                 if group := next((own for own in groups if _same_draws(own[0], part)), None):
                     group.append(part)
                 else:

@@ -77,12 +77,15 @@ def little_simulation(monkeypatch):
     """Fewer scenarios, draws behind intervals and bootstrap samples, for tests that look at no such figure."""
     from cotail.inference import analysis
     from cotail.inference.checking import checks
+    from cotail.inference.monitoring import limits
     from cotail.inference.posterior.sampling import Sampling
     from cotail.inference.risk import forecast
 
     sizes = {"_SIMULATIONS": 2**15, "_MOST_STATES": 32, "_INTERVAL_BUDGET": 0, "_FEWEST_DRAWS": 16}
     for name, size in sizes.items():
         monkeypatch.setattr(forecast, name, size)
+    for name, size in {"_SCENARIOS": 2**11, "_MORE_IF_CLOSE": 2}.items():
+        monkeypatch.setattr(limits, name, size)
     monkeypatch.setattr(analysis, "DEFAULT_REPLICATIONS", 99)
     monkeypatch.setattr(checks, "Sampling", lambda chains, seed: Sampling(100, 2, seed))
 

@@ -99,8 +99,15 @@ class ShockOptions:
     )
     above: Annotated[list[str] | None, _shock("A=P,B=P", "Above a quantile: OIL=0.99 is its best 1%.")] = None
 
+    replay: Annotated[
+        list[str] | None,
+        _shock(
+            "START:END", "Hold the book through past dates, or give worst for its worst spells. Repeatable."
+        ),
+    ] = None
+
     def arguments(self) -> dict[str, Any]:
-        """The flags as arguments of ``Fit.stress``."""
+        """The shocks as arguments of ``Fit.stress``."""
         found = {}
         for kind, example in (("fixed", "-0.05"), ("below", "0.01"), ("above", "0.99")):
             entries = _named(getattr(self, kind))

@@ -9,7 +9,7 @@ from cotail.cli.decision_options import LimitOptions, ShockOptions
 from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.groups import expand_groups
 from cotail.cli.model_options import FitOptions, ModelOptions
-from cotail.cli.results import ResultOutput
+from cotail.cli.results import ResultOutput, TablesOutput
 from cotail.cli.risk_options import (
     GridOptions,
     HedgeOptions,
@@ -18,7 +18,7 @@ from cotail.cli.risk_options import (
     Stack,
     StressOptions,
 )
-from cotail.cli.sources import scenario_source
+from cotail.cli.sources import read_data_files, saved_fit, scenario_source
 
 if TYPE_CHECKING:
     from cotail.models.returns import Returns
@@ -159,20 +159,29 @@ def stress(
     model: ModelOptions,
     fitting: FitOptions,
     running: ExecutionOptions,
-    output: ResultOutput,
+    output: TablesOutput,
     stack: Stack = False,
 ) -> None:
-    """The portfolio and the other assets, given that some assets fall or rise."""
+    """The portfolio and the other assets, given that some assets fall or rise; or through past dates."""
+    from cotail.api.replay import replay
     from cotail.inference.decisions.conditioning import make_shocks
     from cotail.inference.decisions.outlook import check_size
+    from cotail.inference.monitoring.past import Past
+    from cotail.inference.monitoring.replay import replays
     from cotail.inference.risk.forecast import RiskRequest
 
     def check(returns: "Returns") -> None:
-        check_size(RiskRequest.of(returns, **asked))
+        request = check_size(RiskRequest.of(returns, **asked))
         make_shocks(returns, **conditions)
+        replays(Past.of(returns, request.portfolio), shocks.replay)
 
     output.check([*files, portfolio.weights])
     asked, conditions = portfolio.arguments(data), shocks.arguments()
+    if shocks.replay and not any(conditions.values()):
+        fit, weights = saved_fit(files, data, model, fitting), asked.get("weights")
+        returns = fit.returns if fit else read_data_files(files, data, weights)
+        output.deliver(replay(returns, weights, shocks.replay, value=portfolio.value))
+        return
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
-        result = source.stress(**asked, **conditions, seed=fitting.seed)
+        result = source.stress(**asked, **conditions, replay=shocks.replay, seed=fitting.seed)
     output.deliver(result, source)

@@ -10,7 +10,8 @@ from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.groups import expand_groups
 from cotail.cli.model_options import FitOptions, ModelOptions
 from cotail.cli.progress import showing_progress
-from cotail.cli.results import ResultOutput
+from cotail.cli.question_options import QuestionOptions
+from cotail.cli.results import ResultOutput, TablesOutput
 from cotail.cli.risk_options import RiskOptions, Stack
 from cotail.cli.sources import read_for_book
 
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 _DEMO_ROWS = 1500
 
 
-def _with_page(output: ResultOutput, stem: str) -> ResultOutput:
+def _with_page[T: ResultOutput](output: T, stem: str) -> T:
     """With no --report the page gets a name that no file has yet, so that an earlier report is not lost."""
     if output.report is not None:
         return output
@@ -28,12 +29,13 @@ def _with_page(output: ResultOutput, stem: str) -> ResultOutput:
     return replace(output, report=next(name for name in names if not name.exists()))
 
 
-def _run(returns: "Returns", output: ResultOutput, **arguments: Any) -> None:
+def _run(returns: "Returns", output: ResultOutput, questions: QuestionOptions, **arguments: Any) -> None:
     import cotail
 
     with showing_progress():
         result = cotail.analyze(returns, **arguments)
-    output.deliver(result)
+    with questions.judging(result.risk):
+        output.deliver(result)
 
 
 @expand_groups
@@ -41,19 +43,23 @@ def report(
     files: Files,
     data: DataOptions,
     portfolio: RiskOptions,
+    questions: QuestionOptions,
     model: ModelOptions,
     fitting: FitOptions,
     running: ExecutionOptions,
-    output: ResultOutput,
+    output: TablesOutput,
     stack: Stack = False,
     leave_future_out: LeaveFutureOut = False,
 ) -> None:
     """Describe the data, compare models, check the best and forecast risk: one HTML file."""
+    from cotail.inference.monitoring.questions import needed_book
+
     output = _with_page(output, "cotail-report")
-    output.check([*files, portfolio.weights])
-    arguments = portfolio.arguments(data) | model.several() | fitting.arguments() | running.arguments()
-    returns = read_for_book(files, data, arguments.get("weights"), model, running, candidates=True)
-    _run(returns, output, **arguments, stack=stack, leave_future_out=leave_future_out)
+    output.check([*files, portfolio.weights, *questions.inputs])
+    asked = portfolio.arguments(data) | questions.arguments(portfolio, data)
+    arguments = asked | model.several() | fitting.arguments() | running.arguments()
+    returns = read_for_book(files, data, needed_book(**asked), model, running, candidates=True)
+    _run(returns, output, questions, **arguments, stack=stack, leave_future_out=leave_future_out)
 
 
 @expand_groups
@@ -67,4 +73,11 @@ def demo(portfolio: RiskOptions, model: ModelOptions, fitting: FitOptions, outpu
     arguments = {"weights": [0.6, 0.4]} | portfolio.arguments()
     if Book.of(arguments["weights"]).in_shares:
         arguments.setdefault("value", 1_000_000)
-    _run(demo_returns(_DEMO_ROWS), output, **arguments, **model.several(), **fitting.arguments())
+    _run(
+        demo_returns(_DEMO_ROWS),
+        output,
+        QuestionOptions(),
+        **arguments,
+        **model.several(),
+        **fitting.arguments(),
+    )

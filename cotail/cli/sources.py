@@ -27,9 +27,9 @@ def refuse_saved_fits(files: list[str]) -> None:
         )
 
 
-def read_data_files(files: list[str], data: DataOptions) -> "Returns":
+def read_data_files(files: list[str], data: DataOptions, weights: "WeightsLike" = None) -> "Returns":
     refuse_saved_fits(files)
-    return data.read(files)
+    return data.read(files, weights)
 
 
 def read_for_book(

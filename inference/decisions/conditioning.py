@@ -43,7 +43,7 @@ class Shock:
 
 
 def make_shocks(
-    data: Returns, fixed: ByAsset = None, below: ByAsset = None, above: ByAsset = None
+    data: Returns, fixed: ByAsset = None, below: ByAsset = None, above: ByAsset = None, *, needed: bool = True
 ) -> tuple[Shock, ...]:
     assets, shocks = data.assets, dict[str, Shock]()
     for kind, given in zip(SIDES, (fixed, below, above), strict=True):
@@ -65,8 +65,11 @@ def make_shocks(
                     f"The quantile of {name}, a probability such as 0.01,", _RAREST, 1 - _RAREST, "[]"
                 )
             shocks[name] = Shock(name, kind, allowed.check_scalar(value))
-    if not shocks:
-        raise InputError(f"Say what happens, such as --fixed {assets[0]}=-0.05 or --below {assets[0]}=0.01.")
+    if needed and not shocks:
+        raise InputError(
+            f"Say what happens, such as --fixed {assets[0]}=-0.05 or --below {assets[0]}=0.01; or replay the past, "
+            "with --replay START:END or --replay worst."
+        )
     return tuple(shocks.values())
 
 

@@ -10,15 +10,23 @@ import pandas as pd
 from scipy import special
 
 from cotail.inference.checking.evidence import Histogram
+from cotail.inference.dates import row_name
 from cotail.inference.decisions.conditioning import LEAST_DRAWS, Shock, StressedForecaster, effective_count
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
 from cotail.inference.documents import StressDocument
 from cotail.inference.execution.threads import using_cores
+from cotail.inference.monitoring.past import Past
+from cotail.inference.monitoring.replay import Dates, replays
+from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.result import Internals, records
-from cotail.inference.risk.forecast import RiskRequest
+from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.measures import var_es
+from cotail.inference.risk.portfolio import Portfolio
+from cotail.inference.risk.scenarios import NO_MARGINALS
+from cotail.models.errors import InputError
 from cotail.models.kernels.kernel import Array
+from cotail.models.returns import Returns
 
 QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 # Weights are scaled within each draw's run of scenarios, which biases a run that has few effective ones.
@@ -29,8 +37,8 @@ _MANY_BOUNDED = 0.001
 @dataclass(frozen=True)
 class StressInternals(Internals):
     event: str
-    histograms: tuple[Histogram, Histogram]
-    """The portfolio's losses without the stress and with it."""
+    histograms: tuple[Histogram, ...]
+    """The portfolio's losses without the stress and with it; none for a replay alone."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +49,9 @@ class Stress(Decision):
     and ``es`` those without it. ``quantiles`` holds the distribution of each simple return under the stress.
     ``conditions`` gives each shock both as a return and as a quantile. ``probability`` is the chance of the whole
     stress; it is None if a return is fixed. For a yield, the return is its change, and the loss is its fall.
+
+    ``replay`` has the book's loss through each run of dates that was asked for, and ``worst_spells`` through the worst
+    in the data. A replay alone has no ``conditions`` and rests on no model. Its ``to_frame()`` has both tables.
     """
 
     weights: dict[str, float]
@@ -48,7 +59,9 @@ class Stress(Decision):
     probability: float | None
     probability_interval: tuple[float, float] | None
     quantiles: pd.DataFrame
-    _histograms: tuple[Histogram, Histogram] = field(repr=False)
+    replay: pd.DataFrame
+    worst_spells: pd.DataFrame
+    _histograms: tuple[Histogram, ...] = field(repr=False)
 
     @property
     def _event(self) -> str:
@@ -63,6 +76,8 @@ class Stress(Decision):
 
     @property
     def _title(self) -> str:
+        if self.conditions.empty:
+            return "Today's book, held through past returns"
         return f"The next {self.period} if {self._event}, from {self.model} ({self.method})"
 
     @property
@@ -70,6 +85,8 @@ class Stress(Decision):
         return StressInternals(self._title, self._posteriors, self._event, self._histograms)
 
     def to_dict(self) -> StressDocument:
+        if self.conditions.empty:
+            return self._document(StressDocument, portfolio={}, assets=[])
         keys, series = ["name", "role"], []
         once = keys + [name for name in self._table if name.startswith("mes")]
         for (_, rows), (_, spread) in zip(
@@ -158,9 +175,48 @@ def _caveats(under: Outlook, stressed: StressedForecaster) -> tuple[list[str], l
     return notes, warnings, problems
 
 
+def find_replay(returns: Returns, portfolio: Portfolio, dates: Dates) -> Stress:
+    """Only arithmetic on the data, so it needs no fit."""
+    if returns.kind == "uniforms":
+        raise InputError(NO_MARGINALS)
+    past = Past.of(returns, portfolio)
+    (asked, notes), (spells, more) = replays(past, dates), past.worst_spells()
+    if any(one.pricing for one in past.book.instruments):
+        notes.append("In a replay the moves come all at once, so no time passes for a pricing function.")
+    both = [asked.assign(spell="replay")[spells.columns], spells] if len(asked) else [spells]
+    return Stress(
+        _table=pd.concat(both, ignore_index=True),
+        _posteriors=(),
+        _histograms=(),
+        returns=returns,
+        model="none",
+        method="replay",
+        value=portfolio.value,
+        base_currency=portfolio.market.currencies.base,
+        period=returns.period,
+        as_of=str(row_name(returns.whole.index[-1])) if returns.dated else None,
+        interval=DEFAULT_INTERVAL,
+        simulations=0,
+        seed=0,
+        diagnostics=Diagnostics(),
+        notes=tuple(dict.fromkeys([*returns.notes, *portfolio.notes, *notes, *more])),
+        warnings=tuple(dict.fromkeys([*returns.warnings, *portfolio.warnings])),
+        weights=portfolio.to_dict(),
+        conditions=pd.DataFrame(),
+        probability=None,
+        probability_interval=None,
+        quantiles=pd.DataFrame(),
+        replay=asked,
+        worst_spells=spells,
+    )
+
+
 def find_stress(
-    members: Members, request: RiskRequest, shocks: tuple[Shock, ...], seed: int | None
+    members: Members, request: RiskRequest, shocks: tuple[Shock, ...], dates: Dates, seed: int | None
 ) -> Stress:
+    replayed = find_replay(members[0][1].model.returns, request.portfolio, dates)
+    if not shocks:
+        return replayed
     calm, portfolio, levels = Outlook.of(members, request, seed), request.portfolio, request.levels
     stressed = StressedForecaster(calm.forecaster.members, (1,), shocks, calm.seed)
     under = replace(calm, forecaster=stressed, sampler=stressed.sample)
@@ -214,9 +270,10 @@ def find_stress(
     fields["diagnostics"] = replace(
         fields["diagnostics"], problems=(*fields["diagnostics"].problems, *problems)
     )
-    return Stress(
+    fields["notes"] = tuple(dict.fromkeys([*fields["notes"], *replayed.notes]))
+    return replace(
+        replayed,
         _table=labelled({"level": levels}, columns),
-        weights=portfolio.to_dict(),
         conditions=conditions,
         probability=None if chance is None else float(chance[0]),
         probability_interval=None if chance is None else (float(chance[1]), float(chance[2])),

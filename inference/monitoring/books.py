@@ -48,6 +48,8 @@ def needing_all(
     added = [other.named_positions() for other in books]
     if held is None or None in added:
         return None
+    for other in books:
+        book = replace(book, currencies=other.money.own | book.money.own)
     more = [_like_held(position, held) for positions in added for position in positions or ()]
     return replace(book, positions=[*held, *more, *(Position(name, weight=0) for name in series)])
 
@@ -135,7 +137,7 @@ def after_trade(data: Returns, trade: WeightsLike, book: Book, held: Portfolio) 
         cash = sum(w for one, w in zip(merged, shares, strict=True) if one.cash and not one.route)
         notes.append(
             f"The trade {'is paid for with' if cost > 0 else 'brings in'} {abs(cost):.2%} of the book's value in "
-            f"cash{f', which leaves {-cash:.2%} borrowed' * (cash < 0)}. No other position changes."
+            f"cash{f', which leaves {-cash:.2%} borrowed' * bool(cash < 0)}. No other position changes."
         )
     return replace(
         held,

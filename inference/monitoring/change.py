@@ -79,8 +79,8 @@ def _check_comparable(then: Returns, now: Returns) -> None:
         again = f" --end {last[0]}" * then.dated
         raise InputError(
             f"The previous fit is of {listed(then.assets, 12)}, and today's of {listed(now.assets, 12)}. To compare "
-            f"them, both need the same series in the same order. Fit the earlier day again: cotail fit FILE "
-            f"--columns {','.join(now.assets)}{again} --save OLD.nc."
+            f"them, both need the same series in the same order. Make today's with cotail update, or fit the "
+            f"earlier day again: cotail fit FILE --columns {','.join(now.assets)}{again} --save OLD.nc."
         )
     if then.period != now.period or then.dated != now.dated:
         raise InputError(
@@ -120,9 +120,8 @@ def explain_change(
     fits, markets = (previous.members, members), (previous.returns, members[0][1].model.returns)
     whole = [Forecaster(tuple(own), request.horizons) for own in fits]
     # A point estimate beside a posterior takes the posterior's plan, since one has to serve both.
-    states, paths = predictive_plan(
-        whole[whole[1].leader.bayesian or not whole[0].leader.bayesian], request.simulations
-    )
+    planner = max(reversed(whole), key=lambda forecaster: forecaster.leader.bayesian)
+    states, paths = predictive_plan(planner, request.simulations)
 
     def simulate(m: int, k: int) -> Array:
         moved = [(share, _run_through(own, markets[m])) for share, own in fits[k]]

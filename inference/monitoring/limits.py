@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,8 @@ STRESS_LEVEL, STRESS_DAYS, STRESS_SINCE = 0.975, 10, 2007
 _EVERY_DAY, _TOO_SPARSE = 26, 35
 # Scenarios, which are fewer where the assets are so many that their returns would pass the budget.
 _SCENARIOS, _FEWEST_SCENARIOS, _RETURNS = 2**16, 2**13, 2**24
-_POOLED_DRAWS, _INTERVAL_DRAWS, _INTERVAL_PATHS = 256, 48, 1024
+# The paths behind one draw's VaR. A ratio, or a jackknife, is a small difference and needs more.
+_MOST_DRAWS, _PATHS, _PATHS_OF_DIFFERENCE = 256, 256, 1024
 # Within this many Monte Carlo errors of a limit, chance might decide the verdict.
 _CLOSE, _MORE_IF_CLOSE = 3, 8
 
@@ -82,22 +84,28 @@ class _Simulation:
 
     forecaster: Forecaster
     sampler: Sampler
+    scenarios: int
     seed: int
 
-    def losses(self, scenarios: int) -> Array:
-        draws = _POOLED_DRAWS if self.forecaster.leader.bayesian else BATCHES
-        draws = min(draws, max(BATCHES, power_of_two(scenarios / _POOLED_DRAWS)))
-        states, paths = self.forecaster.states(draws), power_of_two(scenarios / draws)
-        return pooled_outcomes(self.forecaster, self.sampler, states, paths, self.seed)[0]
+    @cached_property
+    def _states(self) -> list[State]:
+        draws = min(_MOST_DRAWS, max(BATCHES, power_of_two(self.scenarios / _PATHS)))
+        return self.forecaster.states(draws if self.forecaster.leader.bayesian else BATCHES)
+
+    def losses(self, times: int = 1) -> Array:
+        paths = power_of_two(times * self.scenarios / len(self._states))
+        return pooled_outcomes(self.forecaster, self.sampler, self._states, paths, self.seed)[0]
 
     def ends(self, losses: Array, probability: float) -> Array:
         """Short runs on common numbers show how VaR varies from draw to draw. The pooled ``losses`` set its size."""
-        leader = self.forecaster.leader
-        if leader.bayesian:
-            states = self.forecaster.states(_INTERVAL_DRAWS)
-        else:
+        leader, states = self.forecaster.leader, self._states
+        paths = max(_PATHS, min(_PATHS_OF_DIFFERENCE, self.scenarios // BATCHES))
+        if not leader.bayesian:
             states = [State(leader.model, point) for point in np.asarray(leader.replicates)]
-        paths = min(_INTERVAL_PATHS, losses.shape[-1] // BATCHES)
+        elif len(losses) > 1:
+            states = states[::2]
+        else:
+            paths = _PATHS
         runs = CommonRuns(self.forecaster, self.sampler, states, paths, self.seed).rough(lambda own: own)
         median, var = var_es(losses[:, 0], [0.5, LEVEL])[:, 0].T
         middle, steady = _steady(np.concatenate(runs, axis=-1))
@@ -120,11 +128,12 @@ def simulated_figures(
 ) -> tuple[pd.DataFrame, list[str]]:
     """A row for the VaR and one for its ratio to any reference's; and the doubts about that VaR."""
     progress.info("Simulating %d days for the limits", DAYS)
-    simulation = _Simulation(*paired_sampler(members, books, (DAYS,)), seed)
-    losses = simulation.losses(scenarios or _usual_scenarios(len(books[0].assets)))
+    count = scenarios or _usual_scenarios(len(books[0].assets))
+    simulation = _Simulation(*paired_sampler(members, books, (DAYS,)), count, seed)
+    losses = simulation.losses()
     errors = monte_carlo_errors(losses, _exact)
     if scenarios is None and (np.abs(_exact(losses) - maxima) < _CLOSE * errors).any():
-        losses = simulation.losses(_MORE_IF_CLOSE * losses.shape[-1])
+        losses = simulation.losses(_MORE_IF_CLOSE)
         errors = monte_carlo_errors(losses, _exact)
     lower, upper = simulation.ends(losses, request.interval)
     columns = {"figure": _exact(losses), "figure_lower": lower, "figure_upper": upper, "figure_mcse": errors}

@@ -37,4 +37,4 @@ def paired_sampler(
 
 def ratio(var: Array, reference: Array) -> Array:
     """NaN where the reference's VaR is no loss."""
-    return np.divide(var, reference, out=np.full(np.shape(var), np.nan), where=reference > 0)
+    return np.divide(var, reference, out=np.full(reference.shape, np.nan), where=reference > 0)

@@ -13,7 +13,7 @@ from cotail.inference.dates import row_name
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures, table
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.monitoring import limits as funds
-from cotail.inference.monitoring.books import after_trade, reference_portfolio
+from cotail.inference.monitoring.books import after_trade, needing_all, reference_portfolio
 from cotail.inference.monitoring.change import Previous, explain_change
 from cotail.inference.monitoring.paired import paired_sampler, ratio
 from cotail.inference.monitoring.past import Past
@@ -23,6 +23,7 @@ from cotail.inference.risk.forecast import RiskRequest, bound_notes
 from cotail.inference.risk.guard import history_warnings
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.inference.risk.result import Risk
+from cotail.inference.risk.scenarios import NO_MARGINALS
 from cotail.models.errors import FitError, InputError
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
@@ -38,6 +39,13 @@ def members_of(previous: object) -> Members:
         )
     members: Members = previous._members()
     return members
+
+
+def needed_book(weights: WeightsLike = None, **asked: Any) -> WeightsLike:
+    """From the arguments of `Fit.risk`, a book that needs all the series that they do."""
+    previous = asked.get("previous")
+    series = () if previous is None else members_of(previous)[0][1].model.assets
+    return needing_all(weights, map(asked.get, ("reference", "trade", "previous_weights")), series)
 
 
 def _remarked(risk: Risk, notes: list[str], warnings: list[str], **fields: Any) -> Risk:
@@ -65,11 +73,10 @@ class Questions:
     def of(
         cls,
         data: Returns,
-        request: RiskRequest,
         weights: WeightsLike = None,
+        *,
         value: float | None = None,
         simulations: int | None = None,
-        *,
         limits: bool | None = False,
         max_var: float | None = None,
         max_ratio: float | None = None,
@@ -77,7 +84,10 @@ class Questions:
         trade: WeightsLike = None,
         previous: object = None,
         previous_weights: WeightsLike = None,
+        **asked: Any,
     ) -> Questions:
+        """From the arguments of `Fit.risk`."""
+        request = RiskRequest.of(data, weights, value=value, simulations=simulations, **asked)
         if max_ratio is not None and reference is None:
             raise InputError(
                 "--max-ratio limits VaR beside a reference portfolio's. Name that with --reference."
@@ -103,6 +113,11 @@ class Questions:
             old = book if previous_weights is None else Book.of(previous_weights)
             earlier = Previous.of(members_of(previous), old, data, book, value)
         return cls(request, limits, np.array(maxima), simulations, other, traded, earlier)
+
+    def refuse_without_risk(self) -> None:
+        """For a model of ranks, so that a limit never passes for want of a figure."""
+        if self.limits or self.reference or self.traded or self.previous:
+            raise InputError(NO_MARGINALS)
 
     def answer(self, members: Members, risk: Risk) -> Risk:
         """The book's ``risk``, with all that was asked beside it."""

@@ -9,6 +9,7 @@ from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Figure, Key, Panel, Paragraph, Table, column, estimates, labels
 from cotail.reports.decisions import shared
 from cotail.reports.drawing import ACCENT, BAND, BARS, MODEL, bars, new_axes, off_axis, to_svg
+from cotail.reports.monitoring import print_tables, replay_blocks
 from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
@@ -20,7 +21,17 @@ def _split(stress: Stress) -> tuple[pd.DataFrame, pd.DataFrame]:
     return table[whole], table[~whole & (table["level"] == table["level"].max())]
 
 
+def _replays(stress: Stress) -> list[Block]:
+    return replay_blocks(stress.replay, stress.worst_spells, stress.period, stress.base_currency)
+
+
 def _summary(stress: Stress) -> None:
+    if not stress.conditions.empty:
+        _print_shock(stress)
+    print_tables(_replays(stress))
+
+
+def _print_shock(stress: Stress) -> None:
     shared.print_opening(stress)
     conditions = stress.conditions.set_index(["asset", "kind"])
     both = [
@@ -44,7 +55,23 @@ def _summary(stress: Stress) -> None:
         )
 
 
+def _replay_lead(stress: Stress) -> Lead:
+    rows = stress.replay if len(stress.replay) else stress.worst_spells
+    if rows.empty:
+        return Lead("Replay", ["Today's book would not have lost between any two dates of these data."])
+    row = rows.loc[rows["loss"].idxmax()]
+    amount = fmt.percent_like([row["loss"]])(abs(row["loss"]))
+    if stress.value is not None:
+        amount += f" or {fmt.worth(abs(row['loss_money']), stress.base_currency)}"
+    which = f", the worst of {len(rows)} replays" if len(stress.replay) else ", its deepest drawdown"
+    dates = f"{'' if stress.as_of else 'rows '}{row['start']} to {row['end']}"
+    held = f"Held through the returns of {dates}, today's book would have {'gained' if row['loss'] < 0 else 'lost'} "
+    return Lead("Replay", [held, amount, f"{which * (len(rows) > 1)}."])
+
+
 def _lead(stress: Stress) -> Lead:
+    if stress.conditions.empty:
+        return _replay_lead(stress)
     row = _split(stress)[0].iloc[-1]
     show = fmt.percent_like([row["var"]])
     sign = -1 if row["mes"] < 0 else 1
@@ -61,6 +88,19 @@ def _lead(stress: Stress) -> Lead:
 
 
 def _sections(stress: Stress, subject: Subject) -> list[Section]:
+    past = [Section("replay", "Replays", blocks)] if (blocks := _replays(stress)) else []
+    return past if stress.conditions.empty else [_shock_section(stress, subject), *past]
+
+
+def _setting(stress: Stress, subject: Subject) -> dict[str, str]:
+    """A shock's section says what it rests on. A replay alone has no other place."""
+    if not stress.conditions.empty:
+        return {}
+    worth = {} if stress.value is None else {"Value": fmt.worth(stress.value, stress.base_currency)}
+    return {"Portfolio": fmt.holdings(stress.weights)} | worth
+
+
+def _shock_section(stress: Stress, subject: Subject) -> Section:
     portfolio, assets = _split(stress)
     show = fmt.percent_like(portfolio["var"])
     blocks: list[Block] = [
@@ -97,7 +137,7 @@ def _sections(stress: Stress, subject: Subject) -> list[Section]:
             "Each series is in its own currency. For a book of stocks, the MES is the weighted sum of these.",
         ),
     ]
-    return [Section("stress", "Stress test", blocks)]
+    return Section("stress", "Stress test", blocks)
 
 
 def _conditions(stress: Stress, show: fmt.Format) -> Table:
@@ -156,4 +196,4 @@ def _assets(stress: Stress) -> Panel:
     return shared.bar_panel(table, "x", (at[0.05], at[0.95], BAND), "The assets", "return")
 
 
-KIND = Kind(Stress, _summary, _lead, _sections)
+KIND = Kind(Stress, _summary, _lead, _sections, _setting)

@@ -10,6 +10,7 @@ from cotail.inference.checking.checks import Checks
 from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
+from cotail.reports import monitoring
 from cotail.reports.blocks import Block, Cell, Column, Paragraph, Table, column, estimates, labels
 from cotail.reports.risk.figures import risk_figures
 from cotail.reports.subject import Lead, Section, Subject
@@ -82,7 +83,7 @@ def sections(risk: Risk, subject: Subject) -> list[Section]:
         _baselines(risk),
         *risk_figures(risk),
     ]
-    return [Section("risk", "Risk", blocks)]
+    return [Section("risk", "Risk", blocks), *monitoring.sections(risk)]
 
 
 def _cases(risk: Risk) -> list[Column]:

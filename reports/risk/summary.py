@@ -6,6 +6,7 @@ import pandas as pd
 
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
+from cotail.reports.monitoring import print_sections
 from cotail.reports.terminal import print_notes, print_table
 
 _MOST_WEIGHTS = 8
@@ -42,3 +43,4 @@ def print_risk(risk: Risk) -> None:
         for method, rows in risk.baselines.groupby("method", sort=False)
     }
     print_table(pd.DataFrame(beside, index), "For comparison, VaR / ES")
+    print_sections(risk)
