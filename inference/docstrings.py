@@ -146,6 +146,23 @@ rates : dict or str, optional
     Exchange rates with other names: ``{"USD": "NAME"}`` if that series is the dollar's price in the base currency,
     and ``{"USD": "1/NAME"}`` if it is the base currency's price in dollars.
 """,
+    "monitoring": """
+max_var : float, default 0.2
+    The limit on that VaR, as a share of the net value. Giving it turns ``limits`` on.
+reference : str, dict, sequence or Book, optional
+    A portfolio to divide the VaR by, on the same scenarios: one asset's name, or as ``weights``.
+max_ratio : float, default 2
+    The limit on the 20-day VaR over the reference's. Giving it turns ``limits`` on.
+trade : dict, sequence or Book, optional
+    Purchases, and with a minus sign sales, to add to the book: shares of its net value, or a list of
+    `Position` with money or quantities. Cash pays for them, and no other position changes. They may name any
+    series of the data.
+previous : Fit, optional
+    An earlier fit of the same series. The change in VaR and ES since then is split into the parts that come
+    from the positions, the market and the parameters.
+previous_weights : dict, sequence or Book, optional
+    The book on that earlier day. By default the same as ``weights``.
+""",
     "caveats": """
 diagnostics : Diagnostics
     ``diagnostics.ok`` says whether the computation can be trusted. If not, ``diagnostics.problems`` says why.

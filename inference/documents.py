@@ -147,6 +147,8 @@ class AllocationDocument(Simulated):
     turnover: float
     fitted_es: float
     attainable: float
+    means: Weights
+    given_means: list[str]
     fitted_scenarios: int
     current: Row
     frontier: list[Row]

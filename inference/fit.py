@@ -12,6 +12,7 @@ import pandas as pd
 
 from cotail.inference.books.market import some_book
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import FitDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.correlations import correlation_paths
@@ -25,6 +26,7 @@ from cotail.inference.predictive import Predictive
 from cotail.inference.risk.forecast import DEFAULT_INTERVAL, RiskRequest
 from cotail.inference.risk.portfolio import WeightsLike
 from cotail.inference.settings import check_seed, whole_number
+from cotail.models.display import percent
 from cotail.models.errors import InputError
 from cotail.models.funds.laws import next_laws
 from cotail.models.kernels.kernel import Array
@@ -35,11 +37,35 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+@documented
 class Fit(Predictive):
     """One model fitted to one set of returns. `Model.fit` and `load` make it.
 
-    ``model`` is the model with every open choice settled. Look at ``diagnostics.ok`` before trusting it.
+    Look at ``diagnostics.ok`` before you trust it. `to_frame` gives the parameters, `check` tests the model against
+    the data, and `risk`, `scenarios` and the decisions forecast from the data's last date.
+
+    Attributes
+    ----------
+    model : Model
+        The model, with every open choice settled.
+    returns : Returns
+        The data.
+    method : str
+        How it was fitted: joint, two-stage, mle, ifm or tau.
+    interval : float
+        The probability of the parameters' intervals.
+    seed : int
+        The seed of the fit, which forecasts use unless they are given another.
+
+    Examples
+    --------
+    {fit}
+    >>> fit.model.copula, fit.method
+    ('dcc-t', 'two-stage')
     """
+
+    _columns = "mean sd lower upper ess_bulk r_hat"
+    _calls = (".risk()", ".check()", ".plot()", ".scenarios(10_000)")
 
     def __init__(self, posterior: Posterior, interval: float = DEFAULT_INTERVAL) -> None:
         self._posterior, self._posteriors, self.interval = posterior, (posterior,), interval
@@ -49,18 +75,26 @@ class Fit(Predictive):
     # A comparison's fits may be sampled only when they are used, so these are not read before.
     @cached_property
     def seconds(self) -> dict[str, float]:
+        """How long each stage of the fitting took."""
         return dict(self._posterior.seconds)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:  # type: ignore[override]
+        """Whether the fit can be trusted: ``ok``, and if not, the ``problems`` in words.
+
+        It also has the worst ``r_hat``, ``ess_bulk`` and ``ess_tail`` of any sampled coordinate, and the
+        ``divergences``.
+        """
         return self._posterior.diagnostics
 
     @cached_property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """What was assumed or left out, in reading the data and in fitting."""
         return self._posterior.notes
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
+        """What looks wrong in the data or the fit."""
         return self._posterior.warnings
 
     @property
@@ -86,8 +120,24 @@ class Fit(Predictive):
         """The PyMC model, with the rows as its one observed variable, ``returns``."""
         return pymc_model(self._posterior.model)
 
+    @documented
     def to_frame(self) -> pd.DataFrame:
-        """One row per parameter. For a point estimate, ``mean`` and ``sd`` are it and its standard error."""
+        """Give the parameters as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each parameter, named like ``SP500.nu`` or ``copula.rho``. The columns are its posterior
+            ``mean``, ``sd`` and ``median``, the ``lower`` and ``upper`` ends of its interval, and the sampler's
+            ``ess_bulk``, ``ess_tail`` and ``r_hat``. For a point estimate, ``mean`` and ``sd`` are the estimate and
+            its standard error.
+
+        Examples
+        --------
+        {fit}
+        >>> bool(fit.to_frame().loc["copula.rho", "lower"] > 0.8)
+        True
+        """
         probability = self.interval
         names = ["mean", "sd", "median", "lower", "upper", "ess_bulk", "ess_tail", "r_hat"]
         index = pd.Index(list(self._parameters), name="name", dtype=str)
@@ -116,9 +166,18 @@ class Fit(Predictive):
             **({"vine": self.vine()} if self._posterior.model.vine else {}),
         )
 
+    def _remarks(self) -> list[str]:
+        if not self._posterior.bayesian:
+            return [
+                f"Each mean is the estimate, and lower to upper its {percent(self.interval)} confidence interval."
+            ]
+        passed = " The sampler's diagnostics passed." * self.diagnostics.ok
+        return [f"From lower to upper is the {percent(self.interval)} credible interval.{passed}"]
+
     def _members(self) -> list[tuple[float, Posterior]]:
         return [(1.0, self._posterior)]
 
+    @documented
     def check(
         self,
         weights: WeightsLike = None,
@@ -128,28 +187,92 @@ class Fit(Predictive):
         leave_future_out: bool = True,
         seed: int | None = None,
     ) -> Checks:
-        """Test the marginals, the copula and the joint tails, and see how far the prior moves VaR.
+        """Test the marginals, the copula and the joint tails against the data, and see how far the priors move VaR.
 
-        ``weights`` and ``level`` say which VaR. With ``weights``, the verdict also says whether a misfit lies
-        where it matters for that book's loss. ``replications`` is the size of each bootstrap.
+        Parameters
+        ----------
+        weights : dict, sequence of float, pandas.Series or Book, optional
+            The portfolio, as in `risk`. If it is given, the verdict also says whether any misfit lies where it
+            matters for that portfolio's loss.
+        level : float, default 0.99
+            The level of the VaR and ES that are tried under other priors.
+        replications : int, default 199
+            The size of each bootstrap test, which is at least 99.
+        leave_future_out : bool, default True
+            Whether to look for drifting parameters, by predicting the latest rows from their past alone. That
+            samples the posterior again, so it is the slowest check.
+        {scenario_seed}
+
+        Returns
+        -------
+        Checks
+            Every test, with a verdict in words. A model that fails them raises nothing.
+
+        Raises
+        ------
+        InputError
+            If an argument is out of its range, or the weights name an asset that the data lack.
+
+        Examples
+        --------
+        {data}
+        >>> model = cotail.Model("normal", "gaussian", "constant")
+        >>> checks = model.fit(returns, method="ifm").check([0.6, 0.4], replications=99)
+        >>> checks.fits_badly  # real returns are far from normal
+        True
         """
         request = RiskRequest.of(self.returns, some_book(self.returns) if weights is None else weights, level)
         posterior = self._posterior if seed is None else replace(self._posterior, seed=check_seed(seed))
         return Checks(posterior, request, replications, leave_future_out, of_book=weights is not None)
 
+    @documented
     def correlations(self) -> pd.DataFrame:
-        """For a moving copula, each pair's correlation after each date, with its interval.
+        """Give the path of each pair's correlation, for a copula whose correlations move.
 
-        The columns are ``date`` (or ``row``), ``first``, ``second``, ``correlation``, ``lower`` and ``upper``.
-        A date's figure is the forecast for the period that follows it, so the last is the one that risk uses.
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``date`` (or ``row``), the assets ``first`` and ``second``, their ``correlation``, and
+            the ``lower`` and ``upper`` ends of its interval. A date's figure is the forecast for the period that
+            follows it, so the last is the one that `risk` uses.
+
+        Raises
+        ------
+        InputError
+            If the copula is constant.
+
+        Examples
+        --------
+        {fit}
+        >>> today = fit.correlations().iloc[-1]
+        >>> bool(today["lower"] < today["correlation"] < today["upper"])
+        True
         """
         return correlation_paths(self._posterior, self.interval)
 
+    @documented
     def vine(self) -> pd.DataFrame:
-        """For a vine, a row for each pair of assets, tree by tree.
+        """Give the pairs of a vine copula, tree by tree.
 
-        The columns are ``tree``, ``pair`` (such as ``A,C|B``), ``first``, ``second`` and ``family``, and then ``tau``,
-        ``lower_tail`` and ``upper_tail`` with their intervals. After the first tree they are conditional.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each pair of assets. The columns are ``tree``, ``pair`` (such as ``A,C|B``), ``first``,
+            ``second`` and ``family``, and then ``tau``, ``lower_tail`` and ``upper_tail`` with their intervals.
+            After the first tree, these describe the dependence that is left once the assets after the bar are
+            known.
+
+        Raises
+        ------
+        InputError
+            If the copula is not a vine.
+
+        Examples
+        --------
+        {data}
+        >>> vine = cotail.Model("ranks", "vine", vine_families=["gaussian", "clayton"]).fit(returns, method="mle")
+        >>> vine.vine()["family"].tolist()
+        ['gaussian']
         """
         if self._posterior.model.vine is None:
             raise InputError('This fit has no vine. Fit two or more assets with copula="vine".')
@@ -157,16 +280,66 @@ class Fit(Predictive):
 
         return vine_table(self._posterior, self.interval)
 
+    @documented
     def laws(self, draws: int = 1000) -> list[tuple[Any, ...]]:
-        """For up to ``draws`` posterior draws, each column's law in the next period and then their copula."""
+        """Give the distributions of the next period's log returns, at each of some posterior draws.
+
+        Parameters
+        ----------
+        draws : int, default 1000
+            The most draws to use. They are spread evenly through the posterior. A point estimate has only one.
+
+        Returns
+        -------
+        list of tuple
+            For each draw, each series' law and then their copula, as `marginal` and `copula` give them.
+
+        Raises
+        ------
+        InputError
+            If ``draws`` is not a whole number of 1 or more, or the model is of ranks or of one series.
+
+        Examples
+        --------
+        {fit}
+        >>> chances = [float(sp500.cdf(-0.03)) for sp500, nasdaq, copula in fit.laws(10)]
+        """
         return [next_laws(state) for state in self._posterior.states(whole_number("draws", draws, 1, 10**7))]
 
+    @documented
     def update(self, returns: Any, **reading: Any) -> Fit:
-        """The fit moved on to newer data, in a fraction of a refit's time. If it must be refitted, a note says why.
+        """Move the fit on to newer data, in a fraction of the time of a new fit.
 
-        returns: anything that `read_returns` takes, with its arguments as ``reading``. It must have the fit's series,
-            and begin no later than the fit ends. Rows that the fit has too replace its own, with a warning if they
-            differ. ``last`` or ``start`` drops the oldest rows; by default all are kept.
+        The draws are shifted to allow for the new rows. If the posterior has changed too much for that, or the fit
+        is a point estimate, the model is fitted again, and a note says why.
+
+        Parameters
+        ----------
+        returns : Returns, path, DataFrame or list of them
+            The whole history or only its latest rows, as anything that `read_returns` takes. They must have the
+            fit's series, and begin no later than the fit ends. Rows that the fit has too replace its own, with a
+            warning if they differ. All the fit's rows are kept, unless ``last`` or ``start`` drops the oldest.
+        {reading}
+
+        Returns
+        -------
+        Fit
+            A new fit of the same model. This one is unchanged.
+
+        Raises
+        ------
+        InputError
+            If the data cannot be read, lack one of the fit's series, or leave a gap after its last row.
+        FitError
+            If the model must be fitted again, and cannot be.
+
+        Examples
+        --------
+        {data}
+        >>> model = cotail.Model("normal", "gaussian", "constant")
+        >>> yesterday = model.fit(cotail.read_returns(returns, end="2018-12-28"))
+        >>> len(yesterday.returns), len(yesterday.update(returns).returns)
+        (399, 400)
         """
         from cotail.reading.markets.newer import joined_on
 
@@ -175,7 +348,24 @@ class Fit(Predictive):
                 update_posterior(self._posterior, joined_on(self.returns, returns, reading)), self.interval
             )
 
+    @documented
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit, its data included, as netCDF. `load` reads it back, and so does ArviZ."""
+        """Write the fit, with its data, as a netCDF file that `load` reads back and ArviZ can open.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, usually named ``.nc``. One that exists is replaced completely or not at all.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+
+        Examples
+        --------
+        {fit}
+        >>> fit.save("fit.nc")
+        """
         idata = inference_data(self._posterior, self._parameters, log_likelihood=False)
         save_posterior(self._posterior, self.interval, idata, path)

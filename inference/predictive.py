@@ -22,6 +22,8 @@ from cotail.inference.decisions.grid import (
 from cotail.inference.decisions.hedge import Hedge, find_hedge, hedge_request
 from cotail.inference.decisions.outlook import Members, objective_level
 from cotail.inference.decisions.stress import Stress, find_stress
+from cotail.inference.decisions.views import ExpectedReturns
+from cotail.inference.docstrings import documented
 from cotail.inference.monitoring.questions import Questions
 from cotail.inference.monitoring.replay import Dates
 from cotail.inference.result import Result
@@ -34,8 +36,6 @@ from cotail.models.returns import Returns
 
 
 class Predictive(Result):
-    """The arguments that the methods share are explained under `risk`."""
-
     @abstractmethod
     def _members(self) -> Members:
         """The posteriors to draw scenarios from, with their shares."""
@@ -44,6 +44,7 @@ class Predictive(Result):
     def _data(self) -> Returns:
         return self._members()[0][1].model.returns
 
+    @documented
     def risk(
         self,
         weights: WeightsLike = None,
@@ -62,43 +63,18 @@ class Predictive(Result):
         previous: Predictive | None = None,
         previous_weights: WeightsLike = None,
     ) -> Risk:
-        """Posterior-predictive VaR and ES of a portfolio, for the periods that follow the data.
+        """Forecast a portfolio's value at risk (VaR) and expected shortfall (ES), from the data's last date.
+
+        VaR is the loss that is not exceeded with the probability of the level, and ES is the mean loss beyond it. Both
+        are posterior-predictive: the scenarios spread over the posterior draws, so they allow for uncertain parameters.
 
         Parameters
         ----------
-        weights : mapping, sequence or Book, optional
-            Shares of the whole, by name or in column order; equal by default, negative if short. A `Book` may also
-            hold cash, quantities, futures, bonds and foreign currencies.
-        levels : float or sequence of float, default (0.95, 0.975, 0.99)
-            The probabilities with which VaR is not exceeded.
-        horizon : int or sequence of int, default 1
-            How many periods (rows of the data) ahead.
-        value : float, optional
-            The book's net value, which adds the figures in money.
-        interval : float, default 0.9
-            The probability of the intervals.
-        simulations : int, optional
-            How many scenarios. By default, enough to make the Monte Carlo error small beside the intervals.
-        seed : int, optional
-            The seed of the random numbers. By default the fit's own.
+        {weights, levels, horizons, value, interval, simulations, scenario_seed}
         limits : bool, default False
             Add what funds report: the 20-day 99% VaR against its limits, the 10-day 97.5% ES in the book's most
             stressful twelve months, and its worst spells. The data must be daily.
-        max_var : float, default 0.2
-            The limit on that VaR, as a share of the net value. Giving it turns ``limits`` on.
-        reference : str, mapping, sequence or Book, optional
-            A portfolio to divide the VaR by, on the same scenarios: one asset's name, or as ``weights``.
-        max_ratio : float, default 2
-            The limit on the 20-day VaR over the reference's. Giving it turns ``limits`` on.
-        trade : mapping, sequence or Book, optional
-            Purchases, and with a minus sign sales, to add to the book: shares of its net value, or a list of
-            `Position` with money or quantities. Cash pays for them, and no other position changes. They may name any
-            series of the data.
-        previous : Fit, optional
-            An earlier fit of the same series. The change in VaR and ES since then is split into the parts that come
-            from the positions, the market and the parameters.
-        previous_weights : mapping, sequence or Book, optional
-            The book on that earlier day. By default the same as ``weights``.
+        {monitoring}
 
         Returns
         -------
@@ -117,7 +93,7 @@ class Predictive(Result):
 
         Examples
         --------
-        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        {fit}
         >>> risk = fit.risk([0.6, 0.4], 0.99, reference="SP500", trade={"NASDAQ": -0.1})
         >>> risk.trade_weights["cash"]
         0.1
@@ -141,6 +117,7 @@ class Predictive(Result):
         )
         return questions.answer(self._members(), forecast_risk(self._members(), questions.request, seed))
 
+    @documented
     def scenarios(self, count: int, horizon: int = 1, seed: int | None = None) -> pd.DataFrame:
         """Simulate the assets' simple returns over the periods that follow the data.
 
@@ -162,8 +139,7 @@ class Predictive(Result):
             How many scenarios.
         horizon : int, default 1
             How many periods (rows of the data) each return spans. It is compounded over them.
-        seed : int, optional
-            The seed of the random numbers. By default the fit's own, so that a second call gives the same table.
+        {scenario_seed}
 
         Returns
         -------
@@ -183,7 +159,7 @@ class Predictive(Result):
 
         Examples
         --------
-        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        {fit}
         >>> scenarios = fit.scenarios(10_000, horizon=5)
         >>> scenarios.shape
         (10000, 2)
@@ -191,6 +167,7 @@ class Predictive(Result):
         """
         return sample_scenarios(self._members(), count, horizon, seed)
 
+    @documented
     def contributions(
         self,
         weights: WeightsLike = None,
@@ -202,10 +179,35 @@ class Predictive(Result):
         simulations: int | None = None,
         seed: int | None = None,
     ) -> Contributions:
-        """Each asset's part in the VaR and ES that `risk` gives, and the benefit of diversification."""
+        """Find each position's part in the VaR and ES that `risk` gives, and the benefit of diversification.
+
+        A position's part is its mean loss in the scenarios that make up the figure, so the parts add up to the
+        whole.
+
+        Parameters
+        ----------
+        {weights, levels, horizons, value, interval, simulations, scenario_seed}
+
+        Returns
+        -------
+        Contributions
+            The parts by position, and by group and currency where the book has those.
+
+        Raises
+        ------
+        {forecast_errors}
+
+        Examples
+        --------
+        {fit}
+        >>> parts = fit.contributions([0.6, 0.4], levels=0.95)
+        >>> parts.to_frame()["asset"].tolist()
+        ['SP500', 'NASDAQ']
+        """
         request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
         return find_contributions(self._members(), request, seed)
 
+    @documented
     def weight_grid(
         self,
         weights: GridWeights = None,
@@ -219,16 +221,44 @@ class Predictive(Result):
         simulations: int | None = None,
         seed: int | None = None,
     ) -> WeightGrid:
-        """VaR and ES of many portfolios, on the same scenarios.
+        """Forecast VaR and ES for many portfolios, on the same scenarios.
 
-        weights: a list of portfolios, or a DataFrame with a row for each. Without it, every long-only portfolio
-            whose weights are multiples of ``step``: by default 0.1 for two or three assets, and coarser for more.
-        portfolio_return: simple, or log for losses of -log(Σ w·exp(r)).
+        Parameters
+        ----------
+        weights : list or pandas.DataFrame, optional
+            The portfolios, each as `risk` takes it, or a table with a row for each. There may be 500 at most. By
+            default, every long-only portfolio whose weights are multiples of ``step``.
+        levels : float or sequence of float, default (0.95, 0.99, 0.999)
+            The confidence levels of VaR and ES.
+        step : float, optional
+            The step between weights, which must divide 1. By default 0.1 for two or three assets, and coarser for
+            more.
+        portfolio_return : {"simple", "log"}, default "simple"
+            The kind of return whose negative is the loss. A log return needs portfolios that cannot lose
+            everything, and no ``value``.
+        {horizons, value, interval, simulations, scenario_seed}
+
+        Returns
+        -------
+        WeightGrid
+            The figures of each portfolio.
+
+        Raises
+        ------
+        {forecast_errors}
+
+        Examples
+        --------
+        {fit}
+        >>> grid = fit.weight_grid(step=0.5, levels=0.95)
+        >>> grid.weights["SP500"].tolist()
+        [1.0, 0.5, 0.0]
         """
         portfolios = grid_portfolios(self._data, weights, step, portfolio_return, value)
         request = grid_request(self._data, portfolios, levels, horizon, value, interval, simulations)
         return find_grid(self._members(), request, portfolios, portfolio_return, seed)
 
+    @documented
     def optimize(
         self,
         weights: WeightsLike = None,
@@ -240,29 +270,89 @@ class Predictive(Result):
         max_es: float | None = None,
         max_turnover: float | None = None,
         frontier: int = DEFAULT_FRONTIER,
+        expected_returns: ExpectedReturns = None,
+        expected_per: str | None = None,
         horizon: int = 1,
         value: float | None = None,
         interval: float = DEFAULT_INTERVAL,
         simulations: int | None = None,
         seed: int | None = None,
     ) -> Allocation:
-        """The fully invested weights with the least ES at the first of ``levels``.
+        """Find the fully invested weights with the least ES, or with the most expected return within a limit on ES.
 
-        weights: the portfolio held now, to compare with and to count turnover from. Its cash, futures and positions
-            with their own pricing stay as they are, unless ``bounds`` names them.
-        bounds: the least and greatest weight, for all or by name. By default (0, 1).
-        groups: limits on sums of weights, such as ``{("A", "B"): (None, 0.5)}``, or on a group of the book.
-        target_return: the least expected simple return over the horizon.
-        max_es: seek instead the most expected return whose ES is at most this.
-        max_turnover: the most that purchases and sales may add up to, as a share of the portfolio.
-        frontier: how many points of the mean-ES frontier to find.
+        The default model shrinks every expected return far towards zero, so its frontier of return against ES is
+        nearly flat. To choose by return as well as by risk, give your own ``expected_returns``.
+
+        Parameters
+        ----------
+        weights : dict, sequence of float, pandas.Series or Book, optional
+            The portfolio that you hold now, to compare with and to count turnover from. Equal weights by default.
+            Its cash, futures and positions with their own pricing stay as they are, unless ``bounds`` names them.
+        levels : float or sequence of float, default (0.95, 0.975, 0.99)
+            The confidence levels at which VaR and ES are reported. It is the first whose ES is made least.
+        bounds : tuple or dict, default (0, 1)
+            The least and the greatest weight: one pair for all, or pairs by name. A negative bound allows short
+            positions.
+        groups : dict, optional
+            Limits on sums of weights, such as ``{("A", "B"): (None, 0.5)}``. A key may also name a group of the
+            book.
+        target_return : float, optional
+            The least expected simple return. It is over the horizon, whatever ``expected_per`` is.
+        max_es : float, optional
+            If given, seek instead the most expected return whose ES is at most this.
+        max_turnover : float, optional
+            The most that purchases and sales may add up to, as a share of the portfolio.
+        frontier : int, default 10
+            How many points of the frontier to find.
+        expected_returns : dict or pandas.Series, optional
+            Your own expected simple returns by name, in the base currency, as fractions: 0.05 is 5%. Every position
+            whose weight may change needs one, but for cash, which otherwise earns nothing. Each position's
+            scenarios are shifted by a constant to have that mean, so VaR and ES move by as much. By default, the
+            model's own.
+        expected_per : {"year", "horizon"}, optional
+            The time that ``expected_returns`` span. It must be given with them. Yearly returns are compounded to
+            the horizon, at 252 trading days, 365 calendar days, 52 weeks or 12 months to a year.
+        {horizon, value, interval, simulations, scenario_seed}
+
+        Returns
+        -------
+        Allocation
+            The best weights with their intervals, their risk beside today's, and the frontier.
+
+        Raises
+        ------
+        InputError
+            If no portfolio meets the limits, in which case the message names the one at fault and the nearest value
+            that can be met. Also if an argument is out of its range, an asset is unknown or lacks an expected
+            return, or the model is of ranks.
+        FitError
+            If simulated paths overflow within the horizon.
+
+        Examples
+        --------
+        {fit}
+        >>> views = {"SP500": 0.06, "NASDAQ": 0.08}
+        >>> allocation = fit.optimize(levels=0.9, expected_returns=views, expected_per="year", frontier=3)
+        >>> allocation.frontier["weight[NASDAQ]"].round(2).tolist()
+        [0.0, 0.5, 1.0]
         """
         request = RiskRequest.of(self._data, weights, levels, horizon, value, interval, simulations)
         goal = Goal.of(
-            request, objective_level(levels), bounds, groups, target_return, max_es, max_turnover, frontier
+            self._data,
+            request,
+            objective_level(levels),
+            bounds,
+            groups,
+            target_return,
+            max_es,
+            max_turnover,
+            frontier,
+            expected_returns,
+            expected_per,
         )
         return find_allocation(self._members(), request, goal, simulations is not None, seed)
 
+    @documented
     def hedge(
         self,
         index: str,
@@ -275,10 +365,37 @@ class Predictive(Result):
         simulations: int | None = None,
         seed: int | None = None,
     ) -> Hedge:
-        """The short position in the asset ``index`` that makes ES least at the first of ``levels``.
+        """Find the short position in one asset that makes a portfolio's ES least.
 
-        ``weights`` may leave out the index. By default they are equal over the other assets.
-        ``index`` may also be a foreign currency, such as ``"USD"``, or the name of a bond in the book.
+        The hedge is taken to need no capital, as with a future.
+
+        Parameters
+        ----------
+        index : str
+            What to sell: a series of the data, a foreign currency such as ``"USD"``, or the name of a bond in the
+            book.
+        weights : dict, sequence of float, pandas.Series or Book, optional
+            The portfolio to hedge, as in `risk`. It may leave out ``index``. By default, equal weights of the other
+            assets.
+        levels : float or sequence of float, default (0.95, 0.975, 0.99)
+            The confidence levels at which VaR and ES are reported. It is the first whose ES is made least.
+        {horizon, value, interval, simulations, scenario_seed}
+
+        Returns
+        -------
+        Hedge
+            The hedge ratio with its interval, and the risk before and after, beside the usual regression hedge.
+
+        Raises
+        ------
+        {forecast_errors}
+
+        Examples
+        --------
+        {fit}
+        >>> hedge = fit.hedge("SP500", {"NASDAQ": 1.0}, levels=0.9)
+        >>> 1 < hedge.ratio < 1.5
+        True
         """
         request = hedge_request(
             self._data,
@@ -292,6 +409,7 @@ class Predictive(Result):
         )
         return find_hedge(self._members(), request, index, objective_level(levels), seed)
 
+    @documented
     def stress(
         self,
         weights: WeightsLike = None,
@@ -306,19 +424,21 @@ class Predictive(Result):
         simulations: int | None = None,
         seed: int | None = None,
     ) -> Stress:
-        """The next period's returns of the assets and the portfolio, given that all these conditions hold.
+        """Forecast the next period's returns of the assets and the portfolio, given that some assets fall or rise.
+
+        All the conditions hold together.
 
         Parameters
         ----------
-        weights, levels, value, interval, simulations, seed
-            As in `risk`.
-        fixed : mapping, optional
+        {weights, levels}
+        fixed : dict, optional
             Simple returns by asset, such as ``{"SP500": -0.05}``. For a yield, its change: 0.01 is 100 basis points.
-        below, above : mapping, optional
+        below, above : dict, optional
             Quantiles by asset. ``below={"SP500": 0.01}`` is that asset's worst 1% of outcomes.
         replay : str, tuple or list, optional
             Past dates to hold today's book through, such as ``"2008-09-15:2008-10-10"``, with the returns of both
             ends; see `cotail.replay`. It needs no condition. ``"worst"`` gives the worst spells alone.
+        {value, interval, simulations, scenario_seed}
 
         Returns
         -------
@@ -333,7 +453,7 @@ class Predictive(Result):
 
         Examples
         --------
-        >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
+        {fit}
         >>> stress = fit.stress([0.6, 0.4], fixed={"SP500": -0.05}, replay="2018-10")
         >>> stress.replay[["start", "end"]].to_numpy().tolist()
         [['2018-10-01', '2018-10-31']]

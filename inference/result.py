@@ -13,7 +13,7 @@ from cotail.inference.docstrings import documented
 from cotail.inference.documents import Row
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
-from cotail.models.display import Display, Displayed, rounded
+from cotail.models.display import Display, Displayed, percent, rounded
 from cotail.models.specification import Specification
 
 if TYPE_CHECKING:
@@ -136,17 +136,25 @@ class Result(Displayed, ABC):
         """The result's answer in words, for beneath its table."""
         return []
 
+    def _shown_columns(self) -> list[str]:
+        return self._columns.split()
+
     def _display(self) -> Display:
         table = self.to_frame()
-        # A result may have a second form of table, of which no column is listed.
-        columns = [name for name in self._columns.split() if name.removesuffix("%") in table]
+        columns = [name for name in self._shown_columns() if name.removesuffix("%") in table]
+        interval, as_of = getattr(self, "interval", None), getattr(self, "as_of", None)
+        bracketed = interval and any(f"{name.removesuffix('%')}_lower" in table for name in columns)
         return Display(
-            self._title,
+            self._title + f"; as of {as_of}" * bool(as_of),
             rounded(table, columns),
-            self._remarks(),
+            [
+                *([f"In brackets, the {percent(interval)} interval."] if interval and bracketed else []),
+                *self._remarks(),
+            ],
             self.diagnostics.problems,
             self.warnings,
-            self.notes,
+            # The result's own notes before those of reading and fitting, since only the first few are printed.
+            sorted(self.notes, key=lambda note: bool(self._posteriors) and note in self._posteriors[0].notes),
             (*self._calls, ".to_frame()", 'cotail.write_report(result, "report.html")'),
         )
 

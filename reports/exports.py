@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.models.errors import InputError
 from cotail.models.files import check_writable, replacing
 from cotail.reports.latex import latex_table
@@ -23,11 +24,36 @@ _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 
 
+@documented
 def export(table: Any, path: str | os.PathLike[str]) -> Path:
-    """Write a DataFrame, or a result with ``to_frame()``, as .csv, .xlsx or .tex.
+    """Write a table as CSV, Excel or LaTeX.
 
-    CSV and Excel hold every digit; LaTeX is rounded for print. A workbook has a further sheet for each of a result's
-    limits, replays and the like. The file is written whole or not at all.
+    CSV and Excel hold every digit, and LaTeX is rounded for print. Assets' names stay text, and are never run as
+    formulas or commands. A workbook has a further sheet for each of a result's limits, replays and the like.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame or result
+        A table, or anything with ``to_frame()``.
+    path : str or path
+        The file. Its suffix chooses the format: ``.csv``, ``.xlsx`` or ``.tex``. It is written whole or not at all.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If ``table`` is no table, the suffix is unknown, the table is too large for Excel, or the file cannot be
+        written.
+
+    Examples
+    --------
+    {fit}
+    >>> cotail.export(fit, "parameters.tex").name
+    'parameters.tex'
     """
     target = check_destination(path)
     if not isinstance(table, pd.DataFrame) and not hasattr(table, "to_frame"):

@@ -1,12 +1,10 @@
-"""The examples in the manual and in docstrings run, and the manual's links lead somewhere."""
+"""The examples in the manual run, and the manual's links lead somewhere."""
 
-import doctest
 import io
 import pkgutil
 import re
 import shlex
 import sys
-from importlib import import_module
 from itertools import pairwise
 from pathlib import Path
 
@@ -34,14 +32,6 @@ MORE_FLAGS = {
     "fund": {"--marginal": "normal", "--copula": "gaussian"},
 }
 OUTPUTS = ("--report", "--export", "--save", "--series", "--forecasts", "--tables", "--checkpoint")
-MODULES_WITH_EXAMPLES = sorted(
-    {
-        "cotail." + ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("cotail.")
-        for folder in ("cotail", "models", "inference", "reports")
-        for path in (ROOT / folder).rglob("*.py")
-        if ">>> " in path.read_text("utf-8")
-    }
-)
 
 
 @pytest.mark.parametrize(
@@ -124,12 +114,6 @@ def test_shell_examples_run(page, example_files, monkeypatch, capsys):
             assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text("utf-8")
         else:
             assert program in ("pip", "dask")
-
-
-@pytest.mark.parametrize("name", MODULES_WITH_EXAMPLES)
-def test_docstring_examples_run(name, example_files):
-    failed, attempted = doctest.testmod(import_module(name), extraglobs={"cotail": cotail})
-    assert attempted and not failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

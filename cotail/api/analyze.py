@@ -9,6 +9,7 @@ from cotail.api.compare import compare
 from cotail.inference.analysis import Analysis, complete_analysis
 from cotail.inference.books.positions import Book
 from cotail.inference.comparison.comparison import check_stacking
+from cotail.inference.docstrings import documented
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.monitoring.questions import Questions, needed_book
@@ -20,6 +21,7 @@ from cotail.inference.risk.portfolio import WeightsLike
 from cotail.reading.markets.reader import read_for
 
 
+@documented
 def analyze(
     returns: Any,
     weights: WeightsLike = None,
@@ -39,11 +41,44 @@ def analyze(
     previous_weights: WeightsLike = None,
     **choices: Any,
 ) -> Analysis:
-    """Describe the data, compare models, and forecast risk from the best and check it: all that a report shows.
+    """Describe the data, compare models, forecast risk from the best one, and check it.
 
-    The risk arguments are those of `Fit.risk`, and ``choices`` those of `compare`. With ``stack``, risk
-    comes from all the models, mixed by their stacking weights. Otherwise only the best is needed, so
-    ``screen`` is on by default. The funds' ``limits`` are added wherever the data are daily, unless that is False.
+    That is all that a full report shows, and `write_report` turns the result into the page.
+
+    Parameters
+    ----------
+    {returns, weights, levels, horizons, value, interval, simulations}
+    stack : bool, default False
+        Whether risk comes from all the models, mixed by their stacking weights, and not from the best alone.
+    limits : bool, optional
+        Whether to add what funds report: the 20-day 99% VaR against its limits, the ES in the book's most stressful
+        twelve months, and its worst spells. By default they are added wherever the data are daily.
+    {monitoring}
+    **choices
+        The models to compare, and how to fit them. `compare` explains each: ``marginals``, ``copulas``,
+        ``volatility``, ``mean``, ``priors``, ``threshold``, ``factors``, ``ranges``, ``vine_structure``,
+        ``vine_families``, ``vine_trees``, ``method``, ``draws``, ``chains``, ``seed``, ``leave_future_out``,
+        ``screen``, ``jobs``, ``scheduler`` and ``checkpoint``. Here candidates are screened by default, unless they
+        are stacked.
+
+    Returns
+    -------
+    Analysis
+        The comparison, the best fit, its risk with each position's part, and its checks.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read or are too few, an argument is unknown or out of its range, the weights name an
+        asset that the data lack, or no model can be fitted.
+
+    Examples
+    --------
+    {data}
+    >>> quick = {"marginals": ["normal"], "copulas": ["gaussian"], "volatility": "constant", "method": "ifm"}
+    >>> analysis = cotail.analyze(returns, [0.6, 0.4], 0.99, limits=False, **quick)  # without quick, cotail chooses
+    >>> analysis.fit.model.copula
+    'gaussian'
     """
     asked: dict[str, Any] = {
         "limits": limits,

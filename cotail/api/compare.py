@@ -11,6 +11,7 @@ from cotail.api.model import Model
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.grid import with_volatilities
 from cotail.inference.comparison.search import compare_models
+from cotail.inference.docstrings import documented
 from cotail.inference.execution.tasks import Execution
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.posterior.sampling import DEFAULT_CHAINS, Sampling
@@ -19,6 +20,7 @@ from cotail.models.specification import MarginalChoice, MeanChoice, check_vine_o
 from cotail.reading import read_returns
 
 
+@documented
 def compare(
     returns: Any,
     marginals: Sequence[MarginalChoice] | Mapping[str, str] | None = None,
@@ -43,18 +45,49 @@ def compare(
     scheduler: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
 ) -> Comparison:
-    """Rank every combination of the marginals, the copulas and the volatilities.
+    """Fit every combination of some marginals, copulas and volatilities, and rank them.
 
-    Without ``marginals``, each asset's is chosen first, by LOO, among normal, logistic, t, skew-t and
-    two-tail-t. Without ``copulas``, the usual ones are tried. ``volatility`` is one name or a list.
+    The ranking is by leave-one-out cross-validation (LOO), which estimates how well a model predicts a row that it
+    was not fitted to. Point estimates have no LOO, and are ranked by AIC.
 
-    screen: where a list is left out, do not sample the candidates that maximum likelihood puts far behind.
-        With ``"laplace"``, also score the rest by Laplace's approximation, and sample only the best.
-    jobs: how many models are fitted at once; by default, one for each core.
-    scheduler: the address of a Dask scheduler, to fit them on a cluster.
-    checkpoint: a folder that keeps finished fits, so that the same call resumes where it stopped.
+    Parameters
+    ----------
+    {returns}
+    marginals : sequence or dict, optional
+        The marginals to try, each as `Model` takes it; or one fixed choice, by asset. By default each asset's is
+        chosen first, by LOO, among normal, logistic, t, skew-t and two-tail-t.
+    copulas : sequence of str, optional
+        The copulas to try, each as `Model` takes it. By default t, gaussian, skew-t, frank, gumbel-180, gumbel and
+        clayton, and the dcc copulas where the default model would have one. Beyond four assets, the skewed ones are
+        tried only if named.
+    volatility : str or sequence of str, optional
+        The volatilities to try. By default only the one that `Model` would choose.
+    {mean, priors, threshold, factors, ranges, vine_structure, vine_families, vine_trees}
+    {method, draws, chains, seed}
+    leave_future_out : bool, default False
+        Whether to also score the latest rows, each predicted from earlier rows alone.
+    screen : bool or "laplace", default False
+        If True, then where a list is left out, candidates that maximum likelihood puts far behind are not sampled.
+        ``"laplace"`` also scores the rest by Laplace's approximation, and samples only the best.
+    {jobs, scheduler, checkpoint}
 
-    The other arguments are those of `Model` and `Model.fit`.
+    Returns
+    -------
+    Comparison
+        The models, best first. One that cannot be fitted is listed with the reason, and the rest go on.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read or are too few, an argument is unknown or out of its range, the checkpoint
+        belongs to another run, or no candidate can be fitted.
+
+    Examples
+    --------
+    {data}
+    >>> comparison = cotail.compare(returns, ["normal"], ["gaussian", "clayton"], volatility="constant", jobs=1)
+    >>> comparison.best.model.copula
+    'gaussian'
     """
     base = Model(mean=mean, priors=priors or {}, threshold=threshold, factors=factors, ranges=ranges)
     base = replace(base, vine_structure=vine_structure, vine_families=vine_families, vine_trees=vine_trees)

@@ -6,11 +6,13 @@ from typing import Any
 
 from cotail.inference.books.positions import WeightsLike
 from cotail.inference.decisions.stress import Stress, find_replay
+from cotail.inference.docstrings import documented
 from cotail.inference.monitoring.replay import Dates
 from cotail.inference.risk.portfolio import make_portfolio
 from cotail.reading.markets.reader import read_for
 
 
+@documented
 def replay(
     returns: Any, weights: WeightsLike = None, dates: Dates = None, *, value: float | None = None
 ) -> Stress:
@@ -20,16 +22,12 @@ def replay(
 
     Parameters
     ----------
-    returns
-        Anything that `read_returns` takes.
-    weights
-        Shares of the whole, by name or in column order, or a `Book` of positions. Equal by default.
-    dates
+    {returns, weights}
+    dates : str, tuple or list, optional
         The first and last return of a replay, both included: ``"2008-09-15:2008-10-10"``, or a tuple of two dates.
         A year, month or day alone stands for all of it, and an end that is left out for the data's. A list gives
         several replays. By default there are none, only the worst spells.
-    value
-        The book's net value, for losses in money.
+    {value}
 
     Returns
     -------
@@ -43,6 +41,7 @@ def replay(
 
     Examples
     --------
+    >>> import cotail
     >>> found = cotail.replay(cotail.demo_returns(), [0.6, 0.4], "2008-09-15:2008-10-10")
     >>> round(float(found.replay["loss"][0]), 3)
     0.277

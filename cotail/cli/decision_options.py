@@ -58,9 +58,23 @@ class LimitOptions:
         float | None, _limit("SHARE", "The most that purchases and sales from --weights may add up to.")
     ] = None
     frontier: Annotated[int | None, _limit("N", "Points on the mean-ES frontier; 10 by default.")] = None
+    expected_returns: Annotated[
+        str | None,
+        _limit("A=R,B=R", "Your own, in place of the model's: A=7%,B=4%, or a file of names and returns."),
+    ] = None
+    expected_per: Annotated[
+        str | None, _limit("SPAN", "What --expected-returns span, which must be said: year or horizon.")
+    ] = None
+
+    def views(self) -> dict[str, Any]:
+        """The user's expected returns as arguments of ``Fit.optimize``."""
+        from cotail.reading.expected_returns import read_expected_returns
+
+        own = None if self.expected_returns is None else read_expected_returns(self.expected_returns)
+        return {"expected_returns": own, "expected_per": self.expected_per}
 
     def arguments(self, held: "Portfolio") -> dict[str, Any]:
-        """The flags as arguments of ``Fit.optimize``."""
+        """The other flags as arguments of ``Fit.optimize``."""
         from cotail.inference.decisions.constraints import tradable
 
         bounds = _once(

@@ -113,13 +113,13 @@ def optimize(
 
     def check(returns: "Returns") -> None:
         request = check_size(RiskRequest.of(returns, **asked))
-        Goal.of(request, request.levels[0], **limits.arguments(request.portfolio))
+        Goal.of(returns, request, request.levels[0], **limits.arguments(request.portfolio), **views)
 
-    output.check([*files, portfolio.weights])
-    asked = portfolio.arguments(data)
+    output.check([*files, portfolio.weights, limits.expected_returns])
+    asked, views = portfolio.arguments(data), limits.views()
     with scenario_source(files, data, model, fitting, running, stack, check) as source:
         held = RiskRequest.of(source.internals.posterior.model.returns, **asked).portfolio
-        result = source.optimize(**asked, **limits.arguments(held), seed=fitting.seed)
+        result = source.optimize(**asked, **limits.arguments(held), **views, seed=fitting.seed)
     output.deliver(result, source)
 
 

@@ -23,7 +23,7 @@ def _loosely(name: str) -> str:
     return re.sub(r"[ ./_-]+", " ", name.casefold()).strip()
 
 
-def _only_match(spellings: Sequence[str], names: Sequence[str]) -> str | None:
+def only_match(spellings: Sequence[str], names: Sequence[str]) -> str | None:
     for form in (str, str.casefold, _loosely):
         for spelling in spellings:
             if len(found := [name for name in names if form(name) == form(spelling)]) == 1:
@@ -37,9 +37,9 @@ def series_of(position: Position, names: Sequence[str]) -> tuple[str, ...] | Non
         return ()
     if position.is_cash and not {position.asset, *position.aliases}.intersection(names):
         return ()
-    if found := _only_match([position.asset, *position.aliases], names):
+    if found := only_match([position.asset, *position.aliases], names):
         return (found,)
-    parts = [_only_match([part.strip()], names) for part in position.asset.split("+")]
+    parts = [only_match([part.strip()], names) for part in position.asset.split("+")]
     return tuple(filter(None, parts)) if position.duration is not None and all(parts) else None
 
 

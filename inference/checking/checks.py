@@ -25,6 +25,7 @@ from cotail.inference.comparison.future import (
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.laplace import Modes
 from cotail.inference.comparison.scores import row_scores, total_error
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import ChecksDocument
 from cotail.inference.execution.stages import stage
 from cotail.inference.execution.threads import using_cores
@@ -67,12 +68,45 @@ class ChecksInternals(Internals):
     request: RiskRequest
 
 
+@documented
 class Checks(Result):
-    """``marginals``, ``autocorrelation``, ``copula``, ``tail_counts``, ``future`` and ``priors`` are tables; one
-    that does not apply to the model is empty. ``findings`` says in words what failed, and ``verdict`` sums up.
+    """Tests of one fitted model against its data, with a verdict in words. `Fit.check` makes it.
 
-    ``matters_for_book`` says whether any misfit lies where the book's loss rests on it. It is None with no book.
+    ``to_frame()`` has a row for each ``test``, with what it is ``of``, its ``statistic`` and its ``p_value``. A
+    p-value of 0.01 or less rejects the model. Of the tables below, one that does not apply to the model is empty.
+
+    Attributes
+    ----------
+    findings : tuple of str
+        What failed or calls for care, in words.
+    fits_badly : bool
+        Whether any test rejects the model.
+    matters_for_book : bool or None
+        Whether any misfit lies where the portfolio's loss depends on it. None if no portfolio was given.
+    marginals : pandas.DataFrame
+        The Anderson-Darling test of each asset's marginal.
+    autocorrelation : pandas.DataFrame
+        Whether earlier rows predict each asset's residuals, or their squares.
+    copula : pandas.DataFrame
+        The Cramér-von Mises test of the copula.
+    tail_counts : pandas.DataFrame
+        How often pairs of assets fell or rose together, beside what the model expects.
+    future : pandas.DataFrame
+        The score of the latest rows from their past alone, beside their LOO. A large gap means that parameters
+        drift.
+    priors : pandas.DataFrame
+        VaR and ES under other priors.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> model = cotail.Model("normal", "gaussian", "constant")
+    >>> checks = model.fit(returns, method="ifm").check([0.6, 0.4], replications=99)
+    >>> rejected = checks.to_frame().query("p_value <= 0.01")
     """
+
+    _calls = (".findings", ".marginals", ".tail_counts")
 
     def __init__(
         self,
@@ -253,6 +287,7 @@ class Checks(Result):
 
     @property
     def verdict(self) -> str:
+        """One sentence on whether the model fits the data, and whether any misfit matters for the portfolio."""
         if self.matters_for_book:
             return (
                 "This model fits the data badly where it matters for this book's loss, and its intervals do not "
@@ -280,7 +315,6 @@ class Checks(Result):
         return [self.verdict, *self.findings, *super()._remarks()]
 
     def to_frame(self) -> pd.DataFrame:
-        """Every test, with its p-value."""
         rows = [("Anderson-Darling", r.asset, r.statistic, r.p_value) for r in self.marginals.itertuples()]
         rows += [
             (f"autocorrelation of {r.of}", r.asset, r.statistic, r.p_value)

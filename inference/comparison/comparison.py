@@ -11,6 +11,7 @@ from cotail.inference.comparison.candidates import Candidate, Failure, table_row
 from cotail.inference.comparison.future import rows_ahead
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.screening import Unsampled
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import ComparisonDocument
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
@@ -29,14 +30,40 @@ _LAPLACE = (
 NO_STACKING = "Stacking needs posteriors. Use --method joint or two-stage."
 
 
+@documented
 class Comparison(Predictive):
-    """``to_frame()`` ranks the models, best first, and ``fits`` holds them in that order.
+    """Several models of the same returns, ranked. `compare` makes it.
 
-    ``marginals`` ranks each asset's marginals when those were chosen first. ``failed`` lists the candidates
-    that could not be fitted, with the reason, and ``unsampled`` those that a screen found too far behind.
-    `risk` and the decisions mix all the models by their stacking weights; for the best alone, ask ``best``.
-    After ``screen="laplace"``, each fit but the best is sampled when it is first used.
+    ``to_frame()`` has a row for each model, best first. ``elpd_loo`` is its score, and higher is better.
+    ``elpd_diff`` is its gap to the best, which decides little if it is under twice ``se_diff``. ``weight`` is its
+    stacking weight: its share in the mixture that predicts best. WAIC, AIC and BIC follow.
+
+    `risk`, `scenarios` and the decisions use that mixture. For the best model alone, ask `best`. `plot` draws the
+    best.
+
+    Attributes
+    ----------
+    fits : tuple of Fit
+        The fits, in the table's order. After ``screen="laplace"``, each but the best is sampled when it is first
+        used.
+    marginals : pandas.DataFrame
+        The ranking of each asset's marginals, if those were chosen first.
+    failed : pandas.DataFrame
+        The candidates that could not be fitted, with the reasons.
+    unsampled : pandas.DataFrame
+        The candidates that a screen found too far behind to sample, with their gaps.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> comparison = cotail.compare(returns, ["normal"], ["gaussian", "clayton"], volatility="constant", jobs=1)
+    >>> comparison.to_frame()["copula"].tolist()
+    ['gaussian', 'clayton']
     """
+
+    _columns = "marginal copula volatility elpd_loo elpd_diff se_diff weight% aic"
+    _calls = (".best", ".best.check()", ".risk()")
 
     def __init__(
         self,
@@ -85,6 +112,7 @@ class Comparison(Predictive):
 
     @property
     def best(self) -> Fit:
+        """The `Fit` of the model that ranks first."""
         return self.fits[0]
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import EstimatorsDocument
 from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import combine
@@ -14,12 +15,29 @@ from cotail.models.errors import FitError
 from cotail.models.joint import JointModel
 
 
+@documented
 class Estimators(Result):
-    """``to_frame()`` has one row per parameter, and each method's estimate and error side by side.
+    """One model fitted by every method. `Model.compare_estimators` makes it.
 
-    A posterior's are its mean and standard deviation; the others' errors are by the jackknife.
-    ``fits`` holds each method's fit.
+    ``to_frame()`` has a row for each parameter, and for each method two columns, such as ``mle`` and ``mle_se``:
+    the estimate and its standard error. A posterior's are its mean and standard deviation. The others' errors come
+    from the jackknife.
+
+    Attributes
+    ----------
+    fits : dict of Fit
+        Each method's fit. A method that does not suit the model is left out, with a note.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> model = cotail.Model("normal", "gaussian", "constant")
+    >>> estimators = model.compare_estimators(returns)
+    >>> correlations = estimators.to_frame().loc["copula.rho", ["joint", "mle", "tau"]]
     """
+
+    _calls = ('.fits["joint"]',)
 
     def __init__(self, model: JointModel, settings: Sampling) -> None:
         self.fits: dict[str, Fit] = {}

@@ -22,7 +22,6 @@ from cotail.inference.execution.threads import using_cores
 from cotail.inference.result import records
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.risk.portfolio import Portfolio, WeightsLike, make_portfolio
-from cotail.models.display import Display, rounded
 from cotail.models.errors import InputError, unknown
 from cotail.models.kernels.kernel import Array
 from cotail.models.parameters import Parameter
@@ -75,10 +74,9 @@ class WeightGrid(Decision):
             f"{self.model} ({self.method})"
         )
 
-    def _display(self) -> Display:
+    def _shown_columns(self) -> list[str]:
         held = [f"{weight_column(asset)}%" for asset in self.weights][:_MOST_SHOWN_WEIGHTS]
-        columns = ["portfolio", *held, "horizon", "level%", "var%", "es%"]
-        return replace(super()._display(), table=rounded(self._table, columns))
+        return ["portfolio", *held, "horizon", "level%", "var%", "es%"]
 
     def to_dict(self) -> GridDocument:
         figures = self._table.drop(columns=[weight_column(asset) for asset in self.weights])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cotail.inference.posterior.posterior import Posterior
+from cotail.inference.risk.assumptions import mean_notes
 from cotail.inference.risk.figure import Figure, percent
 from cotail.inference.risk.forecast import (
     RiskRequest,
@@ -192,20 +193,27 @@ class Outlook:
         notes: Sequence[str] = (),
         warnings: Sequence[str] = (),
         name: str = "",
+        *,
+        other_means: bool = False,
     ) -> dict[str, Any]:
         """What every `Decision` holds. ``short`` marks the assets that any of its portfolios is short of.
 
         ``book`` is the one that the result is about, with its ``losses`` (horizons × scenarios) and its ``name``.
+        With ``other_means`` the result does not rest on the model's expected returns, so no note says that it does.
         """
         count, levels = self.outcomes.shape[-1], self.request.levels
         figure = Figure(self.forecaster, book, losses, levels[-1], name and f" of {name}")
+        # The best portfolio may be all cash, which has no history to be checked against.
+        risky = book.held.any()
         beside = [
             f"The {figure.name(h)} is {percent(figure.var[h])}. The book's own history, scaled to today's "
             f"volatility, gives {percent(var)}."
-            for h, var in enumerate(figure.scaled_history(levels)[0, :, -1])
+            for h, var in enumerate(figure.scaled_history(levels)[0, :, -1] if risky else ())
             if np.isfinite(var)
         ]
-        assumed, doubts = scrutiny(figure)
+        assumed, doubts = scrutiny(figure) if risky else ([], [])
+        if other_means:
+            assumed = [note for note in assumed if [note] != mean_notes(figure)]
         bounds = bound_notes(self.forecaster, short, self.bounded, count)
         notes = [*self.request.portfolio.notes, *notes, *book.bound_notes, *bounds, *beside, *assumed]
         own = {"returns": self.forecaster.returns, "simulations": count, "seed": self.seed}

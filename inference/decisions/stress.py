@@ -14,6 +14,7 @@ from cotail.inference.dates import row_name
 from cotail.inference.decisions.conditioning import LEAST_DRAWS, Shock, StressedForecaster, effective_count
 from cotail.inference.decisions.outlook import Members, Outlook, risk_figures, table
 from cotail.inference.decisions.result import Decision
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import StressDocument
 from cotail.inference.execution.threads import using_cores
 from cotail.inference.monitoring.past import Past
@@ -41,18 +42,48 @@ class StressInternals(Internals):
     """The portfolio's losses without the stress and with it; none for a replay alone."""
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Stress(Decision):
-    """``to_frame()`` has a row for each level of the portfolio, and then of one unit held in each asset.
+    """Losses given that some assets fall or rise, or through past dates. `Fit.stress` and `replay` make it.
 
-    There ``mes`` is the mean loss under the stress, ``covar`` and ``coes`` are VaR and ES under it, and ``var``
-    and ``es`` those without it. ``quantiles`` holds the distribution of each simple return under the stress.
-    ``conditions`` gives each shock both as a return and as a quantile. ``probability`` is the chance of the whole
-    stress; it is None if a return is fixed. For a yield, the return is its change, and the loss is its fall.
+    ``to_frame()`` has a row for each level of the portfolio, and then of one unit held in each asset. There ``mes``
+    is the mean loss under the stress, ``covar`` and ``coes`` are VaR and ES under it, and ``var`` and ``es`` are
+    those without it. For a yield, the return is its change, and the loss is its fall.
 
-    ``replay`` has the book's loss through each run of dates that was asked for, and ``worst_spells`` through the worst
-    in the data. A replay alone has no ``conditions`` and rests on no model. Its ``to_frame()`` has both tables.
+    A replay alone has no ``conditions`` and rests on no model. Its ``to_frame()`` joins ``replay`` and
+    ``worst_spells``.
+
+    Attributes
+    ----------
+    conditions : pandas.DataFrame
+        Each shock, both as a return and as a quantile.
+    probability : float or None
+        The chance of the whole stress. None if a return is fixed, since any exact value has no chance.
+    probability_interval : tuple of float or None
+        Its interval.
+    quantiles : pandas.DataFrame
+        The distribution of each simple return under the stress.
+    replay : pandas.DataFrame
+        The book's loss through each run of dates that was asked for.
+    worst_spells : pandas.DataFrame
+        Its loss through the worst runs of dates in the data.
+    weights : dict
+        The portfolio.
+    returns : Returns
+        The data.
+    {forecast, caveats}
+
+    Examples
+    --------
+    {fit}
+    >>> stress = fit.stress([0.6, 0.4], fixed={"SP500": -0.05}, replay="2018-10")
+    >>> bool(stress.to_frame()["mes"][0] > 0.05)  # NASDAQ falls further
+    True
     """
+
+    _columns = "name level% mes% covar% coes% var% start end loss% loss_money"
+    _calls = (".plot()", ".quantiles", ".replay")
 
     weights: dict[str, float]
     conditions: pd.DataFrame

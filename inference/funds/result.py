@@ -19,7 +19,6 @@ from cotail.inference.funds.timing_fit import TimingFit
 from cotail.inference.posterior.diagnostics import Diagnostics, combine
 from cotail.inference.posterior.posterior import PlainPosterior, Posterior
 from cotail.inference.result import Internals, Result, records
-from cotail.models.display import Display, rounded
 
 MEASURES = ("alpha", "tracking_error", "information_ratio", "timing_tau", "beta", "jensen_alpha", "gamma")
 # The power of the periods in a year that makes each measure annual.
@@ -144,18 +143,9 @@ class Funds(Result):
     def internals(self) -> FundsInternals:
         return FundsInternals(self._title, (), self._annual, self._assessed)
 
-    def _display(self) -> Display:
+    def _shown_columns(self) -> list[str]:
         unit = "annual_" * self._annual
-        columns = [
-            "rank",
-            "fund",
-            "verdict",
-            "picking%",
-            "timing%",
-            f"{unit}alpha%",
-            f"{unit}information_ratio",
-        ]
-        return replace(super()._display(), table=rounded(self._table, columns))
+        return ["rank", "fund", "verdict", "picking%", "timing%", f"{unit}alpha%", f"{unit}information_ratio"]
 
     def to_frame(self) -> pd.DataFrame:
         return self._table.copy()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import RiskDocument
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.posterior.posterior import Posterior
@@ -14,19 +15,53 @@ from cotail.inference.risk.simulation import PooledLosses
 from cotail.models.kernels.kernel import Array
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk(Result):
-    """Losses are positive fractions of the portfolio's value; with a ``value`` they also come as money.
+    """A portfolio's value at risk (VaR) and expected shortfall (ES). `Fit.risk` makes it.
 
-    ``to_frame()`` has one row per horizon and level. ``baselines`` holds the same figures by historical
-    simulation, by the variance-covariance method, from the model at its point estimate, and from the book's
-    history scaled to today's volatility.
+    ``to_frame()`` has a row for each ``horizon`` and ``level``, with ``var`` and ``es``. Losses are positive
+    fractions of the portfolio's value. The tables from ``limits`` on are empty unless they were asked for, and
+    ``to_frame()`` then has the columns of ``relative``, ``trade`` and ``change`` too.
 
-    The other tables are empty unless they were asked for. ``limits``, ``stressed_es`` and ``worst_spells`` come with
-    the limits. ``relative`` has VaR over that of ``reference_weights``. ``trade`` has the risk of ``trade_weights``,
-    which are those after the trade, and its change. ``change`` splits the change since ``previous_as_of`` into its
-    causes. ``to_frame()`` has the columns of those last three tables too.
+    Attributes
+    ----------
+    baselines : pandas.DataFrame
+        The same figures by simpler methods: historical simulation, the variance-covariance method, the model at its
+        point estimate, and the book's history scaled to today's volatility.
+    weights : dict
+        The portfolio.
+    limits : pandas.DataFrame
+        The 20-day 99% VaR against each of a fund's limits, and whether that is ``broken``.
+    stressed_es : pandas.DataFrame
+        ES in the book's most stressful twelve months. It comes with the limits.
+    worst_spells : pandas.DataFrame
+        The losses of today's book through the worst runs of dates in the data. They come with the limits.
+    relative : pandas.DataFrame
+        The ``ratio`` of VaR to that of the reference portfolio.
+    reference_weights : dict
+        That portfolio.
+    trade : pandas.DataFrame
+        VaR and ES after the trade, and their changes.
+    trade_weights : dict
+        The portfolio after the trade.
+    change : pandas.DataFrame
+        The change in VaR and ES since the previous fit, split into the parts from positions, market and parameters.
+    previous_as_of : str or None
+        That fit's last date.
+    {forecast, caveats}
+
+    Examples
+    --------
+    {fit}
+    >>> risk = fit.risk([0.6, 0.4], levels=0.99, value=1_000_000)
+    >>> row = risk.to_frame().iloc[0]
+    >>> bool(0 < row["var_money"] < row["es_money"])
+    True
     """
+
+    _columns = "horizon level% var% es% var_money ratio trade_var_change%"
+    _calls = (".plot()", ".baselines")
 
     _table: pd.DataFrame
     baselines: pd.DataFrame

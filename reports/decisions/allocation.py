@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import pandas as pd
 
 from cotail.inference.decisions.allocation import Allocation
@@ -26,10 +28,27 @@ def _largest(weights: dict[str, float], most: int) -> str:
     return fmt.listed([f"{fmt.percent(weights[asset])} {asset}" for asset in held], most)
 
 
+def _whose_means(result: Allocation) -> str:
+    if result.given_means:
+        return "The expected returns are your own, and are taken as certain."
+    leader = result.internals.posterior
+    how = (
+        "which shrinks them far towards zero by default. So the frontier is nearly flat: mind its scale"
+        if leader.model.volatility.sceptical and leader.bayesian
+        else "and past returns say little of them"
+    )
+    return f"The expected returns are the model's, {how}. Give your own with --expected-returns."
+
+
+def _gain(result: Allocation) -> fmt.Format:
+    return fmt.percent_like([result.fitted_es / 100])
+
+
 def _summary(result: Allocation) -> None:
     shared.print_opening(result)
     table = result.to_frame().set_index("asset")
     shown = shared.cells(table, {"best weight": "weight"}, "{:z.1%}".format).assign(current=table["current"])
+    shown["expected return"] = table.index.map(result.means).map("{:z.3%}".format)
     if result.value is not None:
         shown["buy (or sell)"] = table["trade_money"].map(fmt.money_like([result.value]))
     print_table(
@@ -49,12 +68,14 @@ def _summary(result: Allocation) -> None:
             shared.cells(result.frontier, {"ES": "es"}),
         ]
         print_table(pd.concat(points, axis=1), f"The frontier at {fmt.share(result.level)}")
-    low, high = result.expected_return_interval
-    print_notes(
-        [
-            f"Expected return: {result.expected_return:.3%} ({low:.3%} to {high:.3%}); now {result.current_return:.3%}."
-        ]
-    )
+        print_notes([_whose_means(result)])
+    best = _estimate(result.expected_return, result.expected_return_interval, "{:z.3%}".format)
+    print_notes([f"Expected return over {span}: {best}; now {result.current_return:z.3%}."])
+
+
+def _estimate(value: float, ends: tuple[float, float], show: fmt.Format) -> str:
+    """A return that the user gave is certain, and has no interval."""
+    return show(value) + f" ({fmt.between(*ends, show)})" * (not math.isclose(*ends, abs_tol=1e-12))
 
 
 def _lead(result: Allocation) -> Lead:
@@ -87,7 +108,7 @@ def _sections(result: Allocation, subject: Subject) -> list[Section]:
                 shared.interval_key(result),
                 Key("area", BARS, "current weights"),
                 Key("line", INK, "frontier"),
-                Key("area", BAND, "interval of its expected return"),
+                *([] if result.given_means else [Key("area", BAND, "interval of its expected return")]),
                 Key("dot", ACCENT, "current portfolio"),
             ],
             "A weight's interval shows how far it moves when the problem is solved again at each plausible set of "
@@ -113,7 +134,10 @@ def _frontier_panel(result: Allocation) -> Panel:
     axes.plot(frontier["es"], frontier["expected_return"], ".-", color=INK, markersize=3)
     axes.plot(_aim(result, result.current_risk)["es"], result.current_return, "o", color=ACCENT)
     axes.plot(_aim(result, result.risk)["es"], result.expected_return, "o", color=MODEL)
-    return Panel(to_svg(axes), "Mean-ES frontier", f"{fmt.share(result.level)} ES", "expected return")
+    y_label = f"expected return over {fmt.counted(result.horizon, result.period)}"
+    return Panel(
+        to_svg(axes), "Mean-ES frontier", f"{fmt.share(result.level)} ES", y_label, _whose_means(result)
+    )
 
 
 def _weights(result: Allocation) -> Table:
@@ -122,6 +146,7 @@ def _weights(result: Allocation) -> Table:
         labels("Asset", table["asset"]),
         estimates("Best weight", table, "weight", fmt.percent),
         column("Current", table["current"], fmt.percent),
+        column("Expected return", table["asset"].map(result.means), _gain(result)),
     ]
     if result.value is not None:
         money = fmt.money_like([result.value])
@@ -134,17 +159,17 @@ def _weights(result: Allocation) -> Table:
 
 
 def _risk(result: Allocation) -> Table:
-    show, gain = fmt.percent_like(result.risk["var"]), fmt.percent_like([result.fitted_es / 100])
+    show, gain = fmt.percent_like(result.risk["var"]), _gain(result)
     columns = [column("Level", result.risk["level"], fmt.share)]
     for title, risk in (("Best", result.risk), ("Current", result.current_risk)):
         columns += [
             estimates(f"{title}: {name}", risk, measure, show, strong=risk is result.risk)
             for measure, name in fmt.MEASURES.items()
         ]
-    (low, high), (least, most) = result.expected_return_interval, result.current_return_interval
     caption = (
-        f"The expected return is {gain(result.expected_return)} ({fmt.between(low, high, gain)}) with the best "
-        f"weights, and {gain(result.current_return)} ({fmt.between(least, most, gain)}) with the current ones."
+        f"The expected return is {_estimate(result.expected_return, result.expected_return_interval, gain)} with the "
+        f"best weights, and {_estimate(result.current_return, result.current_return_interval, gain)} with the current "
+        "ones."
     )
     return Table(
         f"Risk over {fmt.counted(result.horizon, result.period)}, on fresh scenarios", columns, caption
@@ -157,7 +182,7 @@ def _frontier(result: Allocation) -> Table:
         {asset: row[weight_column(asset)] for asset in result.weights} for row in table.to_dict("records")
     ]
     columns = [
-        estimates("Expected return", table, "expected_return", fmt.percent_like([result.fitted_es / 100])),
+        estimates("Expected return", table, "expected_return", _gain(result)),
         estimates(f"{fmt.share(result.level)} ES", table, "es", fmt.percent_like(table["es"])),
         labels("Largest weights", (_largest(weights, 4) for weights in held)),
     ]
