@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cotail.inference.backtest.track_record import TrackRecord, track_record
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.comparison.comparison import Comparison
-from cotail.inference.decisions.contributions import Contributions, risk_with_contributions
+from cotail.inference.decisions.contributions import (
+    Contributions,
+    find_contributions,
+    risk_with_contributions,
+)
 from cotail.inference.decisions.outlook import Members
 from cotail.inference.describe import Description, describe
 from cotail.inference.documents import Caveats
@@ -21,10 +27,12 @@ from cotail.inference.posterior.posterior import choose_method, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.inference.result import Result
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
+from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.result import Risk
 
-# Contributions keep every asset's return at every horizon. Up to these sizes, that adds little to a report.
-_MOST_SERIES, _MOST_CELLS = 32, 2**25
+# Contributions keep every position's return at every horizon in every scenario: at most half a gigabyte of them.
+_MOST_CELLS = 2**26
+_FEWEST_IN_TAIL = 64
 _STACKED = (
     "The risk, and its sensitivity to the prior, are of the stacked mixture. The parameters and the other checks "
     "are of the best model alone, which has {:.0%} of its weight."
@@ -35,8 +43,11 @@ _STACKED = (
 class Analysis(Result):
     """Everything in a report. ``fit`` is of the best model, and ``risk``, ``contributions`` and ``checks`` are its own.
 
-    ``risk`` is None for a model of ranks. ``contributions`` is None then too, and for a single position or a very
-    large simulation. When the models are stacked, both are the mixture's, and so is ``checks.priors``.
+    ``risk`` is None for a model of ranks. ``contributions`` is None then too, and for a single position. When the
+    models are stacked, both are the mixture's, and so is ``checks.priors``.
+
+    ``track_record`` has the best model's forecasts of the last 250 rows, out of sample: its ``summary`` in words,
+    Basel's ``zone``, and the tables ``counts`` and ``forecasts``. It is None where ``risk`` is.
     """
 
     description: Description
@@ -48,13 +59,15 @@ class Analysis(Result):
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     contributions: Contributions | None = None
+    track_record: TrackRecord | None = None
 
     @property
     def _title(self) -> str:
         return (self.risk or self.comparison)._title
 
     def _remarks(self) -> list[str]:
-        return [self.checks.verdict, *self.checks.findings, *super()._remarks()]
+        record = [self.track_record.summary] if self.track_record else []
+        return [*record, self.checks.verdict, *self.checks.findings, *super()._remarks()]
 
     def to_frame(self) -> pd.DataFrame:
         return (self.risk or self.comparison).to_frame()
@@ -69,6 +82,8 @@ class Analysis(Result):
         if self.contributions:
             split = self.contributions.to_dict()
             parts |= {name: rows for name, rows in split.items() if name not in parts}
+        if self.track_record:
+            parts["track_record"] = self.track_record.to_dict()
         own = {"checks": self.checks.to_dict(), "statistics": self.description.to_dict()}
         return {**parts, **own, **self._document(Caveats)}
 
@@ -95,13 +110,13 @@ def complete_analysis(
         )
     if fit.interval != request.interval:
         fit = Fit(fit._posterior, request.interval)
-    risk, contributions = None, None
+    risk, contributions, record = None, None, None
     if model.ranked:
         questions.refuse_without_risk()
     else:
         members = (comparison if stack else fit)._members()
         risk, contributions = _forecast(members, request, notes)
-        risk = questions.answer(members, risk)
+        risk, record = questions.answer(members, risk), track_record(fit._posterior, request.portfolio)
         if stack:
             share = sum(share for share, posterior in members if posterior is fit._posterior)
             notes += [_STACKED.format(share)] * (share < 1)
@@ -118,15 +133,36 @@ def complete_analysis(
         checks,
         replace(diagnostics, problems=diagnostics.problems + later),
         tuple(dict.fromkeys([*(note for part in parts for note in part.notes), *notes])),
-        tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        tuple(dict.fromkeys(warning for part in (*parts, record) if part for warning in part.warnings)),
         contributions,
+        record,
     )
 
 
 def _forecast(members: Members, request: RiskRequest, notes: list[str]) -> tuple[Risk, Contributions | None]:
-    series = len(request.portfolio.assets) * len(request.horizons)
-    if np.count_nonzero(request.portfolio.weights) > 1 or request.portfolio.held.sum() > 1:
-        if series <= _MOST_SERIES and series * request.simulations <= _MOST_CELLS:
-            return risk_with_contributions(members, request)
-        notes.append("Each asset's part in the risk is left out to save time. cotail contributions gives it.")
-    return forecast_risk(members, request), None
+    if np.count_nonzero(request.portfolio.weights) < 2 and request.portfolio.held.sum() < 2:
+        return forecast_risk(members, request), None
+    if (smaller := _within_memory(request)) is request:
+        return risk_with_contributions(members, request)
+    risk, contributions = forecast_risk(members, request), find_contributions(members, smaller)
+    fewer = len(smaller.horizons) < len(request.horizons) or smaller.levels is not request.levels
+    notes.append(
+        f"To save memory, the contributions come from {contributions.simulations:,} scenarios of their own, so "
+        "their sum differs from the risk figure by Monte Carlo error."
+        + " They leave out some horizons or levels, which cotail contributions gives."
+        * fewer
+    )
+    return risk, contributions
+
+
+def _within_memory(request: RiskRequest) -> RiskRequest:
+    """With fewer scenarios if need be. If too few would lie in the tail, later horizons go, and then far levels."""
+    series = max(len(request.portfolio.assets), len(request.portfolio.names))
+    if series * len(request.horizons) * request.simulations <= _MOST_CELLS:
+        return request
+    for horizons in (request.horizons, request.horizons[:1]):
+        simulations = min(request.simulations, 2 ** int(math.log2(_MOST_CELLS / (series * len(horizons)))))
+        if (reached := simulations * (1 - request.levels) >= _FEWEST_IN_TAIL).all():
+            return replace(request, horizons=horizons, simulations=simulations)
+    levels = request.levels[reached] if reached.any() else np.array(DEFAULT_LEVELS[-1:])
+    return replace(request, levels=levels, horizons=horizons, simulations=simulations)

@@ -138,4 +138,36 @@ def correlation_map(title: str, names: Sequence[str], values: Array, caption: st
     return HeatMap(title, names, tiles, [], caption)
 
 
-type Block = Table | HeatMap | Paragraph | Bullets | Facts | Notice | Figure
+@dataclass(frozen=True)
+class Headline:
+    """One large figure, with the same in other units ``beside`` it. ``light`` is a traffic light's colour."""
+
+    title: str
+    figure: str
+    beside: str
+    lines: Sequence[str]
+    light: str = ""
+
+
+@dataclass(frozen=True)
+class Headlines:
+    items: Sequence[Headline]
+
+
+@dataclass(frozen=True)
+class Share:
+    """``length`` is its bar's, from -1 to 1."""
+
+    name: str
+    cells: Sequence[str]
+    length: float
+
+
+@dataclass(frozen=True)
+class Shares:
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Share]
+
+
+type Block = Table | HeatMap | Paragraph | Bullets | Facts | Notice | Figure | Headlines | Shares

@@ -20,6 +20,7 @@ from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Bullets, Cell, Facts, Notice, Paragraph, Table, column, labels
 from cotail.reports.kinds import shown
 from cotail.reports.pairs.sections import quadrature_paragraph
+from cotail.reports.repeats import once
 from cotail.reports.subject import Section, Subject, noun
 
 _PACKAGES = ("cotail", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas")
@@ -48,14 +49,17 @@ def _at_least(count: float, needed: int) -> Cell:
 
 
 def diagnostics_section(subject: Subject) -> Section:
-    problems = list(dict.fromkeys(text for result in subject.given for text in result.diagnostics.problems))
-    outcome = (
-        Notice("failed", "What failed", problems) if problems else Notice("passed", "No diagnostic failed.")
-    )
+    own, others = subject.problems
+    aside = "Some failed" if own else "Some failed for models that are not used" if others else "All passed"
+    outcome: list[Block] = [Paragraph("What failed for this answer is at the top of the page.")] * bool(own)
+    if others:
+        texts = [subject.brief(text) for text in once(others)]
+        outcome.append(Notice("failed", "These fits served only to choose the model, and failed", texts))
+    outcome = outcome or [Notice("passed", "No diagnostic failed.")]
     if not (judged := _judged(subject)):
         text = "No sampler was run, so there are no chains to judge."
         opening = quadrature_paragraph(pairs) if (pairs := subject.find(Pairs)) else Paragraph(text)
-        return Section("diagnostics", "Diagnostics", [opening, outcome])
+        return Section("diagnostics", "Diagnostics", [opening, *outcome], True, aside)
     found = judged.values()
     columns = [
         labels("Fit", judged),
@@ -71,7 +75,7 @@ def diagnostics_section(subject: Subject) -> Section:
             "The posterior is found by drawing many plausible sets of parameters, in independent runs called "
             "chains. These figures say whether that computation worked, not whether the model is right."
         ),
-        outcome,
+        *outcome,
         Table("The worst figure over all sampled parameters", columns),
         Bullets(
             [
@@ -85,11 +89,12 @@ def diagnostics_section(subject: Subject) -> Section:
             ]
         ),
     ]
-    return Section("diagnostics", "Sampler diagnostics", blocks)
+    return Section("diagnostics", "Sampler diagnostics", blocks, True, aside)
 
 
 def notes_sections(subject: Subject) -> list[Section]:
-    notes = list(dict.fromkeys(note for result in subject.given for note in result.notes))
+    warnings = {text for result in subject.given for text in result.warnings}
+    notes = [text for text in subject.remarks(lambda result: result.notes)[0] if text not in warnings]
     return [Section("notes", "Notes and assumptions", [Bullets(notes)])] if notes else []
 
 
@@ -116,7 +121,7 @@ def reproduction_section(subject: Subject) -> Section:
     blocks: list[Block] = [Facts(facts)]
     if set(methods) - set(POINT_METHODS) and any(model.coordinates for model in models):
         blocks.append(_priors(models))
-    return Section("reproduction", "What reproduces this report", blocks)
+    return Section("reproduction", "What reproduces this report", blocks, folded=True)
 
 
 def _method(fit: Fit) -> str:

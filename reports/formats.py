@@ -133,12 +133,17 @@ def worth(value: float, currency: str | None) -> str:
     return money_like([value])(value) + f" {currency}" * bool(currency)
 
 
-def holdings(weights: Mapping[str, float]) -> str:
+def holdings(weights: Mapping[str, float], most: int = 10**6) -> str:
+    """Of more than ``most`` positions, the largest are named."""
     weights = {asset: weight for asset, weight in weights.items() if weight}
     sides = {asset: " (borrowed)" if asset.startswith("cash") else " (short)" for asset in weights}
     shown = {asset: share(float(f"{w:.4g}")) + sides[asset] * (w < 0) for asset, w in weights.items()}
     if len(weights) > 2 and len(set(weights.values())) == 1:
-        return f"{next(iter(shown.values()))} in each of {', '.join(weights)}"
+        names = ", ".join(weights) if len(weights) <= most else f"{len(weights):,} assets"
+        return f"{next(iter(shown.values()))} in each of {names}"
+    if len(weights) > most:
+        largest = sorted(weights, key=lambda asset: -abs(weights[asset]))
+        return listed([f"{shown[asset]} {asset}" for asset in largest], most)
     return ", ".join(f"{part} {asset}" for asset, part in shown.items())
 
 

@@ -1,8 +1,10 @@
-"""The top of a page: the answer in a sentence, and every reason to doubt it."""
+"""The top of a page: the answer, and the doubts that bear on it. It must fit on one printed page."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import Any
 
 from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
@@ -10,41 +12,94 @@ from cotail.inference.decisions.stress import Stress
 from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Facts, Notice
+from cotail.reports.blocks import Block, Facts, Notice
 from cotail.reports.kinds import shown
 from cotail.reports.model.checks import verdict
-from cotail.reports.subject import Lead, Subject, noun
+from cotail.reports.model.doubts import doubts
+from cotail.reports.repeats import once
+from cotail.reports.subject import Kind, Lead, Section, Subject, noun
+
+# The characters of notices that fit on a printed page beside the figures, and what the start of each one costs.
+_ROOM, _NEW_LINE = 2400, 80
+_FURTHER = "Further cautions"
+
+
+def answer(subject: Subject) -> tuple[Kind[Any], Result]:
+    """The first result. A fit is the answer only when nothing was asked of the fit."""
+    return min(shown(subject), key=lambda own: own[1] is subject.fit)
 
 
 def lead(subject: Subject) -> Lead:
-    """The first result's answer. A fit gives it only when nothing was asked of the fit."""
-    kind, result = min(shown(subject), key=lambda own: own[1] is subject.fit)
+    kind, result = answer(subject)
     found = kind.lead(result)
     return Lead(found.title, [subject.brief(piece) for piece in found.sentence])
 
 
-def caveats(subject: Subject) -> list[Notice]:
-    notices = []
-    if problems := [text for result in subject.given for text in result.diagnostics.problems]:
+class Opening:
+    """``alarms`` come before the ``overview``'s figures, and ``cautions`` after. ``sections`` take what is too much."""
+
+    def __init__(self, subject: Subject) -> None:
+        self.subject, self.sections = subject, list[Section]()
+        self.overview: list[Block] = [
+            block for kind, result in shown(subject) for block in kind.overview(result, subject)
+        ]
+        alerts = [notice for kind, result in shown(subject) for notice in kind.alerts(result)]
+        self.alarms = [*self._failures(), *(notice for notice in alerts if notice.tone == "failed")]
+        self.cautions = [notice for notice in alerts if notice.tone != "failed"]
+        if len(subject.sources) > 1:
+            sources = self._said(map(_source, subject.sources))
+            self.cautions.append(Notice("caution", "This page is of more than one fit.", sources))
+        self.cautions += self._doubts()
+
+    def _said(self, texts: Iterable[str]) -> list[str]:
+        return [self.subject.brief(text) for text in texts]
+
+    def _failures(self) -> list[Notice]:
+        subject = self.subject
         main = subject.find(Risk) or subject.find(Stress) or subject.fit
         title = (
             "The main fit passed its diagnostics, but a fit used to rank or check it did not."
             if main and main.diagnostics.ok
             else "A diagnostic failed. Do not rely on these figures until it passes."
         )
-        notices.append(Notice("failed", title, list(dict.fromkeys(problems))))
-    if checks := subject.find(Checks):
-        comparison, label = subject.find(Comparison), checks.internals.posterior.model.label
-        is_best = comparison and comparison.best.internals.posterior.model.label == label
-        tried = len(comparison.fits) + comparison.unsampled["asset"].isna().sum() if comparison else 1
-        notices.append(verdict(checks, tried if is_best else 1))
-    if len(subject.sources) > 1:
-        notices.append(
-            Notice("caution", "This page is of more than one fit.", list(map(_source, subject.sources)))
+        return [Notice("failed", title, self._said(once(subject.problems[0])))] if subject.problems[0] else []
+
+    def _doubts(self) -> list[Notice]:
+        subject, checks = self.subject, self.subject.find(Checks)
+        # An alert may be among its result's warnings too.
+        said = {text for notice in (*self.alarms, *self.cautions) for text in (notice.title, *notice.items)}
+        texts = self._said(
+            once(text for text in subject.remarks(lambda r: r.warnings)[0] if text not in said)
         )
-    if warnings := list(dict.fromkeys(text for result in subject.given for text in result.warnings)):
-        notices.append(Notice("caution", "Warnings" if len(warnings) > 1 else "Warning", warnings))
-    return [replace(notice, items=[subject.brief(text) for text in notice.items]) for notice in notices]
+        if checks and subject.risk_models:
+            if texts := texts + doubts(checks):
+                return [Notice("caution", "Before you rely on these figures", self._fitting(texts))]
+            return [Notice("passed", "No check of the model casts doubt on these figures.")] * (
+                not self.alarms
+            )
+        title = "Warnings" if len(texts) > 1 else "Warning"
+        warnings = [Notice("caution", title, self._fitting(texts))] if texts else []
+        return [verdict(checks, _models_tried(subject, checks)), *warnings] if checks else warnings
+
+    def _fitting(self, texts: list[str]) -> list[str]:
+        """As many as there is room for beside figures. The rest open the next page."""
+        others = (text for notice in (*self.alarms, *self.cautions) for text in (notice.title, *notice.items))
+        room = _ROOM - sum(len(text) + _NEW_LINE for text in others)
+        count = sum(total <= room for total in accumulate(len(text) + _NEW_LINE for text in texts))
+        if count == len(texts) or not self.overview:
+            return texts
+        self.sections.append(
+            Section("cautions", _FURTHER, [Notice("caution", "Read these too", texts[count:])])
+        )
+        return [*texts[:count], f"Read the {len(texts) - count:,} more under {_FURTHER}, just below."]
+
+
+def _models_tried(subject: Subject, checks: Checks) -> int:
+    """How many the checked model was the best of."""
+    comparison, label = subject.find(Comparison), checks.internals.posterior.model.label
+    if not comparison or comparison.best.internals.posterior.model.label != label:
+        return 1
+    return len(comparison.fits) + int(comparison.unsampled["asset"].isna().sum())
 
 
 def _source(results: list[Result]) -> str:
@@ -62,7 +117,7 @@ def setting(subject: Subject) -> Facts:
     settings = (kind.setting(result, subject) for kind, result in shown(subject))
     facts, returns = next(filter(None, settings), {}), subject.returns
     if not facts and returns is not None:
-        facts["Assets"] = ", ".join(returns.assets)
+        facts["Assets"] = fmt.listed(returns.assets, 30)
         if subject.models and subject.models[0].ranked:
             facts["Risk"] = "None: a model of ranks has no marginals, and says nothing of the size of losses"
     if returns is not None:

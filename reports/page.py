@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -18,6 +20,11 @@ from cotail.reports.drawing import house_style
 from cotail.reports.kinds import shown
 from cotail.reports.subject import Section, Subject
 from cotail.reports.terminal import printable
+
+_LAST_OF_THE_OPEN = ("spells", "notes")
+_LETTERS = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
+# Hebrew or Arabic words, with any numbers between them.
+_RIGHT_TO_LEFT = re.compile(rf"[{_LETTERS}](?:[{_LETTERS}\d /-]*[{_LETTERS}])?")
 
 
 def write_report(result: Result | Sequence[Result], path: str | os.PathLike[str]) -> Path:
@@ -35,18 +42,25 @@ def write_report(result: Result | Sequence[Result], path: str | os.PathLike[str]
 
 
 def _sections(subject: Subject) -> list[Section]:
+    """The findings and what they assume, and then, folded, the evidence for specialists."""
     findings: list[Section] = []
     support: list[Section] = []
     for kind, result in shown(subject):
-        (support if kind.about_model else findings).extend(kind.sections(result, subject))
-    return [
+        supports = kind.about_model and kind is not opening.answer(subject)[0]
+        (support if supports else findings).extend(kind.sections(result, subject))
+    sections = [
         *findings,
-        *data_sections(subject),
-        *support,
-        closing.diagnostics_section(subject),
         *closing.notes_sections(subject),
+        *(replace(section, folded=True) for section in (*data_sections(subject), *support)),
+        closing.diagnostics_section(subject),
         closing.reproduction_section(subject),
     ]
+    return sorted(sections, key=lambda section: (section.folded, section.anchor in _LAST_OF_THE_OPEN))
+
+
+def _plain(value: object) -> object:
+    """Neither a control code nor a right-to-left name may reorder the numbers that follow it on the line."""
+    return value if isinstance(value, Markup) else _RIGHT_TO_LEFT.sub("\\g<0>\u200e", printable(value))
 
 
 def _render(subject: Subject) -> str:
@@ -56,15 +70,15 @@ def _render(subject: Subject) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        # A control code in a name could reorder the numbers that follow it on the line.
-        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+        finalize=_plain,
     )
     environment.filters["kind"] = lambda block: type(block).__name__.lower()
     with house_style():
-        sections = _sections(subject)
+        top, sections = opening.Opening(subject), _sections(subject)
     return environment.get_template("page.html").render(
         lead=opening.lead(subject),
         assets=formats.listed(subject.returns.assets, 4) if subject.returns is not None else "",
-        opening=[*opening.caveats(subject), opening.setting(subject)],
-        sections=sections,
+        top=top,
+        setting=opening.setting(subject),
+        sections=[*top.sections, *sections],
     )

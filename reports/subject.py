@@ -21,14 +21,18 @@ from cotail.inference.risk.result import Risk
 from cotail.models.errors import InputError
 from cotail.models.joint import JointModel
 from cotail.models.returns import Returns
-from cotail.reports.blocks import Block
+from cotail.reports.blocks import Block, Notice
 
 
 @dataclass(frozen=True)
 class Section:
+    """One that is ``folded`` shows only its title, and any ``aside``, until it is opened or printed."""
+
     anchor: str
     title: str
     blocks: Sequence[Block]
+    folded: bool = False
+    aside: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,8 @@ class Kind[R: Result]:
     summary: prints it in the terminal.
     lead, sections: its answer, for the top of a page, and its part of the page.
     setting, record: its facts for beneath the answer, and for the section that reproduces the page.
-    about_model: whether it supports other results, so that its sections follow theirs and the data's.
+    about_model: whether it supports other results, so that on their pages its sections are folded away.
+    alerts, overview: its notices and its figures for the first screen. A failed notice comes before all figures.
     """
 
     result: type[R]
@@ -56,6 +61,8 @@ class Kind[R: Result]:
     setting: Callable[[R, Subject], dict[str, str]] = lambda result, subject: {}
     record: Callable[[R], dict[str, str]] = lambda result: {}
     about_model: bool = False
+    alerts: Callable[[R], list[Notice]] = lambda result: []
+    overview: Callable[[R, Subject], list[Block]] = lambda result, subject: []
 
 
 class Subject:
@@ -132,6 +139,31 @@ class Subject:
     def returns(self) -> Returns | None:
         return next(iter(self._data), None)
 
+    @cached_property
+    def background(self) -> Comparison | None:
+        """The comparison, if it only chose the model for the page's answer."""
+        return self.find(Comparison) if self.risk_models else None
+
+    def remarks(self, of: Callable[[Result], Sequence[str]]) -> tuple[list[str], list[str]]:
+        """Warnings, notes or problems: those that bear on the answer, and those about the choice of model alone."""
+        every = list(dict.fromkeys(text for result in self.given for text in of(result)))
+        if not self.background:
+            return every, []
+        used = (part for part in self._parts if not isinstance(part, Comparison | Analysis))
+        own = list(dict.fromkeys(text for part in used for text in of(part)))
+        aside = [text for text in of(self.background) if text not in own]
+        return list(dict.fromkeys([*own, *(text for text in every if text not in aside)])), aside
+
+    @cached_property
+    def problems(self) -> tuple[list[str], list[str]]:
+        """Failed diagnostics: of any fit of a model in use, and of the other candidates."""
+        own, aside = self.remarks(lambda result: result.diagnostics.problems)
+        labels = tuple(f"{model.label}: " for model in self.risk_models)
+        # A comparison of one model puts no label before its problems.
+        alone = self.background and len(self.background.fits) == 1 and self.background.marginals.empty
+        ours = [text for text in aside if alone or text.startswith(labels)]
+        return own + ours, [text for text in aside if text not in ours]
+
     def brief(self, text: str) -> str:
         """The text with the leading model's list of marginals, which names every asset, cut to a tally."""
         if not self.models or len(self.models[0].assets) <= 3:
@@ -158,6 +190,6 @@ def _same_draws(first: Result, second: Result) -> bool:
 
 def _parts(result: Result) -> list[Result]:
     if isinstance(result, Analysis):
-        parts = result.comparison, result.fit, result.risk, result.contributions, result.checks
+        parts = result.comparison, result.fit, result.risk, result.contributions, result.checks, result
         return [part for part in parts if part]
     return [result]

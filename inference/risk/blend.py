@@ -29,7 +29,8 @@ class Blend:
     """At each horizon, the book's loss is stretched about its ``centres`` by ``factors``.
 
     Each asset takes a part of that change in proportion to its regression on the book, in ``betas``. That alters
-    the assets' own laws least, and the positions' losses still add up.
+    the assets' own laws least, and the positions' losses still add up. ``past`` has the factor for one period that
+    each row of the data would have had, and then the next.
     """
 
     book: Portfolio
@@ -37,6 +38,7 @@ class Blend:
     factors: Array
     centres: Array
     betas: Array
+    past: Array
 
     def returns(self, simple_returns: Array) -> Array:
         """Assets × horizons × paths."""
@@ -104,4 +106,5 @@ def find_blend(state: State, book: Portfolio, horizons: tuple[int, ...]) -> Blen
         np.sqrt([later[:horizon].mean() for horizon in horizons]),
         book.losses(model.units * [asset.next_mean for asset in state.assets]) * np.array(horizons),
         sizes[:, -1] * (matrix @ stakes[:, -1]) / variance[-1],
+        np.exp(weight * gaps),
     )

@@ -10,6 +10,7 @@ from cotail.inference.checking.checks import SIGNIFICANCE, Checks
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Cell, Notice, Paragraph, Table, column, labels
+from cotail.reports.repeats import once
 from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
@@ -25,10 +26,11 @@ def _summary(checks: Checks) -> None:
 
 
 def verdict(checks: Checks, best_of: int = 1) -> Notice:
+    findings = once(checks.findings)
     if not checks.fits_badly or checks.matters_for_book is False:
-        return Notice("caution" if checks.findings else "passed", checks.verdict, checks.findings)
+        return Notice("caution" if findings else "passed", checks.verdict, findings)
     opening = f"Even the best of the {best_of} models falls short. " if best_of > 1 else ""
-    return Notice("failed", opening + checks.verdict, checks.findings)
+    return Notice("failed", opening + checks.verdict, findings)
 
 
 def _lead(checks: Checks) -> Lead:
@@ -50,8 +52,9 @@ def _sections(checks: Checks, subject: Subject) -> list[Section]:
             f"large if the model were right; one of {SIGNIFICANCE} or less is marked as a rejection. To "
             "pass is no proof, least of all with few rows."
         ),
-        verdict(checks),
     ]
+    # Without a risk figure to doubt, the verdict opens the page.
+    blocks += [verdict(checks)] if subject.risk_models else []
     blocks += [_tests(checks)] if len(checks.marginals) or len(checks.copula) else []
     for table, make in (
         (checks.marginals, _sides),
@@ -61,7 +64,7 @@ def _sections(checks: Checks, subject: Subject) -> list[Section]:
     ):
         blocks += [make(table)] if len(table) else []
     blocks += [_priors(checks)] if len(checks.priors) else []
-    return [Section("checks", "Checks", blocks)]
+    return [Section("checks", "Checks", blocks, aside=fmt.counted(len(checks.findings), "finding"))]
 
 
 def _p(value: float) -> Cell:
@@ -164,7 +167,7 @@ def _priors(checks: Checks) -> Table:
         column("Pareto k", table["pareto_k"], lambda k: Cell(fmt.fixed(k), flagged=k > LARGEST_K)),
     ]
     caption = (
-        f"Over {span}, for {fmt.holdings(request.portfolio.to_dict())}. Each row reweights the same scenarios as "
+        f"Over {span}, for {fmt.holdings(request.portfolio.to_dict(), 12)}. Each row reweights the same scenarios as "
         "another prior would have it. Small changes mean that the data, not the prior, settle the figures."
     )
     return Table("Sensitivity to the prior", columns, caption)

@@ -7,7 +7,8 @@ import pandas as pd
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Cell, Column, Paragraph, Table, column, labels
+from cotail.reports.blocks import Block, Bullets, Cell, Column, Notice, Paragraph, Table, column, labels
+from cotail.reports.repeats import once
 from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_table
 
@@ -73,7 +74,12 @@ def _sections(comparison: Comparison, subject: Subject) -> list[Section]:
             for name in ("marginal", "copula", "volatility", "reason")
         ]
         blocks.append(Table("Candidates that could not be fitted", columns))
-    return [Section("ranking", "Model ranking", blocks)]
+    warnings, notes = subject.remarks(lambda own: own.warnings)[1], subject.remarks(lambda own: own.notes)[1]
+    if warnings:
+        blocks.insert(1, Notice("caution", "About the ranking", list(map(subject.brief, once(warnings)))))
+    blocks += [Bullets(notes)] if notes else []
+    aside = fmt.counted(len(once(warnings)), "warning") if warnings else ""
+    return [Section("ranking", "Model ranking", blocks, aside=aside)]
 
 
 def _names(table: pd.DataFrame, part: str, flag: bool) -> Column:

@@ -13,8 +13,10 @@ from cotail.reports import formats as fmt
 from cotail.reports import monitoring
 from cotail.reports.blocks import Block, Cell, Column, Paragraph, Table, column, estimates, labels
 from cotail.reports.risk.figures import risk_figures
+from cotail.reports.risk.overview import leading_row
 from cotail.reports.subject import Lead, Section, Subject
 
+_MOST_HOLDINGS = 6
 _BASELINES = {
     "historical": "Historical simulation",
     "normal": "Variance-covariance",
@@ -24,8 +26,7 @@ _BASELINES = {
 
 
 def lead(risk: Risk) -> Lead:
-    table = risk.to_frame()
-    row = table[table["horizon"] == table["horizon"].min()].iloc[-1]
+    table, row = risk.to_frame(), leading_row(risk)
     percent = fmt.percent_like(table["var"])
 
     def amount(measure: str) -> str:
@@ -34,28 +35,28 @@ def lead(risk: Risk) -> Lead:
         money = fmt.money_like(table["var_money"])(row[f"{measure}_money"])
         return f"{percent(row[measure])} or {money}" + f" {risk.base_currency}" * bool(risk.base_currency)
 
-    var_ends, es_ends = (fmt.ends(row, m, percent) for m in ("var", "es"))
     span = risk.period if row["horizon"] == 1 else fmt.counted(int(row["horizon"]), risk.period)
     start = fmt.date(risk.as_of) if risk.as_of else "the last row of the data"
-    gain = "; a negative loss is a gain" if row["var"] < 0 else ""
     sentence = [
         f"As of {start}, the chance is {fmt.share(1 - row['level'])} that over the next {span} the portfolio "
         "loses more than ",
         amount("var"),
-        f" (the {fmt.share(row['level'])} value at risk; {fmt.interval_name(risk.interval, risk.method)} "
-        f"{var_ends}{gain}), and such a loss would average ",
+        ". Such a loss would average ",
         amount("es"),
-        f" (the expected shortfall; {es_ends}).",
+        "." + " A negative loss is a gain." * bool(row["var"] < 0),
     ]
     return Lead("Market risk", sentence)
 
 
 def setting(risk: Risk, subject: Subject) -> dict[str, str]:
-    facts = {"Portfolio": fmt.holdings(risk.weights)}
+    facts = {"Portfolio": fmt.holdings(risk.weights, _MOST_HOLDINGS)}
     if risk.value is not None:
         facts["Value"] = fmt.worth(risk.value, risk.base_currency)
     elif risk.base_currency:
         facts["Currency"] = risk.base_currency
+    if kept := [monitoring.limit_figure(row) for _, row in risk.limits.iterrows() if not row["broken"]]:
+        within = "; ".join(f"{figure} is within the limit of {most}" for figure, _, most in kept)
+        facts[f"{risk.limits['horizon'].iloc[0]}-day VaR"] = within
     facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
     if not subject.find(Checks):
         facts["Checks"] = "Not run; cotail report and cotail check test whether the model fits the data"
@@ -81,9 +82,9 @@ def sections(risk: Risk, subject: Subject) -> list[Section]:
         _figures(risk, money=False),
         *([_figures(risk, money=True)] if risk.value is not None else []),
         _baselines(risk),
-        *risk_figures(risk),
     ]
-    return [Section("risk", "Risk", blocks), *monitoring.sections(risk)]
+    losses = Section("losses", "The simulated losses", risk_figures(risk), folded=bool(subject.find(Checks)))
+    return [Section("risk", "Risk", blocks), *monitoring.sections(risk), losses]
 
 
 def _cases(risk: Risk) -> list[Column]:

@@ -96,8 +96,10 @@ def many(tmp_path_factory):
 
 
 def test_the_full_report_has_every_section_in_order(full):
-    expected = "risk contributions data ranking parameters marginals dependence checks diagnostics notes reproduction"
-    assert full.sections == expected.split()
+    shown = "risk contributions record past spells notes"
+    folded = "losses data ranking parameters marginals dependence checks diagnostics reproduction"
+    assert full.sections == f"{shown} {folded}".split()
+    assert re.findall(r'<section id="(\w+)">\s*<details>', full.html) == folded.split()
     assert full.path.stat().st_size < 1e6
 
 
@@ -105,8 +107,17 @@ def test_the_lead_gives_the_highest_level_at_the_first_horizon(full, analysis):
     row = analysis.risk.to_frame().query("horizon == 1 and level == 0.99").iloc[0]
     lead = text_of(re.search('<p class="answer">.*?</p>', full.html).group())
     assert lead.startswith("As of 2022-06-30, the chance is 1% that over the next month the portfolio loses")
-    var, es = (row[[m, f"{m}_money", f"{m}_lower", f"{m}_upper"]].tolist() for m in ("var", "es"))
-    assert_shown(lead.partition("loses")[2], [*var[:2], 0.99, 0.9, *var[2:], *es])
+    assert_shown(lead.partition("loses")[2], row[["var", "var_money", "es", "es_money"]])
+    tiles = re.findall(r'<div class="\w*"><h3>(.*?)</div>', full.html.partition("</header>")[0], re.DOTALL)
+    for tile, m in zip(tiles, ("var", "es"), strict=False):
+        ends = [m + unit + end for unit in ("_money", "") for end in ("_lower", "_upper")]
+        assert_shown(text_of(tile), [0.99, 1, row[f"{m}_money"], row[m], 0.9, *row[ends]])
+    assert "last 75 months" in tiles[2] and "A traffic light needs 250 daily" in tiles[2]
+    parts = analysis.contributions.to_frame().query("horizon == 1 and level == 0.99")
+    for cells, values in zip(
+        full.table("Largest"), parts[["weight", "es_money", "es_share"]].values, strict=True
+    ):
+        assert_shown(" ".join(cells[1:]), values)
     assert "−30% (short) =1+1" in full.top
 
 
@@ -179,8 +190,11 @@ def test_a_bad_fit_is_said_at_the_top(tmp_path):
     returns = simulated(["A"], tails=2)
     result = cotail.analyze(returns, marginals=["normal", "logistic"], method="mle", simulations=2**12)
     page = Page(result, tmp_path)
-    assert "Even the best of the 2 models falls short" in page.top
-    assert "marginal fits A badly" in page.top and "where it matters for this book's loss" in page.top
+    assert "The model fits the returns of A badly" in page.top and "try another --marginal" in page.top
+    assert "marginal fits A badly" in page.text and "where it matters for this book's loss" in page.text
+    assert (
+        "Even the best of the 2 models falls short" in Page([result.comparison, result.checks], tmp_path).top
+    )
     assert "dependence" not in page.sections
 
 
@@ -188,7 +202,13 @@ def test_failed_diagnostics_and_warnings_follow_the_answer(analysis, full, tmp_p
     failed = Diagnostics(1.2, 30, 20, 7, ("The chains disagree.",))
     risk = replace(analysis.risk, diagnostics=failed, warnings=("A stale price\u202e.",))
     page = Page(risk, tmp_path)
-    order = ["value at risk", "Do not rely on these", "The chains disagree.", r"A stale price\u202e."]
+    order = [
+        "loses more",
+        "Do not rely on these",
+        "The chains disagree.",
+        "value at risk",
+        r"A stale price\u202e.",
+    ]
     assert sorted(order, key=page.top.index) == order
     assert re.findall("<mark>(.*?)</mark>", page.html) == ["1.200", "30", "20", "7"]
     assert "Do not rely" not in full.text
@@ -220,12 +240,12 @@ def test_ranks_have_no_risk_or_marginals(tmp_path):
     uniforms = cotail.Returns(simulated(["A", "B"]).frame.rank() / 151, "uniforms")
     page = Page(cotail.compare(uniforms, copulas=["gaussian", "t"], method="mle"), tmp_path)
     assert page.sections == [
-        "data",
         "ranking",
+        "notes",
+        "data",
         "parameters",
         "dependence",
         "diagnostics",
-        "notes",
         "reproduction",
     ]
     assert "The best of 2 models is ranks, gaussian copula" in page.top and "points of AIC" in page.top
@@ -321,6 +341,7 @@ const blocked = [];
 document.addEventListener("securitypolicyviolation", event => blocked.push(event.blockedURI));
 addEventListener("load", () => setTimeout(() => {
   const all = selector => [...document.querySelectorAll(selector)];
+  all("details").forEach(part => part.open = true);
   document.body.textContent = JSON.stringify({
     blocked,
     scripts: all("script").length - 1,
