@@ -74,7 +74,7 @@ class Replication(Result):
     >>> verdicts = study.to_frame()[["claim", "verdict"]]
     """
 
-    _columns = "claim verdict"
+    _columns = "part claim verdict"
     _calls = (".plot()", ".tables")
 
     name: str

@@ -139,6 +139,9 @@ class Result(Displayed, ABC):
     def _shown_columns(self) -> list[str]:
         return self._columns.split()
 
+    def _next_calls(self) -> tuple[str, ...]:
+        return self._calls
+
     def _display(self) -> Display:
         table = self.to_frame()
         columns = [name for name in self._shown_columns() if name.removesuffix("%") in table]
@@ -155,7 +158,7 @@ class Result(Displayed, ABC):
             self.warnings,
             # The result's own notes before those of reading and fitting, since only the first few are printed.
             sorted(self.notes, key=lambda note: bool(self._posteriors) and note in self._posteriors[0].notes),
-            (*self._calls, ".to_frame()", 'cotail.write_report(result, "report.html")'),
+            (*self._next_calls(), ".to_frame()", 'cotail.write_report(result, "report.html")'),
         )
 
 

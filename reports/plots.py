@@ -114,7 +114,7 @@ def _choose(pictures: Iterator[Figure | HeatMap], name: str | None, owner: str) 
 
 def _wrapped(text: str, width: int) -> list[str]:
     """A Chinese character is as wide as two letters."""
-    lines = textwrap.wrap(printable(text), width)
+    lines = textwrap.wrap(printable(text), width, break_on_hyphens=False)
     return [piece for line in lines for piece in chop_cells(line, width)]
 
 

@@ -63,7 +63,7 @@ class Comparison(Predictive):
     """
 
     _columns = "marginal copula volatility elpd_loo elpd_diff se_diff weight% aic"
-    _calls = (".best", ".best.check()", ".risk()")
+    _calls = (".best", ".best.check()", ".plot()")
 
     def __init__(
         self,

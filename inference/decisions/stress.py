@@ -83,7 +83,6 @@ class Stress(Decision):
     """
 
     _columns = "name level% mes% covar% coes% var% start end loss% loss_money"
-    _calls = (".plot()", ".quantiles", ".replay")
 
     weights: dict[str, float]
     conditions: pd.DataFrame
@@ -114,6 +113,10 @@ class Stress(Decision):
     @property
     def internals(self) -> StressInternals:
         return StressInternals(self._title, self._posteriors, self._event, self._histograms)
+
+    def _next_calls(self) -> tuple[str, ...]:
+        tables = (f".{name}" for name in ("quantiles", "replay", "worst_spells") if len(getattr(self, name)))
+        return (*[".plot()"] * (not self.conditions.empty), *tables)
 
     def to_dict(self) -> StressDocument:
         if self.conditions.empty:

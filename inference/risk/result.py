@@ -61,7 +61,6 @@ class Risk(Result):
     """
 
     _columns = "horizon level% var% es% var_money ratio trade_var_change%"
-    _calls = (".plot()", ".baselines")
 
     _table: pd.DataFrame
     baselines: pd.DataFrame
@@ -94,6 +93,10 @@ class Risk(Result):
     @property
     def _title(self) -> str:
         return f"VaR and ES from {self.model} ({self.method})"
+
+    def _next_calls(self) -> tuple[str, ...]:
+        tables = ("baselines", "limits", "stressed_es", "relative", "trade", "change")
+        return (".plot()", *(f".{name}" for name in tables if len(getattr(self, name))))
 
     def to_frame(self) -> pd.DataFrame:
         def beside(rows: pd.DataFrame, prefix: str) -> pd.DataFrame:
