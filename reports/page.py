@@ -11,6 +11,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from cotail.inference.docstrings import documented
 from cotail.inference.result import Result
 from cotail.inference.settings import progress
 from cotail.models.files import check_writable, replacing
@@ -27,11 +28,35 @@ _LETTERS = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
 _RIGHT_TO_LEFT = re.compile(rf"[{_LETTERS}](?:[{_LETTERS}\d /-]*[{_LETTERS}])?")
 
 
+@documented
 def write_report(result: Result | Sequence[Result], path: str | os.PathLike[str]) -> Path:
-    """Write a result, or a list of results from the same data, as one self-contained HTML page.
+    """Write results as one HTML page, which needs no network and no other file.
 
-    `analyze` gives the full report; any other result gives the sections that apply to it. The file is written
-    whole or not at all.
+    Parameters
+    ----------
+    result : result or list of results
+        What to show. An `Analysis` gives the full report, and any other result gives the sections that apply to it.
+        The results in a list must come from the same data, with one of each class at most.
+    path : str or path
+        The file. It is written whole or not at all.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If something is not a result, the results come from different data or repeat a class, or the file cannot be
+        written.
+
+    Examples
+    --------
+    {fit}
+    >>> risk = fit.risk([0.6, 0.4], levels=0.99, value=1_000_000)
+    >>> cotail.write_report(risk, "risk.html").name
+    'risk.html'
     """
     target, subject = check_writable(path), Subject(result)
     progress.info("Writing the report")

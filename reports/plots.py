@@ -78,6 +78,7 @@ def _pictures(result: Result, with_data: bool) -> Iterator[Figure | HeatMap]:
     subject = Subject(result)
     for kind, part in sorted(shown(subject), key=lambda entry: entry[1] is not result):
         blocks = [block for section in kind.sections(part, subject) for block in section.blocks]
+        blocks += kind.overview(part, subject)
         yield from (block for block in blocks if isinstance(block, Figure) and block.panels)
         yield from (block for block in blocks if isinstance(block, HeatMap))
     for section in data_sections(subject) if with_data else ():
