@@ -179,6 +179,7 @@ class StressDocument(Simulated):
     assets: list[Row]
     replay: list[Row]
     worst_spells: list[Row]
+    stressed_es: Row | None
     weights: Weights
 
 

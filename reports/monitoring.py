@@ -89,14 +89,14 @@ def _limits(risk: Risk) -> list[Block]:
     ]
 
 
-def _stressed(risk: Risk) -> list[Block]:
-    if (table := risk.stressed_es).empty:
+def stressed_blocks(table: pd.DataFrame, currency: str | None) -> list[Block]:
+    if table.empty:
         return []
     row = table.iloc[0]
     columns = [
         labels("Twelve months", [f"{row['start']} to {row['end']}"]),
         column("ES", table["es"], lambda es: Cell(fmt.percent_like([es])(es), strong=True)),
-        *_money("In", table, "es", risk.base_currency),
+        *_money("In", table, "es", currency),
         labels("Rests on", [f"{fmt.counted(row['independent_in_tail'], 'separate fall')}"]),
         labels("Searched from", [row["searched_from"]]),
     ]
@@ -228,7 +228,15 @@ def sections(risk: Risk) -> list[Section]:
     found = []
     if len(risk.limits):
         found.append(
-            Section("limits", "Fund limits", [Paragraph(_NO_CLAIM), *_limits(risk), *_stressed(risk)])
+            Section(
+                "limits",
+                "Fund limits",
+                [
+                    Paragraph(_NO_CLAIM),
+                    *_limits(risk),
+                    *stressed_blocks(risk.stressed_es, risk.base_currency),
+                ],
+            )
         )
     if len(risk.relative):
         found.append(Section("relative", "Beside the reference portfolio", _relative(risk)))

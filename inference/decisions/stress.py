@@ -17,6 +17,7 @@ from cotail.inference.decisions.result import Decision
 from cotail.inference.docstrings import documented
 from cotail.inference.documents import StressDocument
 from cotail.inference.execution.threads import using_cores
+from cotail.inference.monitoring.limits import not_daily, stressed_es
 from cotail.inference.monitoring.past import Past
 from cotail.inference.monitoring.replay import Dates, replays
 from cotail.inference.posterior.diagnostics import Diagnostics
@@ -68,6 +69,8 @@ class Stress(Decision):
         The book's loss through each run of dates that was asked for.
     worst_spells : pandas.DataFrame
         Its loss through the worst runs of dates in the data.
+    stressed_es : pandas.DataFrame
+        As in `Risk`. It is empty unless the data hold a year of daily returns.
     weights : dict
         The portfolio.
     returns : Returns
@@ -91,6 +94,7 @@ class Stress(Decision):
     quantiles: pd.DataFrame
     replay: pd.DataFrame
     worst_spells: pd.DataFrame
+    stressed_es: pd.DataFrame
     _histograms: tuple[Histogram, ...] = field(repr=False)
 
     @property
@@ -119,8 +123,9 @@ class Stress(Decision):
         return (*[".plot()"] * (not self.conditions.empty), *tables)
 
     def to_dict(self) -> StressDocument:
+        stressed = next(iter(records(self.stressed_es)), None)
         if self.conditions.empty:
-            return self._document(StressDocument, portfolio={}, assets=[])
+            return self._document(StressDocument, portfolio={}, assets=[], stressed_es=stressed)
         keys, series = ["name", "role"], []
         once = keys + [name for name in self._table if name.startswith("mes")]
         for (_, rows), (_, spread) in zip(
@@ -131,7 +136,7 @@ class Stress(Decision):
                 "quantiles": records(spread.drop(columns=keys)),
             }
             series.append(records(rows[once])[0] | lists)
-        return self._document(StressDocument, portfolio=series[0], assets=series[1:])
+        return self._document(StressDocument, portfolio=series[0], assets=series[1:], stressed_es=stressed)
 
 
 def _before(outlook: Outlook, stressed: StressedForecaster) -> tuple[pd.DataFrame, Array | None]:
@@ -215,6 +220,8 @@ def find_replay(returns: Returns, portfolio: Portfolio, dates: Dates) -> Stress:
         raise InputError(NO_MARGINALS)
     past = Past.of(returns, portfolio)
     (asked, notes), (spells, more) = replays(past, dates), past.worst_spells()
+    stressed, remarks = (pd.DataFrame(), []) if not_daily(returns) else stressed_es(past, returns)
+    notes += remarks * len(stressed)
     if any(one.pricing for one in past.book.instruments):
         notes.append("In a replay the moves come all at once, so no time passes for a pricing function.")
     both = [asked.assign(spell="replay")[spells.columns], spells] if len(asked) else [spells]
@@ -242,6 +249,7 @@ def find_replay(returns: Returns, portfolio: Portfolio, dates: Dates) -> Stress:
         quantiles=pd.DataFrame(),
         replay=asked,
         worst_spells=spells,
+        stressed_es=stressed,
     )
 
 

@@ -8,12 +8,13 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from cotail.inference.books.holdings import merge_lots
 from cotail.inference.books.instruments import Instrument
+from cotail.inference.books.market import Market
 from cotail.inference.books.matching import listed, series_of
 from cotail.inference.books.positions import CASH, SIZES, Book, Position, WeightsLike
 from cotail.inference.books.valuation import value_changes
 from cotail.inference.risk.portfolio import Portfolio, make_portfolio, two_sided_past
+from cotail.models.currencies import in_whole_units
 from cotail.models.errors import InputError
 from cotail.models.returns import Returns
 
@@ -104,6 +105,16 @@ def _terms(one: Instrument) -> object:
     return astuple(bare), one.pricing and one.pricing.function
 
 
+def _named_apart(one: Instrument, taken: set[str]) -> Instrument:
+    """The book's positions keep their names, so a new namesake gets a mark."""
+    marks = filter(
+        None,
+        [one.currency if one.cash else None if one.funded else "future", "new", *range(2, len(taken) + 2)],
+    )
+    names = (one.name, *(f"{one.name} ({mark})" for mark in marks))
+    return replace(one, name=next(name for name in names if name not in taken))
+
+
 def after_trade(data: Returns, trade: WeightsLike, book: Book, held: Portfolio) -> Portfolio:
     """The trade's positions added to the book's, and paid for in cash, so that the net value stays."""
     given, market = Book.of(trade), held.market
@@ -129,9 +140,9 @@ def after_trade(data: Returns, trade: WeightsLike, book: Book, held: Portfolio) 
         if alike:
             weights[max(alike, key=lambda k: instruments[k].name == one.name)] += weight
         elif abs(weight) > _ROUNDING:
-            instruments.append(one)
+            instruments.append(_named_apart(one, {own_one.name for own_one in instruments}))
             weights.append(weight)
-    merged, shares = merge_lots(instruments, np.where(np.abs(weights) > _ROUNDING, weights, 0.0))
+    merged, shares = tuple(instruments), np.where(np.abs(weights) > _ROUNDING, weights, 0.0)
     notes = [*given.notes, *changes.notes]
     if abs(cost) > _ROUNDING:
         cash = sum(w for one, w in zip(merged, shares, strict=True) if one.cash and not one.route)
@@ -156,10 +167,26 @@ def _units(position: Position) -> float | None:
     return position.value if position.is_cash and position.value is not None else position.quantity
 
 
-def at_prices_of(book: Book, other: Book, data: Returns) -> Book:
-    """The book's quantities on the day of ``other`` and ``data``. Weights and sums of money stay as they are.
+def _revalued(position: Position, here: Market, there: Market) -> Position:
+    """With the prices, rates and values that it states moved as the data's were between two days."""
+    series = series_of(position, here.assets) or ()
+    priced = len(series) == 1 and position.duration is None and series[0] in here.prices.keys() & there.prices
+    growth = there.prices[series[0]] / here.prices[series[0]] if priced else 1.0
+    code = here.currency_of(series, position.currency)
+    first, second = (market.last_rate(code and in_whole_units(code)[0]) for market in (here, there))
+    rate = second / first if first and second else 1.0
+    own = growth if position.currency else growth * rate
+    factors = {"price": growth, "rate": rate, "value": own, "base_value": growth * rate}
+    stated = {
+        name: size * by for name, by in factors.items() if (size := getattr(position, name)) is not None
+    }
+    return replace(position, **stated)
 
-    A file's own values are of its own day. So a unit is worth what it is in the other book, or else its last price.
+
+def at_prices_of(book: Book, data: Returns, other: Book, other_data: Returns) -> Book:
+    """The book's quantities on the other's day. Weights, and values without a quantity, stay as they are.
+
+    A file's values are of its own day. So a unit is worth what it is in the other book, or else moves as the data did.
     """
 
     def key(position: Position) -> object:
@@ -167,6 +194,7 @@ def at_prices_of(book: Book, other: Book, data: Returns) -> Book:
 
     if (positions := book.named_positions()) is None:
         return book
+    markets = [Market.of(own).for_book(book)[0] for own in (data, other_data)]
     lots: dict[object, list[Position]] = {}
     for position in other.named_positions() or ():
         if _units(position):
@@ -178,9 +206,6 @@ def at_prices_of(book: Book, other: Book, data: Returns) -> Book:
         if there := lots.get(key(position)):
             own = next((lot for lot in there if _units(lot) == units), there[0])
             return _scaled(own, units / (_units(own) or units))
-        series = series_of(position, data.assets) or ()
-        if len(series) == 1 and position.duration is None and series[0] in data.last_prices:
-            return replace(position, value=None, base_value=None, price=None, rate=None)
-        return position
+        return _revalued(position, *markets)
 
     return replace(book, positions=[repriced(position) for position in positions])

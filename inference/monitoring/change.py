@@ -48,19 +48,26 @@ class Previous:
         return self.members[0][1].model.returns
 
     @classmethod
-    def of(cls, members: Members, old: Book, data: Returns, new: Book, value: float | None) -> Previous:
+    def of(
+        cls, members: Members, old: Book | None, data: Returns, new: Book, value: float | None
+    ) -> Previous:
+        """With no ``old`` book, nothing was traded."""
         for _, posterior in members:
             check_has_marginals(posterior.model)
         then = members[0][1].model.returns
         _check_comparable(then, data)
         # The flags and files of today say which currency is which, on both days.
         then = replace(then, currencies=then.currencies.overridden_by(data.currencies))
+        old = old or at_prices_of(new, data, Book(), then)
         own = value if old.net_value is None else None
         with about("--previous-weights"):
-            first = make_portfolio(then, old, own), make_portfolio(data, at_prices_of(old, new, data), own)
+            first = (
+                make_portfolio(then, old, own),
+                make_portfolio(data, at_prices_of(old, then, new, data), own),
+            )
         with about("--previous"):
             second = (
-                make_portfolio(then, at_prices_of(new, old, then), value),
+                make_portfolio(then, at_prices_of(new, data, old, then), value),
                 make_portfolio(data, new, value),
             )
         if len({book.market.currencies.base for book in (*first, *second)} - {None}) > 1:
@@ -158,4 +165,6 @@ def explain_change(
         for _, own in previous.members
         if not own.diagnostics.ok
     ]
-    return table(cases, columns), notes, warnings[:1]
+    known = request.portfolio.warnings
+    doubts = [f"For the previous book: {text}" for text in previous.books[0][0].warnings if text not in known]
+    return table(cases, columns), notes, warnings[:1] + doubts

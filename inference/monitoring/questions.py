@@ -110,7 +110,7 @@ class Questions:
         if trade is not None:
             traded = after_trade(data, trade, book, held)
         if previous is not None:
-            old = book if previous_weights is None else Book.of(previous_weights)
+            old = None if previous_weights is None else Book.of(previous_weights)
             earlier = Previous.of(members_of(previous), old, data, book, value)
         return cls(request, limits, np.array(maxima), simulations, other, traded, earlier)
 
@@ -188,14 +188,15 @@ class Questions:
     def _with_limits(self, members: Members, risk: Risk) -> Risk:
         returns, held = members[0][1].model.returns, self.request.portfolio
         past = Past.of(returns, held)
-        spells, notes = past.worst_spells()
-        risk = _remarked(risk, notes, [], worst_spells=spells)
         left_out = f"The funds' {funds.DAYS}-day VaR and stressed ES are left out"
-        if reason := funds.not_daily(returns):
-            return _remarked(risk, [f"{left_out}, because {reason}."], [])
         try:
+            spells, notes = past.worst_spells()
+            risk = _remarked(risk, notes, [], worst_spells=spells)
+            if reason := funds.not_daily(returns):
+                return _remarked(risk, [f"{left_out}, because {reason}."], [])
             figures, doubts = self._limited_figures(members, risk)
         except (InputError, FitError) as error:
+            # A pricing function may fail beyond an option's expiry, which must not cost a report its other figures.
             if self.limits:
                 raise
             return _remarked(risk, [f"{left_out}. {error}"], [])

@@ -9,7 +9,7 @@ from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Figure, Key, Panel, Paragraph, Table, column, estimates, labels
 from cotail.reports.decisions import shared
 from cotail.reports.drawing import ACCENT, BAND, BARS, MODEL, bars, new_axes, off_axis, to_svg
-from cotail.reports.monitoring import print_tables, replay_blocks
+from cotail.reports.monitoring import print_tables, replay_blocks, stressed_blocks
 from cotail.reports.subject import Kind, Lead, Section, Subject
 from cotail.reports.terminal import print_notes, print_table
 
@@ -22,7 +22,8 @@ def _split(stress: Stress) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _replays(stress: Stress) -> list[Block]:
-    return replay_blocks(stress.replay, stress.worst_spells, stress.period, stress.base_currency)
+    spells = replay_blocks(stress.replay, stress.worst_spells, stress.period, stress.base_currency)
+    return spells + stressed_blocks(stress.stressed_es, stress.base_currency)
 
 
 def _summary(stress: Stress) -> None:

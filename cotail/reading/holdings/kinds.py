@@ -125,7 +125,8 @@ def apply_sides(lines: list[Line], reading: Reading) -> None:
         )
         if (side == "short" or negative or owed) and any(size > 0 for size in sizes.values()):
             line.numbers |= {role: -abs(size) for role, size in sizes.items()}
-            reading.note("Read as debts: {}." if line.kind == "cash" else "Read as short: {}.", line.label)
+            what = "debts" if line.kind == "cash" else "sales" if reading.trade else "short"
+            reading.note(f"Read as {what}: {{}}.", line.label)
 
 
 def _side(line: Line) -> str | None:

@@ -148,6 +148,11 @@ def test_a_foreign_purchase_brings_its_currency_risk(markets):
     traded = Questions.of(markets, {"UK": 1}, trade={"UK": -1, "US": 1}).traded
     assert traded.losses(np.array([[0.5], [0.1], [-0.2], [0]])) == pytest.approx(1 - 1.1 / 0.8)
     assert traded.bound_notes
+    book = [Position("UK", weight=0.9), Position("cash", weight=0.1, currency="USD")]
+    after = Questions.of(
+        markets, book, trade=[Position("UK", weight=-0.5, future=True), Position("UK", weight=0.1)]
+    )
+    assert after.traded.to_dict() == {"UK": 1, "US": 0, "cash": 0.1, "UK (future)": -0.5, "cash (GBP)": -0.1}
 
 
 @pytest.mark.parametrize(
@@ -230,6 +235,8 @@ def test_prices_are_the_markets_doing_even_in_a_file_of_values(markets):
     unit = held["current_money"] / (100 * new)
     assert (held["positions"], held["positions_money"], held["parameters_money"]) == (0, 0, 0)
     assert held["market_money"] == pytest.approx(unit * 100 * (new - old))
+    alone = fit.risk(book(100, new, 500), previous=on(fit, then), **QUICK).change.iloc[0]
+    assert (alone["positions_money"], alone["market_money"]) == (0, pytest.approx(held["market_money"]))
     parts = [bought["positions_money"], bought["market_money"]]
     assert parts == pytest.approx([unit * 30 * (old + new) / 2, unit * 115 * (new - old)])
 
