@@ -223,6 +223,23 @@ def _change(risk: Risk) -> list[Block]:
     return blocks
 
 
+def answers(risk: Risk) -> dict[str, str]:
+    """For the top of the page: a line on the reference, the trade and the change, at the leading level and horizon."""
+    table, facts = risk.to_frame(), {}
+    row, show = table[table["horizon"] == table["horizon"].min()].iloc[-1], fmt.percent_like(table["var"])
+    if len(risk.relative):
+        named = fmt.holdings(risk.reference_weights, 4)
+        facts["Relative VaR"] = f"{_times(row['ratio'])} that of {named}"
+    if len(risk.trade):
+        facts["After the trade"] = f"VaR {show(row['trade_var'])} ({_signed(show)(row['trade_var_change'])})"
+    if len(risk.change):
+        parts = ", ".join(f"{name} {_signed(show)(row[f'var_{name}'])}" for name in CAUSES)
+        facts[f"Since {risk.previous_as_of or 'the previous fit'}"] = (
+            f"VaR {_signed(show)(row['var_change'])}: {parts}"
+        )
+    return facts
+
+
 def sections(risk: Risk) -> list[Section]:
     """One for each thing that was asked."""
     found = []

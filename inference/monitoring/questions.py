@@ -163,7 +163,8 @@ class Questions:
             short = book.short & ~request.portfolio.short
             own = [text for text in book.notes if text not in risk.notes and not text.startswith("No weight")]
             notes = [f"For {name}: {text}" if book is reference else text for text in own]
-            notes += [*book.bound_notes, *bound_notes(forecaster, short, outlook.bounded, losses.shape[-1])]
+            notes += book.bound_notes * bool((book.held & ~request.portfolio.held).any())
+            notes += bound_notes(forecaster, short, outlook.bounded, losses.shape[-1])
             warnings = [f"For {name}: {text}" for text in book.warnings if text not in risk.warnings]
             if book.exposures.any():
                 warnings += history_warnings(

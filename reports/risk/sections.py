@@ -57,6 +57,7 @@ def setting(risk: Risk, subject: Subject) -> dict[str, str]:
     if kept := [monitoring.limit_figure(row) for _, row in risk.limits.iterrows() if not row["broken"]]:
         within = "; ".join(f"{figure} is within the limit of {most}" for figure, _, most in kept)
         facts[f"{risk.limits['horizon'].iloc[0]}-day VaR"] = within
+    facts |= monitoring.answers(risk)
     facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
     if not subject.find(Checks):
         facts["Checks"] = "Not run; cotail report and cotail check test whether the model fits the data"

@@ -38,7 +38,8 @@ def typed_book(text: str, reading: Reading) -> Book:
         sizes = [size / 100 for size in sizes]
         reading.notes.append("The weights were read as percent.")
     elif unit == "money":
-        reading.notes.append(f"The weights were read as money, {math.fsum(sizes):,.2f} in all.")
+        what = "The trade was" if reading.trade else "The weights were"
+        reading.notes.append(f"{what} read as money, {math.fsum(sizes):,.2f} in all.")
     if not any(names):
         return unnamed_book(sizes, reading, money=unit == "money")
     positions = [
