@@ -367,5 +367,4 @@ class Fit(Predictive):
         {fit}
         >>> fit.save("fit.nc")
         """
-        idata = inference_data(self._posterior, self._parameters, log_likelihood=False)
-        save_posterior(self._posterior, self.interval, idata, path)
+        save_posterior(self._posterior, self.interval, self._parameters, path)

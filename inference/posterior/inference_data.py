@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cotail.inference.posterior.netcdf import Group
 from cotail.inference.posterior.posterior import Posterior
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
@@ -31,25 +32,34 @@ def _observed(model: JointModel) -> Array:
     return 1 / (1 + np.exp(-model.data.T)) if model.ranked else model.returns._modelled.to_numpy(dtype=float)
 
 
-def inference_data(posterior: Posterior, reported: dict[str, Array], *, log_likelihood: bool) -> xr.DataTree:
-    import xarray as xr
-
+def arviz_groups(
+    posterior: Posterior, reported: dict[str, Array], *, log_likelihood: bool
+) -> dict[str, Group]:
     model, sampled = posterior.model, ("chain", "draw")
     labels = _labels(model)
     draws = {name: np.arange(size) for name, size in zip(sampled, posterior.points.shape, strict=False)}
     values = reported | {c.name: posterior.points[..., k] for k, c in enumerate(model.coordinates)}
     groups = {
-        "posterior": xr.Dataset({variable_name(name): (sampled, v) for name, v in values.items()}, draws),
-        "observed_data": xr.Dataset({_OBSERVED: (tuple(labels), _observed(model))}, labels),
+        "posterior": Group({variable_name(name): (sampled, v) for name, v in values.items()}, draws),
+        "observed_data": Group({_OBSERVED: (tuple(labels), _observed(model))}, labels),
     }
     if posterior.statistics:
-        groups["sample_stats"] = xr.Dataset(
+        groups["sample_stats"] = Group(
             {name: (sampled, v) for name, v in posterior.statistics.items()}, draws
         )
     if log_likelihood:
         terms = {_OBSERVED: ((*sampled, "row"), posterior.log_likelihood(to_score=False))}
-        groups["log_likelihood"] = xr.Dataset(terms, draws | {"row": labels["row"]})
-    return xr.DataTree.from_dict(groups)
+        groups["log_likelihood"] = Group(terms, draws | {"row": labels["row"]})
+    return groups
+
+
+def inference_data(posterior: Posterior, reported: dict[str, Array], *, log_likelihood: bool) -> xr.DataTree:
+    import xarray as xr
+
+    groups = arviz_groups(posterior, reported, log_likelihood=log_likelihood)
+    return xr.DataTree.from_dict(
+        {name: xr.Dataset(own.variables, own.labels) for name, own in groups.items()}
+    )
 
 
 def pymc_model(model: JointModel) -> pm.Model:

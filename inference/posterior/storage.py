@@ -16,12 +16,14 @@ import os
 from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cotail.inference.posterior.diagnostics import Diagnostics
+from cotail.inference.posterior.inference_data import arviz_groups
+from cotail.inference.posterior.netcdf import Group, write_netcdf
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.vines import restored_vine
 from cotail.models.bars import Bars
@@ -33,9 +35,6 @@ from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.returns import Returns
 from cotail.models.specification import Specification
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FORMAT = 2
 _HDF5_MARK = b"\x89HDF"
@@ -66,10 +65,9 @@ def _oldest_format(model: JointModel) -> int:
 
 
 def save_posterior(
-    posterior: Posterior, interval: float, idata: xr.DataTree, path: str | os.PathLike[str]
+    posterior: Posterior, interval: float, reported: dict[str, Array], path: str | os.PathLike[str]
 ) -> None:
-    import xarray as xr
-
+    """``reported`` has the draws of the named parameters, for other programs to read."""
     model, index = posterior.model, posterior.model.returns.whole.index
     arrays = {
         "points": posterior.points,
@@ -116,13 +114,11 @@ def save_posterior(
             **{name: getattr(posterior, name) for name in ("method", "seed", "seconds", "own_notes")},
         }
     )
-    variables = {name: ([f"{name}_{k}" for k in range(v.ndim)], v) for name, v in arrays.items()}
-    idata["cotail"] = xr.Dataset(
-        variables, attrs={"description": description, "sha256": _checksum(description, arrays)}
-    )
-    idata.attrs["cotail_format"] = _oldest_format(model)
+    variables = {name: (tuple(f"{name}_{k}" for k in range(v.ndim)), v) for name, v in arrays.items()}
+    own = Group(variables, attributes={"description": description, "sha256": _checksum(description, arrays)})
+    groups = arviz_groups(posterior, reported, log_likelihood=False) | {"cotail": own}
     with replacing(path) as scratch:
-        idata.to_netcdf(scratch, engine="h5netcdf")
+        write_netcdf(scratch, groups, {"cotail_format": _oldest_format(model)})
 
 
 def _read(file: Path) -> tuple[dict[str, Any], dict[str, Array]]:

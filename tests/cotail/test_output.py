@@ -71,7 +71,7 @@ def test_a_full_disk_costs_neither_the_result_nor_the_other_files(run, monkeypat
     def full(*arguments, **more):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr("xarray.DataTree.to_netcdf", full)
+    monkeypatch.setattr("h5py.Group.create_dataset", full)
     quick = ["--marginal", "normal", "--copula", "gaussian", "--volatility", "constant", "--method", "ifm"]
     code, out, err = run("fit", "q.csv", *quick, "--save", "f.nc", "--export", "r.csv", "--json")
     assert code == 2

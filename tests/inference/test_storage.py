@@ -31,6 +31,9 @@ def test_a_new_process_gets_the_same_fit_and_the_same_risk(default_fit, saved):
 def test_arviz_can_open_the_file(default_fit, saved):
     with xr.open_datatree(saved, engine="h5netcdf") as tree:
         assert tree.posterior["copula.nu"].equals(default_fit.idata.posterior["copula.nu"])
+        for group in ("posterior", "observed_data", "sample_stats"):
+            xr.testing.assert_identical(tree[group].dataset, default_fit.idata[group].dataset)
+        assert tree.sample_stats["diverging"].dtype == bool
 
 
 @pytest.mark.parametrize("method", ["two-stage", "ifm"])
