@@ -254,6 +254,20 @@ def test_a_cluster_fits_pairs_as_this_machine_does(cluster, market):
     pd.testing.assert_frame_equal(there.scores, here.scores, check_exact=True)
 
 
+def test_a_cluster_assesses_funds_as_this_machine_does(cluster, market, tmp_path, command_line):
+    index = market.frame["SP500"].iloc[:120]
+    noise = np.random.default_rng(1).normal(0, 0.002, index.size)
+    simulated = pd.DataFrame({"index": index, "active": index + noise, "fee": index - 1e-4})
+    simulated.to_csv(tmp_path / "funds.csv")
+    command = ["fund", str(tmp_path / "funds.csv"), "--input", "log", "--benchmark", "index", "--json"]
+    command += ["--marginal", "normal", "--copula", "gaussian", "--draws", "50", "--chains", "2"]
+    there, here = (
+        command_line(*command, *where)[:2] for where in (["--scheduler", cluster[0]], ["--jobs", "1"])
+    )
+    assert there == here
+    assert {own["fund"] for own in json.loads(there[1])["funds"]} == {"active", "fee"}
+
+
 def test_a_cluster_ranks_backtests_as_this_machine_does(cluster, market):
     models = [cotail.Model("normal", name, "constant") for name in ("gaussian", "frank")]
     asked = {"window": 370, "refit_every": 30, "method": "ifm", "baselines": ["normal"], "simulations": 4096}
