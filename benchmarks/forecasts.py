@@ -8,6 +8,7 @@ peers: the default model's out-of-sample scores on real prices, beside the basel
 books: the same beside the baselines for other kinds of book: hedged, long and short, and stocks with bonds or bills.
 flattery: how far a vine's LOO lies above its true score, with and without the correction for its choice.
 vine: the vine's out-of-sample scores on real prices, beside the default model's and the t copula's.
+updates: a year of daily updates beside fresh fits.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import updates
 import vines
 from scipy import optimize, signal, stats
 
@@ -307,14 +309,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("studies", nargs="*", choices=[*STUDIES, "vine"], default=None)
+    parser.add_argument("studies", nargs="*", choices=[*STUDIES, "vine", "updates"], default=None)
     parser.add_argument("--replications", type=int)
     parser.add_argument("--jobs", type=int)
     parser.add_argument(
-        "--markets", nargs="+", type=Path, default=(), help="for vine, price files of your own"
+        "--markets", nargs="+", type=Path, default=(), help="for vine and updates, price files of your own"
     )
     options = parser.parse_args()
     studies = STUDIES | {"vine": lambda _, jobs: vines.forecast_table(options.markets, jobs)}
+    studies |= {"updates": lambda *_: updates.drift_table(options.markets)}
     for name in options.studies or studies:
         table = studies[name](options.replications, options.jobs).rename_axis(name).reset_index()
         lines = [list(table), ["---"] * table.shape[1], *table.to_numpy()]
