@@ -121,7 +121,13 @@ def complete_analysis(
             share = sum(share for share, posterior in members if posterior is fit._posterior)
             notes += [_STACKED.format(share)] * (share < 1)
     checks = Checks(
-        fit._posterior, request, DEFAULT_REPLICATIONS, True, risk._pooled if risk else None, of_book=True
+        fit._posterior,
+        request,
+        DEFAULT_REPLICATIONS,
+        True,
+        risk._pooled if risk else None,
+        of_book=True,
+        quick=comparison._approximate,
     )
     parts = [part for part in (comparison, risk, contributions, checks) if part is not None]
     later = checks.diagnostics.problems[len(fit.diagnostics.problems) :]

@@ -58,8 +58,8 @@ def analyze(
         The models to compare, and how to fit them. `compare` explains each: ``marginals``, ``copulas``,
         ``volatility``, ``mean``, ``priors``, ``threshold``, ``factors``, ``ranges``, ``vine_structure``,
         ``vine_families``, ``vine_trees``, ``method``, ``draws``, ``chains``, ``seed``, ``leave_future_out``,
-        ``screen``, ``jobs``, ``scheduler`` and ``checkpoint``. Here candidates are screened by default, unless they
-        are stacked.
+        ``screen``, ``jobs``, ``scheduler`` and ``checkpoint``. Here ``screen`` is ``"laplace"`` by default, unless
+        the models are stacked. That also shortens the checks, as the notes say; ``screen=False`` takes no shortcut.
 
     Returns
     -------
@@ -101,7 +101,7 @@ def analyze(
         **asked,
     )
     check_stacking(stack, choices.get("method"))
-    choices.setdefault("screen", not stack)
+    choices.setdefault("screen", False if stack else "laplace")
     with using_cores(Execution(choices.get("jobs")).local_cores):
         settings = Sampling(
             **{name: choices[name] for name in ("draws", "chains", "seed") if name in choices}

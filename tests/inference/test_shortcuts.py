@@ -91,6 +91,19 @@ def test_where_laplace_cannot_be_trusted_the_candidates_are_sampled(
     assert not any("Laplace" in note for note in ranking.notes)
 
 
+def test_a_report_samples_its_winner_alone_and_names_its_shortcuts(
+    market, monkeypatch, little_simulation, tmp_path
+):
+    sampled, fit = [], deferred.fit_posterior
+    monkeypatch.setattr(deferred, "fit_posterior", lambda *given: sampled.append(given[0]) or fit(*given))
+    analysis = cotail.analyze(market.select(["SP500"]), **GRID, draws=100, chains=2, limits=False)
+    cotail.write_report(analysis, tmp_path / "report.html")
+    assert len(analysis.to_dict()["models"]) == 2
+    assert [model.specification for model in sampled] == [analysis.fit.model]
+    for words in ("the scores come from Laplace", "Each bootstrap stopped", "The check of drift predicts"):
+        assert words in (tmp_path / "report.html").read_text()
+
+
 def test_a_mistyped_screen_is_refused(market):
     with pytest.raises(cotail.InputError, match='True, False or "laplace"'):
         cotail.compare(market, screen="quick")
