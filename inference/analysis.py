@@ -19,6 +19,7 @@ from cotail.inference.decisions.contributions import (
 )
 from cotail.inference.decisions.outlook import Members
 from cotail.inference.describe import Description, describe
+from cotail.inference.docstrings import documented
 from cotail.inference.documents import Caveats
 from cotail.inference.fit import Fit
 from cotail.inference.monitoring.questions import Questions
@@ -29,6 +30,7 @@ from cotail.inference.result import Result
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.result import Risk
+from cotail.models.display import Display
 
 # Contributions keep every position's return at every horizon in every scenario: at most half a gigabyte of them.
 _MOST_CELLS = 2**26
@@ -39,15 +41,41 @@ _STACKED = (
 )
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Result):
-    """Everything in a report. ``fit`` is of the best model, and ``risk``, ``contributions`` and ``checks`` are its own.
+    """Everything in a full report. `analyze` makes it.
 
-    ``risk`` is None for a model of ranks. ``contributions`` is None then too, and for a single position. When the
-    models are stacked, both are the mixture's, and so is ``checks.priors``.
+    ``to_frame()`` is the table of ``risk``, or of ``comparison`` for a model of ranks, and ``to_dict()`` has the fields of
+    every part. `plot` draws the book's VaR
+    against its past losses, or by name any figure of the parts below.
 
-    ``track_record`` has the best model's forecasts of the last 250 rows, out of sample: its ``summary`` in words,
-    Basel's ``zone``, and the tables ``counts`` and ``forecasts``. It is None where ``risk`` is.
+    Attributes
+    ----------
+    description : Description
+        The data's statistics, as `describe` gives them.
+    comparison : Comparison
+        The ranking of the candidate models.
+    fit : Fit
+        The best model.
+    risk : Risk or None
+        Its VaR and ES, or those of the mixture if the models are stacked. None for a model of ranks.
+    contributions : Contributions or None
+        Each position's part in that risk. None if there is no risk, or only one position.
+    track_record : TrackRecord or None
+        The best model's forecasts of the last 250 rows, out of sample: its ``summary`` in words, Basel's traffic
+        light as ``zone``, and the tables ``counts`` and ``forecasts``. None if there is no risk.
+    checks : Checks
+        The tests of the best model. If the models are stacked, ``checks.priors`` is of the mixture.
+    {caveats}
+
+    Examples
+    --------
+    {data}
+    >>> quick = {"marginals": ["normal"], "copulas": ["gaussian"], "volatility": "constant", "method": "ifm"}
+    >>> analysis = cotail.analyze(returns, [0.6, 0.4], 0.99, limits=False, **quick)  # without quick, cotail chooses
+    >>> analysis.risk.weights
+    {'SP500': 0.6, 'NASDAQ': 0.4}
     """
 
     description: Description
@@ -65,6 +93,14 @@ class Analysis(Result):
     def _title(self) -> str:
         return (self.risk or self.comparison)._title
 
+    def _next_calls(self) -> tuple[str, ...]:
+        parts = ("risk", "contributions", "track_record", "checks", "comparison", "fit")
+        return (".plot()", *(f".{name}" for name in parts if getattr(self, name)))
+
+    def _display(self) -> Display:
+        main, own = (self.risk or self.comparison)._display(), super()._display()
+        return replace(own, title=main.title, table=main.table, answers=[*main.answers, *own.answers])
+
     def _remarks(self) -> list[str]:
         record = [self.track_record.summary] if self.track_record else []
         return [*record, self.checks.verdict, *self.checks.findings, *super()._remarks()]
@@ -73,7 +109,7 @@ class Analysis(Result):
         return (self.risk or self.comparison).to_frame()
 
     def to_dict(self) -> dict[str, Any]:
-        """The fields of the fit, the comparison and the risk together, so that each one's readers can use it."""
+        # The fields of the fit, the comparison and the risk together, so that each one's readers can use it.
         parts = {
             **self.fit.to_dict(),
             **self.comparison.to_dict(),

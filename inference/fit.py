@@ -65,7 +65,6 @@ class Fit(Predictive):
     """
 
     _columns = "mean sd lower upper ess_bulk r_hat"
-    _calls = (".risk()", ".check()", ".plot()", ".scenarios(10_000)")
 
     def __init__(self, posterior: Posterior, interval: float = DEFAULT_INTERVAL) -> None:
         self._posterior, self._posteriors, self.interval = posterior, (posterior,), interval
@@ -164,6 +163,13 @@ class Fit(Predictive):
             rows=len(self.returns),
             data_sha256=self.returns.sha256,
             **({"vine": self.vine()} if self._posterior.model.vine else {}),
+        )
+
+    def _next_calls(self) -> tuple[str, ...]:
+        return (
+            ".check()",
+            ".plot()",
+            *(() if self._posterior.model.ranked else (".risk()", ".scenarios(10_000)")),
         )
 
     def _remarks(self) -> list[str]:

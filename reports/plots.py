@@ -35,7 +35,6 @@ _WIDTH, _MARGIN, _LINE, _LABELS = 9.0, 0.12, 0.165, 0.55
 _ACROSS = 140
 _MOST_WRITTEN_TILES = 32
 _FONT, _FAILED = "DejaVu Sans", "#b3261e"
-_LINES = {"line": "-", "dashed": "--", "dotted": ":"}
 
 
 class Plot(matplotlib.figure.Figure):
@@ -205,7 +204,7 @@ def _handle(key: Key) -> Line2D | Patch:
         return Patch(color=_colour(key.colour), linewidth=0)
     if key.mark == "dot":
         return Line2D([], [], color=_colour(key.colour), linestyle="", marker="o", markersize=5)
-    return Line2D([], [], color=_colour(key.colour), linestyle=_LINES[key.mark])
+    return Line2D([], [], color=_colour(key.colour), linestyle="solid" if key.mark == "line" else key.mark)
 
 
 def _frame(figure: Plot, block: Figure | HeatMap, height: float, trusted: bool) -> None:
