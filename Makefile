@@ -3,13 +3,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo test lint wheel-check calibrate benchmark forecasts lock clean
+.PHONY: demo test docs lint wheel-check calibrate benchmark forecasts lock clean
 
 demo: $(READY)
 	$(BIN)/cotail demo --report cotail-demo.html
 
 test: $(READY)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+docs: $(READY)
+	rm -rf build/manual
+	$(BIN)/python -m sphinx --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs build/manual $(ARGS)
+	@echo "Open build/manual/index.html"
 
 lint: $(READY)
 	$(BIN)/ruff check .

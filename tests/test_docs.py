@@ -1,4 +1,7 @@
-"""The examples in the manual run, and the manual's links lead somewhere."""
+"""The examples in the manual run, and the manual's links lead somewhere.
+
+`make docs` runs the examples whose output the manual shows, and checks the links' anchors.
+"""
 
 import io
 import pkgutil
@@ -20,7 +23,8 @@ from cotail.cli import app
 pytestmark = pytest.mark.usefixtures("little_simulation")
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/examples/*.md")])]
+WORKED = re.compile(r"^```\w+\n(?:(?!^```).)*^```\n<!-- output -->$", re.MULTILINE | re.DOTALL)
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SHELL = re.compile(r"^```(?:sh|bash|shell)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 FILE = re.compile(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -34,14 +38,16 @@ MORE_FLAGS = {
 OUTPUTS = ("--report", "--export", "--save", "--series", "--forecasts", "--tables", "--checkpoint")
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name
-)
+def blocks(kind, page):
+    return kind.findall(WORKED.sub("", page.read_text("utf-8")))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(EXAMPLE, p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, market):
     monkeypatch.chdir(tmp_path)
     (100 * (1 + market.frame).cumprod()).to_csv("prices.csv")
     exec(
-        compile("\n".join(EXAMPLE.findall(page.read_text("utf-8"))), page.name, "exec"),
+        compile("\n".join(blocks(EXAMPLE, page)), page.name, "exec"),
         {"__name__": "example"},
     )
 
@@ -57,7 +63,7 @@ def example_files(tmp_path, monkeypatch):
         dates = pd.bdate_range("2020-01-01", periods=rows, name="Date")
         return pd.DataFrame(100 * np.exp(values.cumsum(axis=0)), dates, names)
 
-    for name, column in prices(["AAPL", "MSFT"], 200).items():
+    for name, column in prices(["AAPL", "MSFT", "SP500", "NASDAQ"], 200).items():
         column.rename("Close").to_csv(f"{name}.csv")
     prices(["SP500", "XLK"], 1020).to_csv("prices.csv")
     prices(["USD", "JPY"], 200).to_csv(
@@ -71,7 +77,7 @@ def example_files(tmp_path, monkeypatch):
 
 
 def shell_examples(page):
-    text = "".join(SHELL.findall(page.read_text("utf-8"))).replace("\\\n", " ")
+    text = "".join(blocks(SHELL, page)).replace("\\\n", " ")
     return [words for line in text.splitlines() if (words := shlex.split(line, comments=True))]
 
 
@@ -123,10 +129,12 @@ def test_links_lead_to_files(page):
 
 
 def test_the_manual_names_every_public_name_command_and_page():
-    api, readme = ((ROOT / name).read_text("utf-8") for name in ("docs/api.md", "README.md"))
+    api, commands, readme = (
+        (ROOT / name).read_text("utf-8") for name in ("docs/api.md", "docs/commands.md", "README.md")
+    )
     assert [name for name in cotail.__all__ if not re.search(rf"`{name}\b", api)] == []
-    assert [name for name in get_command(app).commands if f"`cotail {name}" not in readme] == []
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    assert [name for name in get_command(app).commands if f"`cotail {name}`" not in commands] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 @pytest.mark.parametrize(
