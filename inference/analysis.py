@@ -46,9 +46,8 @@ _STACKED = (
 class Analysis(Result):
     """Everything in a full report. `analyze` makes it.
 
-    ``to_frame()`` is the table of ``risk``, or of ``comparison`` for a model of ranks, and ``to_dict()`` has the fields of
-    every part. `plot` draws the book's VaR
-    against its past losses, or by name any figure of the parts below.
+    ``to_frame()`` is the table of ``risk``, or of ``comparison`` for a model of ranks. ``to_dict()`` has the fields
+    of every part. `plot` draws the book's VaR against its past losses, or by name any figure of the parts below.
 
     Attributes
     ----------

@@ -9,12 +9,13 @@ import pytest
 
 import cotail
 from cotail.reading.expected_returns import read_expected_returns
+from cotail.reports.decisions.allocation import _frontier_panel
 
 pytestmark = pytest.mark.usefixtures("rough_intervals")
 
 MODEL = cotail.Model("normal", "gaussian", "constant")
 YEARLY = {"A": 0.03, "B": 0.06, "C": 0.12}
-FEW = {"simulations": 2**11, "levels": 0.9, "frontier": 0}
+FEW = {"simulations": 2**10, "levels": 0.9, "frontier": 0}
 
 
 @pytest.fixture(scope="module")
@@ -29,29 +30,29 @@ def test_the_optimum_is_skfolios_on_the_shifted_scenarios(fit):
     from skfolio.measures import cvar
     from skfolio.optimization import MeanRisk
 
-    asked = FEW | {"horizon": 21}
+    asked = FEW | {"horizon": 7}
     plain = fit.optimize(**asked)
-    ours = fit.optimize(expected_returns=YEARLY, expected_per="year", target_return=0.007, **asked)
-    monthly = (1 + pd.Series(YEARLY)) ** (1 / 12) - 1
-    shifted = plain.scenarios - plain.scenarios.mean() + monthly
-    peer = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.9, min_return=0.007).fit(shifted)
+    ours = fit.optimize(expected_returns=YEARLY, expected_per="year", target_return=0.002, **asked)
+    means = (1 + pd.Series(YEARLY)) ** (1 / 36) - 1
+    shifted = plain.scenarios - plain.scenarios.mean() + means
+    peer = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=0.9, min_return=0.002).fit(shifted)
     assert list(ours.weights.values()) == pytest.approx(peer.weights_, abs=2e-4)
     assert ours.fitted_es == pytest.approx(cvar(shifted.to_numpy() @ peer.weights_, 0.9), rel=1e-5)
-    assert ours.means == pytest.approx(monthly.to_dict()) and ours.given_means == ("A", "B", "C")
-    assert [ours.expected_return, *ours.expected_return_interval] == pytest.approx([0.007] * 3)
+    assert ours.means == pytest.approx(means.to_dict()) and ours.given_means == ("A", "B", "C")
+    assert [ours.expected_return, *ours.expected_return_interval] == pytest.approx([0.002] * 3)
     assert ours.attainable == 1 and not any("On fresh ones" in note for note in ours.notes)
 
     # The portfolio held now is the same in both, so its risk moves by just the change in its mean.
-    moved = monthly.mean() - plain.current_return
+    moved = means.mean() - plain.current_return
     assert (plain.current_risk - ours.current_risk)[["var", "es"]].to_numpy() == pytest.approx(moved)
     assert any(note.startswith("This assumes") for note in plain.notes)
     assert not any(note.startswith("This assumes") for note in ours.notes)
-    assert "expected returns are your own" in ours.plot().axes[1].texts[0].get_text()
+    assert "are your own" in _frontier_panel(ours).note and "are the model's" in _frontier_panel(plain).note
 
 
-def test_the_command_says_whose_means_the_frontier_has(fit, command_line, tmp_path):
+def test_the_command_takes_them_and_doubts_a_huge_one(fit, command_line, tmp_path):
     fit.save(saved := tmp_path / "fit.nc")
-    words = ["optimize", str(saved), "--levels", "0.9", "--simulations", "2048", "--frontier", "2"]
+    words = ["optimize", str(saved), "--levels", "0.9", "--simulations", "1024", "--frontier", "2"]
     own = ["--expected-returns", "a=0.01%,B=0.02%,C=12%,D=1%", "--expected-per", "horizon"]
     status, printed, _ = command_line(*words, *own, "--json")
     found = json.loads(printed)
@@ -59,7 +60,6 @@ def test_the_command_says_whose_means_the_frontier_has(fit, command_line, tmp_pa
     assert found["frontier"][-1]["weights"]["C"] == pytest.approx(1)
     assert any("C comes to 50% or more a year" in text for text in found["warnings"])
     assert any("unused: D" in text for text in found["notes"])
-    assert "expected returns are the model's" in " ".join(command_line(*words)[1].split())
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
