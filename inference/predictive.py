@@ -460,4 +460,4 @@ class Predictive(Result):
         """
         request = RiskRequest.of(self._data, weights, levels, 1, value, interval, simulations)
         shocks = make_shocks(self._data, fixed, below, above, needed=not replay)
-        return find_stress(self._members(), request, shocks, replay, seed)
+        return find_stress(self._members(), request, shocks, seed, replay)

@@ -254,7 +254,7 @@ def find_replay(returns: Returns, portfolio: Portfolio, dates: Dates) -> Stress:
 
 
 def find_stress(
-    members: Members, request: RiskRequest, shocks: tuple[Shock, ...], dates: Dates, seed: int | None
+    members: Members, request: RiskRequest, shocks: tuple[Shock, ...], seed: int | None, dates: Dates = None
 ) -> Stress:
     replayed = find_replay(members[0][1].model.returns, request.portfolio, dates)
     if not shocks:

@@ -96,7 +96,13 @@ def reference_portfolio(
             other = replace(other, positions=[_like_held(position, outright) for position in positions])
         if held.market.converts:
             other = other.with_currencies(held.market.currencies)
-        return make_portfolio(data, other).over(*held.horizons)
+        found = make_portfolio(data, other)
+        if len(bases := {one.market.currencies.base for one in (found, held)} - {None}) > 1:
+            raise InputError(
+                f"The book and the reference are in {' and '.join(sorted(map(str, bases)))}. Say which to report in "
+                "with --base-currency."
+            )
+        return found.over(*held.horizons)
 
 
 def _terms(one: Instrument) -> object:

@@ -97,7 +97,7 @@ class Past:
         return [
             f"The data have no row between {self.name(row - 1)} and {self.name(row)}, so a replay across those "
             "dates may miss moves, or take them for one period's."
-            for row in breaks
+            for row in breaks.tolist()
             if any(start <= row < stop for start, stop in runs)
         ][:3]
 

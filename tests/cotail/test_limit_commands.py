@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import cotail
+from cotail.cli import sources
 from cotail.inference.posterior.diagnostics import Diagnostics
 
 pytestmark = pytest.mark.usefixtures("little_simulation")
@@ -26,11 +27,11 @@ def prices(tmp_path, monkeypatch):
     return table
 
 
-def test_a_broken_limit_has_its_own_status_even_when_diagnostics_fail(command_line, normal_fit):
-    normal_fit.save("good.nc")
-    cotail.Fit(replace(normal_fit._posterior, diagnostics=Diagnostics(problems=("It failed.",)))).save(
-        "bad.nc"
-    )
+def test_a_broken_limit_has_its_own_status_even_when_diagnostics_fail(command_line, normal_fit, monkeypatch):
+    model = replace(normal_fit._posterior.model, returns=normal_fit.returns.select(rows=slice(100)))
+    good = replace(normal_fit._posterior, model=model)
+    fits = {"good.nc": good, "bad.nc": replace(good, diagnostics=Diagnostics(problems=("It failed.",)))}
+    monkeypatch.setattr(sources, "saved_fit", lambda files, *_: cotail.Fit(fits[files[0]]))
     cases = {
         ("good.nc", "--max-var", "0.001"): 0,
         ("good.nc", "--max-var", "0.001", "--fail-on-limit"): 4,
