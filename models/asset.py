@@ -97,7 +97,12 @@ class AssetModel:
         )
 
 
-def joint_kernel(parts: Sequence[AssetModel], copula: Kernel | None = None, covering: bool = True) -> Kernel:
+def joint_kernel(
+    parts: Sequence[AssetModel],
+    copula: Kernel | None = None,
+    covering: bool = True,
+    only_logits: bool = False,
+) -> Kernel:
     """The parts have one volatility family. Without ``covering``, no bounded law stretches to reach the data."""
     recursion = parts[0].volatility.recursion
     return joint_rows.bind(
@@ -106,7 +111,8 @@ def joint_kernel(parts: Sequence[AssetModel], copula: Kernel | None = None, cove
         forms=tuple(part.family.form for part in parts),
         log_densities=tuple(part.family.log_density for part in parts),
         # A CDF that no copula asks for is not worth compiling.
-        logit_cdfs=tuple(part.family.logit_cdf for part in parts if copula),
+        logit_cdfs=tuple(part.family.logit_cdf for part in parts if copula or only_logits),
+        only_logits=int(only_logits),
         covers=tuple(int(covering and part.family.bounded) for part in parts),
         moving=tuple(int(part.mean is not CONSTANT) for part in parts),
         damped=int(recursion is not None and recursion.damped),

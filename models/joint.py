@@ -13,7 +13,7 @@ from scipy import special
 from cotail.models.asset import RANGE_SHARE, AssetModel, Slot, joint_kernel
 from cotail.models.bars import Bars
 from cotail.models.copulas import moving
-from cotail.models.copulas.factors import choose_anchors, with_factors
+from cotail.models.copulas.factors import choose_anchors, on_loadings, with_factors
 from cotail.models.copulas.naming import VINE, named_coordinates
 from cotail.models.copulas.ragged import ragged_likelihood
 from cotail.models.copulas.rotated import MOVING, RotatedCopula, parse_copula
@@ -358,6 +358,10 @@ class JointModel:
 
     @cached_property
     def _copula_kernel(self) -> Kernel:
+        if self.anchors and self.known is None and not self.copula.moving:
+            return copula_rows.bind(
+                **on_loadings(self.copula.family, self.anchors, len(self.assets)), unlinked=0
+            )
         return copula_rows.bind(
             log_density=self.copula.log_likelihood if self.known is None else ragged_likelihood(self.copula),
             link=self.copula.family.link,
@@ -395,6 +399,17 @@ class JointModel:
         return joint_kernel(
             self.parts, self._copula_kernel if self.copula.family.parameters else None, covering
         )
+
+    @cached_property
+    def _logits_kernel(self) -> Kernel:
+        return joint_kernel(self.parts, only_logits=True)
+
+    def logits(self, point: Array) -> Array:
+        """What the copula sees: the logit of each return's conditional CDF, and NaN where there is no return."""
+        if self.ranked:
+            return self.data
+        found = self._logits_kernel.rows(self.split(point)[0].ravel(), self.problem.data)[2]
+        return found[: len(self.assets)].copy()
 
     def marginal_problem(self, i: int) -> Problem:
         """One asset by itself. The joint coordinates are those of each asset in turn, then the copula's."""

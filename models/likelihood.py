@@ -110,19 +110,26 @@ def copula_rows(
 
 @rows
 def joint_rows(
-    self: int, parameters: Array, inputs: Array, weights: Array, out: Array, gradient: Array, unused: Array
+    self: int, parameters: Array, inputs: Array, weights: Array, out: Array, gradient: Array, seen: Array
 ) -> None:
     """The marginals and the copula together. A copula of 0 is independence.
 
-    ``inputs`` has the same number of rows for each asset. The copula sees a masked return as NaN.
+    ``inputs`` has the same number of rows for each asset. The copula sees a masked return as NaN. With
+    ``only_logits``, what the copula would see goes to the first rows of ``seen``, and nothing else is done.
     """
+    only_logits = link(self, "only_logits")
     copula, size, count = link(self, "copula"), link(self, "size"), inputs.shape[1]
     height, all_slots = inputs.shape[0] // size, parameters[: size * ASSET_SLOTS].copy()
-    tables, forms = np.empty((size, ASSET_ROWS, count + 1)), np.empty((size, TABLE_ROWS, _FORM_COLUMNS))
-    densities, logits = np.empty((size, TABLE_ROWS, count)), np.empty((size, TABLE_ROWS, count))
-    s, d_s, z = np.empty((size, count)), np.empty((size, count)), np.empty(count)
+    kept = 1 if only_logits else size
+    tables, forms = np.empty((kept, ASSET_ROWS, count + 1)), np.empty((kept, TABLE_ROWS, _FORM_COLUMNS))
+    densities, logits = np.empty((kept, TABLE_ROWS, count)), np.empty((kept, TABLE_ROWS, count))
+    s, d_s, z = seen if only_logits else np.empty((size, count)), np.empty((kept, count)), np.empty(count)
     for i in range(size):
-        slots, form, table = all_slots[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS], forms[i], tables[i]
+        slots, form, table = (
+            all_slots[i * ASSET_SLOTS : (i + 1) * ASSET_SLOTS],
+            forms[i % kept],
+            tables[i % kept],
+        )
         log_density, own = link(self, "log_densities", i), inputs[i * height : (i + 1) * height]
         _form(link(self, "forms", i), log_density * link(self, "damped"), slots, form)
         run_forwards(link(self, "forwards"), link(self, "moving", i), slots, own, table)
@@ -132,11 +139,15 @@ def joint_rows(
         for t in range(count):
             z[t] = centre + gain * shock[t]
         shape = vector(form[0, 0], form[0, 1], form[0, 2])
-        call_curve(log_density, z, shape, densities[i])
-        if copula:
-            call_curve(link(self, "logit_cdfs", i), z, shape, logits[i])
+        if not only_logits:
+            call_curve(log_density, z, shape, densities[i])
+        if copula or only_logits:
+            own = logits[i % kept]
+            call_curve(link(self, "logit_cdfs", i), z, shape, own)
             for t in range(count):
-                s[i, t] = logits[i, 0, t] if table[KNOWN, t] else math.nan
+                s[i, t] = own[0, t] if table[KNOWN, t] else math.nan
+    if only_logits:
+        return
     out.fill(0.0)
     if copula:
         call_rows(copula, parameters[all_slots.size :], s, weights, out, gradient[all_slots.size :], d_s)

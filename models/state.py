@@ -172,13 +172,7 @@ class State:
         return np.array([asset.innovations(paths.shock[shared]) for asset, paths in self._filter()])
 
     def logits(self) -> Array:
-        """What the copula sees: the logit of each return's conditional CDF, and NaN where there is no return."""
-        if self.model.ranked:
-            return self.model.data
-        filtered = self._filter()
-        vars(self).setdefault("assets", [asset for asset, _ in filtered])  # spares a second run
-        logits = np.array([asset.logits(paths.shock) for asset, paths in filtered])
-        return logits if self.model.known is None else np.where(self.model.known.T, logits, np.nan)
+        return self.model.logits(self.point)
 
     def log_likelihood_of(self, model: JointModel) -> Array:
         """Each row's log density under a model of other rows in the same units. No support stretches for them."""

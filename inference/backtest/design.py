@@ -39,11 +39,11 @@ def backtest_request(
     simulations: int | None,
     horizon: int = 1,
 ) -> RiskRequest:
-    """By default a quarter of one forecast's scenarios: the noise of many forecasts averages out.
+    """By default a quarter of the most scenarios that one forecast takes: the noise of many forecasts averages out.
 
     A longer horizon has fewer still, so that a day costs about as much.
     """
-    request = RiskRequest.of(data, weights, levels, 1, None, interval, simulations)
+    request = RiskRequest.of(data, weights, levels, 1, None, interval, simulations, ample=True)
     assets = request.portfolio.assets
     if request.levels.min() < 0.5:
         raise InputError(

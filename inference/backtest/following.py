@@ -20,7 +20,7 @@ from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
 from cotail.inference.posterior.moves import Particles, hamiltonian_move
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
-from cotail.inference.posterior.sampling import NEARLY_MIXED, Sampling, sample
+from cotail.inference.posterior.sampling import NEARLY_MIXED, Sampling, sample_by_nuts
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import generator
@@ -98,7 +98,7 @@ class Follower:
     def _short_run(self, model: JointModel, settings: Sampling) -> Posterior:
         """As few NUTS draws as the moves keep. Moves, which cost less, make up for slow mixing but no divergence."""
         few = replace(settings, draws=_moved_draws(settings.chains))
-        run = sample(whiten(model.problem), few, _SMALL_STEPS)
+        run = sample_by_nuts(whiten(model.problem), few, _SMALL_STEPS)
         points, found = run.chains.points, run.diagnostics
         if not found.ok and not found.divergences and found.r_hat < NEARLY_MIXED:
             every, rng = (

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from cotail.inference.documents import DiagnosticsDocument
+from cotail.inference.posterior.mixing import mixing
 from cotail.models.kernels.kernel import Array
 
 LARGEST_R_HAT = 1.01
@@ -31,21 +32,6 @@ class Diagnostics:
 
     def to_dict(self) -> DiagnosticsDocument:
         return cast(DiagnosticsDocument, asdict(self) | {"problems": list(self.problems), "ok": self.ok})
-
-
-def mixing(values: Array) -> tuple[Array, Array, Array]:
-    """R-hat, bulk ESS and tail ESS of each column of a chains × draws × columns array."""
-    from arviz_stats.base import array_stats
-
-    # R-hat compares chains, so a single chain is compared with itself in halves.
-    halves = (
-        values if len(values) > 1 else np.concatenate(np.split(values[:, values.shape[1] % 2 :], 2, axis=1))
-    )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        r_hat = array_stats.rhat(halves, chain_axis=0, draw_axis=1)
-        bulk = array_stats.ess(values, chain_axis=0, draw_axis=1)
-        tail = array_stats.ess(values, chain_axis=0, draw_axis=1, method="tail", prob=(0.05, 0.95))
-    return r_hat, bulk, tail
 
 
 def diagnose(

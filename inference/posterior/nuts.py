@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow
 
 from cotail.inference.execution import interrupts
 from cotail.inference.execution.threads import import_aside
@@ -32,7 +31,7 @@ class Chains:
         return Chains(np.hstack([self.points, later.points]), statistics)
 
 
-def _start(target: Target, seed: int | None) -> Array:
+def starting_position(target: Target, seed: int | None) -> Array:
     """Wider than the posterior, so that R-hat can tell when chains fail to meet; nearer if it must be."""
     position = np.random.default_rng(seed).uniform(-2.5, 2.5, target.size)
     floor = target(np.zeros(target.size))[0] - 20 - 4 * target.size
@@ -62,7 +61,7 @@ def run_nuts(
     def start(chain_seed: Any) -> Array:
         if header[STOP]:
             raise KeyboardInterrupt
-        return _start(target, chain_seed)
+        return starting_position(target, chain_seed)
 
     # This constructor is private, and has changed in a patch release, so pyproject.toml names one version.
     header = target.header.copy()
@@ -120,6 +119,8 @@ def _wait(running: Any, header: Array) -> Any:
 
 
 def _column(batches: list[Any], name: str) -> Array:
+    import pyarrow
+
     columns = [pyarrow.array(batch.column(name)) for batch in batches]
     return np.array(
         [(c.flatten() if hasattr(c, "flatten") else c).to_numpy(zero_copy_only=False) for c in columns]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from cotail.inference.execution.threads import cores, thread_map
 from cotail.inference.posterior.target import Target
 from cotail.models.errors import FitError
 from cotail.models.kernels.kernel import Array
@@ -13,7 +14,7 @@ from cotail.models.slots import RETURN
 
 _MOST_RESTARTS = 8
 _SETTLED = 1e-3
-_FEW_COORDINATES = 40
+_FEW_COORDINATES, _MANY_COORDINATES, _NUDGE = 40, 100, 0.05
 # About the curvature of a flat prior on the logit scale; no direction is taken to be flatter.
 _LEAST_CURVATURE = 0.25
 
@@ -85,8 +86,14 @@ def whiten(problem: Problem, start: Array | None = None) -> Target:
 
 def framed(rough: Target, position: Array) -> Target:
     """Centred on a position, and scaled by the curvature there. ``rough`` comes from `roughly`."""
-    step, halves = rough.axes[0, 0], np.eye(rough.size) / 2
-    curvature = (rough.at_each(position - halves)[1] - rough.at_each(position + halves)[1]) / step**2
+    step, unit = rough.axes[0, 0], np.eye(rough.size)
+    if rough.size <= _MANY_COORDINATES:
+        # Wide differences see past a kink.
+        curvature = (rough.at_each(position - unit / 2)[1] - rough.at_each(position + unit / 2)[1]) / step**2
+    else:
+        blocks = np.array_split(position + _NUDGE * unit, 2 * cores())
+        slopes = np.concatenate(thread_map(lambda block: rough.at_each(block)[1], blocks))
+        curvature = (rough(position)[1] - slopes) / (_NUDGE * step**2)
     sizes, directions = np.linalg.eigh((curvature + curvature.T) / 2)
     axes = (directions / np.sqrt(np.maximum(np.abs(sizes), _LEAST_CURVATURE))) @ directions.T
     return Target(rough.problem, rough.free(position), axes)

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cotail.inference.execution.threads import cores, using_cores
-from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
+from cotail.inference.posterior.diagnostics import LEAST_ESS_BULK, Diagnostics, diagnose
+from cotail.inference.posterior.hamiltonian import MovingChains, warm_up
 from cotail.inference.posterior.nuts import FULL_DEPTH, Chains, run_nuts
 from cotail.inference.posterior.target import Target
 from cotail.inference.settings import check_seed, derived_seed, whole_number
+from cotail.models.kernels.kernel import Array
+from cotail.models.problem import Problem
 
 DEFAULT_DRAWS, DEFAULT_CHAINS = 500, 4
 # Warm-up is short because sampling starts at the mode, in coordinates scaled by its curvature.
@@ -20,6 +25,8 @@ NEARLY_MIXED, _MOST_RUNS = 1.1, 5
 # are doubled. Full trajectories would also swing past the far side of so many, and leave their spread as it
 # was; so the first try stops them at seven steps, which is about a quarter of a swing.
 _MANY_COORDINATES, _SHORT_DEPTH = 100, 3
+_MANY_ROWS, _MOST_RUNS_OF_MOVES = 500, 3
+MOVES_NOTE = "Sampled by Hamiltonian moves of fixed length, which for a long sample are quicker than NUTS."
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,11 @@ class Sampling:
         whole_number("chains", self.chains, 1, 64)
         check_seed(self.seed)
 
+    @property
+    def first_draws(self) -> int:
+        """Of each chain, before any are added."""
+        return self.draws or max(DEFAULT_DRAWS, DEFAULT_DRAWS * DEFAULT_CHAINS // self.chains)
+
     def branch(self, *purpose: str | int) -> Sampling:
         return Sampling(self.draws, self.chains, derived_seed(self.seed, *purpose))
 
@@ -47,11 +59,46 @@ class Run:
     notes: tuple[str, ...] = ()
 
 
-def sample(target: Target, settings: Sampling, efforts: Sequence[tuple[int, float, str]] = _EFFORTS) -> Run:
+def is_long(problem: Problem) -> bool:
+    """Whether there are rows enough to expect a nearly normal posterior."""
+    return bool(problem.weights.sum() >= _MANY_ROWS)
+
+
+def sample(target: Target, settings: Sampling) -> Run:
+    """By short moves where those serve, and otherwise by NUTS."""
+    return (is_long(target.problem) and sample_by_moves(target, settings)) or sample_by_nuts(target, settings)
+
+
+def judged_moves(target: Target, chains: Chains, settings: Sampling) -> tuple[Run, bool]:
+    """The run, and whether it may stand: it passes, or so few draws were asked for that NUTS would fail too."""
+    found = diagnose([coordinate.name for coordinate in target.problem.coordinates], chains.points, 0)
+    few = settings.chains * settings.first_draws <= LEAST_ESS_BULK
+    return Run(chains, found, (MOVES_NOTE,)), found.ok or few
+
+
+def sample_by_moves(target: Target, settings: Sampling, momenta: Array | None = None) -> Run | None:
+    """None unless the chains pass. ``momenta`` lead the warm-up and the first draws, but none that are added."""
+    first, later = (None, None) if momenta is None else np.split(momenta, [warm_up(settings.chains)], axis=1)
+    moving, kept = MovingChains.warmed(target, settings.chains, settings.seed, first), None
+    for _ in range(1 if settings.draws else _MOST_RUNS_OF_MOVES):
+        chains = moving and moving.draw(settings.first_draws, None if kept else later)
+        if chains is None:
+            break
+        kept = kept.followed_by(chains) if kept else chains
+        run, stands = judged_moves(target, kept, settings)
+        if stands:
+            return run
+        if run.diagnostics.r_hat > NEARLY_MIXED:
+            break
+    return None
+
+
+def sample_by_nuts(
+    target: Target, settings: Sampling, efforts: Sequence[tuple[int, float, str]] = _EFFORTS
+) -> Run:
     """Each of ``efforts`` is a try's warm-up, target acceptance and adaptation."""
     names = [coordinate.name for coordinate in target.problem.coordinates]
-    draws = settings.draws or max(DEFAULT_DRAWS, DEFAULT_DRAWS * DEFAULT_CHAINS // settings.chains)
-    many = target.size >= _MANY_COORDINATES
+    draws, many = settings.first_draws, target.size >= _MANY_COORDINATES
     if many and settings.draws is None:
         draws *= 2
     effort, kept, cause = 0, None, ""

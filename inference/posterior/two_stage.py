@@ -1,9 +1,9 @@
 """The two-stage (cut) posterior: marginals first, each by itself, then the copula given each of their draws.
 
-The copula cannot bend the marginals, yet their uncertainty reaches it. NUTS samples the copula once, at the
-marginals' central values. For every draw of the marginals, one of those draws is shifted by Newton steps to
-the new conditional posterior, and then moved by Metropolis-corrected Hamiltonian steps that leave exactly that
-posterior invariant. Moving correlations among many assets take a quicker way, in `chained`.
+The copula cannot bend the marginals, yet their uncertainty reaches it. In a long sample the marginals' draws hardly
+shift the copula's posterior, so chains of Hamiltonian moves take new marginals at each draw. Otherwise the copula is
+sampled once, at the marginals' central values. For every draw of the marginals, one of those draws is shifted by Newton
+steps to the new conditional posterior, and then moved by Metropolis-corrected steps that leave exactly that invariant.
 """
 
 from collections.abc import Callable
@@ -12,14 +12,15 @@ from functools import partial
 
 import numpy as np
 
+from cotail.inference.execution import stages
 from cotail.inference.execution.threads import thread_map
-from cotail.inference.posterior.chained import sample_chained
-from cotail.inference.posterior.coupling import couple
 from cotail.inference.posterior.diagnostics import diagnose
+from cotail.inference.posterior.hamiltonian import MovingChains, NewData
+from cotail.inference.posterior.marginals import sample_marginals, thinned
 from cotail.inference.posterior.moves import LEAST_ACCEPTANCE, carried
 from cotail.inference.posterior.nuts import Chains
 from cotail.inference.posterior.optimum import whiten
-from cotail.inference.posterior.sampling import Run, Sampling, sample
+from cotail.inference.posterior.sampling import Run, Sampling, is_long, judged_moves, sample
 from cotail.inference.posterior.target import Target
 from cotail.inference.settings import generator, progress
 from cotail.models.joint import JointModel
@@ -28,32 +29,29 @@ from cotail.models.state import State
 
 # Within this many standard deviations in each coordinate, one more Newton step is safe to take unchecked.
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
-_FEW_COORDINATES, _MANY_ROWS = 30, 500
+_FEW_COORDINATES = 30
 _BLOCK = 25
-_FEWEST_CHAINED_ASSETS = 10
+# Chains that take new marginals at each draw keep up with a shift this small. Beyond it they would spread too wide.
+_SLIGHT_SHIFT, _PROBES = 0.8, 48
+_CARRYING = "Carrying the marginals' uncertainty into the copula"
+# The chains' moves for each draw: at first, and if the chains then mix poorly.
+_MOVES = (1, 2)
 
 type CopulaStage = Callable[[JointModel, Array, Sampling], tuple[Array, Run, tuple[str, ...]]]
 
 
-def sample_two_stage(model: JointModel, settings: Sampling, stage: CopulaStage | None = None) -> Run:
+def sample_two_stage(
+    model: JointModel, settings: Sampling, stage: CopulaStage | None = None, scheduler: str | None = None
+) -> Run:
     """A ``stage`` gives the copula's draws for the marginals', in the place of `sample_copula`."""
-
-    def sample_marginal(i: int) -> tuple[Target, Run]:
-        mode = whiten(model.marginal_problem(i))
-        return mode, sample(mode, settings.branch("marginal", i))
-
-    sampled = thread_map(sample_marginal, range(len(model.assets)), "Sampling the marginals")
-    modes, runs = [mode for mode, _ in sampled], [run for _, run in sampled]
-    notes = [f"{asset}: {note}" for asset, run in zip(model.assets, runs, strict=True) for note in run.notes]
-    draws = _draws_to_keep(runs)
-    kept = [_thin(run.chains.points, draws) for run in runs]
-    points = judged = np.concatenate(kept, axis=2)
+    marginals = sample_marginals(model, settings, scheduler)
+    runs, notes, draws = list(marginals.runs), list(marginals.notes), marginals.judged.shape[1]
+    points, judged = marginals.coupled, marginals.judged
     problems: tuple[str, ...] = ()
     if points.shape[2] < len(model.coordinates):
-        coupled = couple(modes, kept, model.returns.whole.to_numpy(dtype=float), settings.seed)
-        copula, pilot, problems = (stage or sample_copula)(model, coupled, settings)
-        # The marginals are judged as NUTS left them, so that the coupling cannot hide poor mixing.
-        points, judged = (np.concatenate([own, copula], axis=2) for own in (coupled, judged))
+        copula, pilot, problems = (stage or sample_copula)(model, points, settings)
+        # The marginals are judged as their sampler left them, so that the coupling cannot hide poor mixing.
+        points, judged = (np.concatenate([own, copula], axis=2) for own in (points, judged))
         problems += tuple(
             f"Copula stage: {problem}"
             for problem in pilot.diagnostics.problems
@@ -67,22 +65,7 @@ def sample_two_stage(model: JointModel, settings: Sampling, stage: CopulaStage |
         chain, draw = np.nonzero(run.chains.statistics["diverging"])
         diverging[chain, draw % draws] = True
     diagnostics = diagnose([c.name for c in model.coordinates], judged, divergences, problems)
-    return Run(Chains(points, {"diverging": diverging}), diagnostics, tuple(notes))
-
-
-def _draws_to_keep(runs: list[Run]) -> int:
-    """The shortest run's, unless a run that had to be extended would then fail again."""
-    passed = [run.chains.points for run in runs if run.diagnostics.ok]
-    for draws in sorted({run.chains.points.shape[1] for run in runs}):
-        longer = (_thin(points, draws) for points in passed if points.shape[1] > draws)
-        if all(diagnose([""] * points.shape[2], points, 0).ok for points in longer):
-            break
-    return draws
-
-
-def _thin(values: Array, draws: int) -> Array:
-    """Evenly spaced draws, repeated if there are too few."""
-    return values[:, np.linspace(0, values.shape[1] - 1, draws).round().astype(int)]
+    return Run(Chains(points, {"diverging": diverging}), diagnostics, tuple(dict.fromkeys(notes)))
 
 
 def sample_copula(
@@ -92,32 +75,27 @@ def sample_copula(
     flat, placeholder = marginals.reshape(-1, size), model.problem.prior_centre[size:]
 
     def logits(marginal_point: Array) -> Array:
-        return State(model, np.r_[marginal_point, placeholder]).logits()
+        return model.logits(np.concatenate([marginal_point, placeholder]))
 
     progress.info("Sampling the %s copula", model.copula.name)
     target = whiten(model.copula_problem(logits(np.median(flat, axis=0))))
-    if (
-        model.copula.moving
-        and len(model.assets) >= _FEWEST_CHAINED_ASSETS
-        and len(model.returns.frame) >= _MANY_ROWS
-    ):
-        chained = sample_chained(target, marginals, logits, settings)
+    if is_long(target.problem) and _largest_shift(target, flat, logits) < _SLIGHT_SHIFT:
+        chained = _chained(target, lambda place: logits(marginals[place]), draws, settings)
         if chained is not None:
             return chained.chains.points, chained, ()
     pilot = sample(target, settings.branch("copula"))
-    starts = target.position(_thin(pilot.chains.points, draws).reshape(len(flat), -1))
+    starts = target.position(thinned(pilot.chains.points, draws).reshape(len(flat), -1))
 
     typical = starts.mean(axis=0)
     # A long sample's posterior is so nearly normal that the shift alone is almost exact.
-    moves = 2 if target.size > _FEW_COORDINATES else 3 if len(model.returns.frame) < _MANY_ROWS else 1
+    moves = 2 if target.size > _FEW_COORDINATES else 1 if is_long(target.problem) else 3
 
     def move(first: int) -> tuple[Array, float]:
         block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)
         data = [logits(point) for point in flat[block]]
         return _carry(target, data, starts[block], typical, moves, rng)
 
-    title = "Carrying the marginals' uncertainty into the copula"
-    moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK), title), strict=True)
+    moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK), _CARRYING), strict=True)
     problems: tuple[str, ...] = ()
     if np.mean(accepted) < LEAST_ACCEPTANCE:
         problems = (
@@ -125,6 +103,28 @@ def sample_copula(
             "were accepted, so the copula's intervals may be off. Use --method joint, or a simpler copula.",
         )
     return np.concatenate(moved).reshape(chains, draws, -1), pilot, problems
+
+
+def _largest_shift(target: Target, marginals: Array, logits: Callable[[Array], Array]) -> float:
+    """The most that the marginals' draws spread the mode of any coordinate, in its standard deviations."""
+    blocks = np.array_split(marginals[:: max(len(marginals) // _PROBES, 1)], 4)
+    shifts = thread_map(
+        lambda block: target.at_each(np.zeros((len(block), target.size)), list(map(logits, block)))[1], blocks
+    )
+    return float(np.concatenate(shifts).std(axis=0).max())
+
+
+def _chained(
+    target: Target, data: Callable[[tuple[int, int]], Array], draws: int, settings: Sampling
+) -> Run | None:
+    """Each draw starts from the one before it, and moves under its own data. None unless the chains pass."""
+    moving = MovingChains.warmed(target, settings.chains, settings.branch("copula").seed)
+    for moves in _MOVES if moving else ():
+        with stages.stage(_CARRYING, settings.chains * draws) as running:
+            chains = moving and moving.draw(draws, data=NewData(running.counting(data), moves))
+        if chains and (judged := judged_moves(target, chains, settings))[1]:
+            return judged[0]
+    return None
 
 
 def _carry(

@@ -42,13 +42,16 @@ from cotail.models.state import State
 MAX_HORIZON = 1000
 DEFAULT_INTERVAL = 0.9
 _SIMULATIONS = 2**20
-# A run longer than the product of these spreads over more posterior draws.
+# Credible intervals narrow with the root of the rows, and Monte Carlo errors with that of the scenarios. So many
+# scenarios for each row keep the error near a twentieth of the interval's width.
+_PER_ROW, _FEWEST_SIMULATIONS = 128, 2**17
+# Scenarios spread over more than the fewest draws only when each draw has the most paths.
 _MOST_STATES, _MOST_PATHS = 1024, 1024
 _LONGEST_RUN = 2**14
 # Scenarios beyond the highest level: the fewest for the pooled figures, and for each single draw.
 _POOLED_TAIL, _DRAW_TAIL = 250, 40
 # Simulated returns to spend on the intervals, which sets how many draws they rest on.
-_INTERVAL_BUDGET, _FEWEST_DRAWS = 2**22, 200
+_INTERVAL_BUDGET, _FEWEST_DRAWS = 2**22, 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,10 @@ class RiskRequest:
         value: float | None = None,
         interval: float = DEFAULT_INTERVAL,
         simulations: int | None = None,
+        *,
+        ample: bool = False,
     ) -> RiskRequest:
+        """``ample`` asks for the most scenarios by default, whatever the rows."""
         checked, assets = check_levels(levels), data if isinstance(data, tuple) else data.assets
         horizons = sorted({whole_number("horizon", h, 1, MAX_HORIZON) for h in np.ravel(horizon).tolist()})
         if not horizons:
@@ -85,9 +91,10 @@ class RiskRequest:
                 f"The level {checked.max()} is beyond what simulation can reach. Use at most 0.99999."
             )
         if simulations is None:
-            simulations = max(
-                _SIMULATIONS // (1 if len(assets) * horizons[-1] <= 20 else 4), power_of_two(needed)
-            )
+            simulations = _SIMULATIONS // (1 if len(assets) * horizons[-1] <= 20 else 4)
+            if not ample and not isinstance(data, tuple):
+                simulations = min(simulations, max(power_of_two(_PER_ROW * len(data)), _FEWEST_SIMULATIONS))
+            simulations = max(simulations, power_of_two(needed))
         simulations = whole_number("simulations", simulations, 1000, MAX_SIMULATIONS // len(horizons))
         if simulations * (1 - checked.max()) < BATCHES:
             raise InputError(
@@ -107,7 +114,7 @@ def power_of_two(least: float) -> int:
 
 def predictive_plan(forecaster: Forecaster, simulations: int) -> tuple[list[State], int]:
     """The states to pool, and the paths of each. Sobol points are balanced in runs of a power of two."""
-    paths = min(power_of_two(simulations / _MOST_STATES), _MOST_PATHS)
+    paths = min(power_of_two(simulations / _FEWEST_DRAWS), _MOST_PATHS)
     count = BATCHES * math.ceil(simulations / paths / BATCHES)
     # A point estimate has one state, so fewer and longer runs give the same scenarios sooner.
     while not forecaster.leader.bayesian and count % (2 * BATCHES) == 0 and paths < _LONGEST_RUN:
@@ -140,6 +147,7 @@ def interval_plan(
     affordable = _INTERVAL_BUDGET // (
         max(fewest_paths, paths // 16) * len(request.portfolio.assets) * request.horizons[-1]
     )
+    affordable = min(affordable, request.simulations // _MOST_PATHS)
     return forecaster.states(min(max(affordable, _FEWEST_DRAWS), most)), paths
 
 

@@ -76,6 +76,16 @@ class Forecaster:
 
     def states(self, count: int) -> list[State]:
         """``count`` equally likely states, spaced evenly through the draws and repeated if there are too few."""
+        if count not in self._states:
+            self._states[count] = self._spread(count)
+        return list(self._states[count])
+
+    @cached_property
+    def _states(self) -> dict[int, list[State]]:
+        """A state runs through the data once, and serves both the pooled figures and the intervals."""
+        return {}
+
+    def _spread(self, count: int) -> list[State]:
         ends = np.round(count * np.cumsum([share for share, _ in self.members])).astype(int)
         chosen = []
         for size, (_, posterior) in zip(np.diff(ends, prepend=0), self.members, strict=True):

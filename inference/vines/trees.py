@@ -36,7 +36,7 @@ from cotail.inference.posterior.diagnostics import Diagnostics, diagnose
 from cotail.inference.posterior.moves import LEAST_ACCEPTANCE, Particles, hamiltonian_move
 from cotail.inference.posterior.nuts import Chains
 from cotail.inference.posterior.optimum import whiten
-from cotail.inference.posterior.sampling import DEFAULT_CHAINS, DEFAULT_DRAWS, Run, Sampling, sample
+from cotail.inference.posterior.sampling import Run, Sampling, sample
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.two_stage import near_modes, sample_copula, sample_two_stage
 from cotail.inference.settings import generator, progress
@@ -46,7 +46,6 @@ from cotail.models.copulas.vine.pairs import PairCopula
 from cotail.models.copulas.vine.structure import INDEPENDENCE
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
-from cotail.models.state import State
 
 NOTE = (
     "The vine was sampled tree by tree: each tree's uncertainty is carried into the later ones, which have no say in "
@@ -231,7 +230,7 @@ def _sample_trees(
     flat, placeholder = marginals.reshape(chains * draws, size), model.problem.prior_centre[size:]
 
     def logits(marginal_point: Array) -> Array:
-        return State(model, np.r_[marginal_point, placeholder]).logits()
+        return model.logits(np.concatenate([marginal_point, placeholder]))
 
     def block(first: int) -> tuple[Array, Array]:
         own = np.stack([logits(point) for point in flat[first : first + _BLOCK]], axis=1)
@@ -252,7 +251,7 @@ def _sample_trees(
         )
         if points.shape[2] <= _MOST_SAMPLED_WHOLE:
             return _sample_whole(
-                model, marginals, settings, f"{reason}, so NUTS sampled the vine's trees together."
+                model, marginals, settings, f"{reason}, so the vine's trees were sampled together."
             )
         problems.append(f"{reason}. Use --method joint, or fewer assets.")
     for (k, pilot), (made, accepted) in zip(pilots.items(), np.sum(moves, axis=0), strict=True):
@@ -271,8 +270,9 @@ def _sample_trees(
 def sample_tree_by_tree(model: JointModel, settings: Sampling) -> Run:
     if not model.ranked:
         return sample_two_stage(model, settings, _sample_trees)
-    draws = settings.draws or max(DEFAULT_DRAWS, DEFAULT_DRAWS * DEFAULT_CHAINS // settings.chains)
-    points, run, problems = _sample_trees(model, np.empty((settings.chains, draws, 0)), settings)
+    points, run, problems = _sample_trees(
+        model, np.empty((settings.chains, settings.first_draws, 0)), settings
+    )
     return Run(
         run.chains,
         diagnose([c.name for c in model.coordinates], points, run.diagnostics.divergences, problems),

@@ -18,7 +18,7 @@ from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.skew_t import SkewT
 from cotail.models.copulas.student_t import StudentT
 from cotail.models.errors import FitError
-from cotail.models.kernels.kernel import Array, link, rows
+from cotail.models.kernels.kernel import Array, Link, link, rows
 from cotail.models.priors import Coordinate, gamma, normal
 
 _LOADING_SD = 2.0
@@ -34,7 +34,7 @@ def _factor_link(
     gradient: Array,
     unused: Array,
 ) -> None:
-    """Free loadings, the anchors' squared ones, and the mixing's."""
+    """Free loadings, the anchors' squared ones, and the mixing's. Unless ``paired``, λ stands for the correlations."""
     size, factors = assets.shape[0], link(self, "factors")
     free, b, position = np.full(size, factors), np.zeros((size, factors)), 0
     for k in range(factors):
@@ -55,8 +55,12 @@ def _factor_link(
         shrink[i] = 1 / math.sqrt(variance)
         for k in range(factors):
             unit[i, k] = b[i, k] * shrink[i]
-    pairs = 0
-    for i in range(size):
+    paired = link(self, "paired")
+    pairs = 0 if paired else factors * size
+    for k in range(0 if paired else factors):
+        for i in range(size):
+            theta[k * size + i], pulled[i, k] = unit[i, k], cotangent[k * size + i]
+    for i in range(size * paired):
         for j in range(i + 1, size):
             theta[pairs] = 0.0
             for k in range(factors):
@@ -84,7 +88,7 @@ class _Factored(Gaussian):
 
     def __init__(self, anchors: tuple[int, ...]) -> None:
         self.anchors = anchors
-        self.link = _factor_link.bind(factors=len(anchors), anchors=anchors)
+        self.link = _factor_link.bind(factors=len(anchors), anchors=anchors, paired=1)
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         count = len(self.anchors)
@@ -113,6 +117,15 @@ FACTORED: dict[str, type[_Factored]] = {kind.name: kind for kind in (_Factored, 
 
 def with_factors(family: CopulaFamily, anchors: tuple[int, ...]) -> CopulaFamily:
     return FACTORED[family.name](anchors) if anchors else family
+
+
+def on_loadings(family: CopulaFamily, anchors: tuple[int, ...], assets: int) -> dict[str, Link]:
+    """The links of `copula_rows` for a constant matrix, which never form it."""
+    return {
+        "link": _factor_link.bind(factors=len(anchors), anchors=anchors, paired=0),
+        "log_density": family.log_density.bind(**dict(family.log_density.links) | {"factors": len(anchors)}),
+        "size": len(anchors) * assets + {"gaussian": 0, "t": 1, "skew-t": 1 + assets}[family.name],
+    }
 
 
 def choose_anchors(correlation: Array, count: int) -> tuple[int, ...]:

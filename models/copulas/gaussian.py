@@ -25,8 +25,9 @@ def _log_density(
     size, count = link(self, "size") or data.shape[0], data.shape[1]
     quantiles = evaluate(link(self, "quantile"), data[:size].reshape(size * count), theta)
     x, slope = quantiles[0].reshape(size, count), quantiles[1].reshape(size, count)
-    inverse, log_determinants = precisions(theta, data, size)
-    y, pulled = solve(inverse, x), np.empty(x.shape)
+    common = link(self, "factors")
+    inverse, log_determinants = precisions(theta, data, size, common)
+    y, pulled = solve(inverse, x, common), np.empty(x.shape)
     for t in range(count):
         out[t] = -0.5 * log_determinants[t]
     for i in range(size):
@@ -35,18 +36,19 @@ def _log_density(
             d_s[i, t] = weights[t] * (x[i, t] - y[i, t]) * slope[i, t]
         for t in range(count):
             pulled[i, t] = -0.5 * weights[t] * y[i, t]
-    correlation_gradient(inverse, y, pulled, weights, d_theta, d_s)
+    correlation_gradient(inverse, y, pulled, weights, common, d_theta, d_s)
 
 
 class Gaussian(CopulaFamily):
     """Also the base of the normal mixtures x = drift · W + √W · Z, which share its correlation matrix.
 
-    With its link ``size`` set, ``log_density`` takes a matrix for each row with the data: see `matrices`.
+    With its link ``size`` set, ``log_density`` takes a matrix for each row with the data, and with ``factors`` set, it
+    takes loadings in the place of correlations: see `matrices`.
     """
 
     name = "gaussian"
     parameters: tuple[Parameter, ...] = (RHO,)
-    log_density = _log_density.bind(quantile=NORMAL.quantile, size=0)
+    log_density = _log_density.bind(quantile=NORMAL.quantile, size=0, factors=0)
     link = elliptical_link
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:

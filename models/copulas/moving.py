@@ -22,13 +22,16 @@ from cotail.models.kernels.kernel import (
     rows,
 )
 from cotail.models.priors import Coordinate, beta
+from cotail.models.special.inverses import invert_rows
 from cotail.models.special.lookup import look_up
-from cotail.models.special.matrices import cross_product, invert_rows, packed
+from cotail.models.special.matrices import cross_product, packed
+from cotail.models.special.reductions import dot, total_of
 
 PREFIX = "dcc-"
 COORDINATES = (Coordinate("memory", beta(20, 1.5)), Coordinate("reaction", beta(2, 2)))
 # Numbers in one block of rows' matrices: few enough to stay in the processor's cache.
-_BLOCK_CELLS, _FEWEST_ROWS = 2**15, 64
+_BLOCK_CELLS, _FEWEST_ROWS = 2**14, 72
+_ONE = np.uint64(1)
 
 
 def with_own_matrices(log_density: Kernel, size: int) -> Kernel:
@@ -76,17 +79,25 @@ def run_backwards(q: Array, d_q: Array, z: Array, first: int, b: float, sums: Ar
 
     ``d_z`` gets the gradient in the scores, over a.
     """
-    size = z.shape[0]
+    size, count = z.shape[0], q.shape[1]
     for i in range(size):
         for j in range(i, size):
             k, one, other = packed(i, j, size), z[i][first:], z[j][first:]
-            later, total, with_q, pulls = sums[0, k], sums[1, k], sums[2, k], d_q[k]
-            for t in range(q.shape[1] - 1, -1, -1):
-                total, with_q = total + later, with_q + later * q[k, t]
-                pulls[t], later = later, pulls[t] + b * later
-            sums[0, k], sums[1, k], sums[2, k] = later, total, with_q
+            later, pulls = sums[0, k], d_q[k]
+            # Two rows at a time, so that only one product waits for the last.
+            for pair in range(count // 2):
+                t = np.uint64(count - 1 - 2 * pair)
+                between, earlier = pulls[t] + b * later, pulls[t - _ONE] + b * pulls[t]
+                pulls[t], pulls[t - _ONE], later = later, between, earlier + b * b * later
+            if count % 2:
+                pulls[0], later = later, pulls[0] + b * later
+            sums[0, k], sums[1, k], sums[2, k] = (
+                later,
+                sums[1, k] + total_of(pulls),
+                sums[2, k] + dot(pulls, q[k]),
+            )
             for own, partner in ((d_z[i][first:], other), (d_z[j][first:], one)):
-                for t in range(q.shape[1]):
+                for t in range(count):
                     own[t] += pulls[t] * partner[t]
 
 
@@ -117,7 +128,7 @@ def block_terms(
             for t in range(count):
                 matrices[k, t] = q[k, t] * shrink[i, t] * shrink[j, t]
     invert_rows(matrices, size, data[size])
-    d_q.fill(0.0)
+    along = np.zeros((size, count))
     call_rows(
         kernel, theta, data, weights[first : first + count], out[first : first + count], d_theta, slopes
     )
@@ -129,10 +140,12 @@ def block_terms(
             pulls, entry = d_q[packed(i, j, size)], q[packed(i, j, size)]
             for t in range(count):
                 pulls[t] *= shrink[i, t] * shrink[j, t]
-            for m in (i, j):
-                diagonal = d_q[packed(m, m, size)]
-                for t in range(count):
-                    diagonal[t] -= 0.5 * pulls[t] * entry[t] * shrink[m, t] * shrink[m, t]
+                along[i, t] += pulls[t] * entry[t]
+            for t in range(count):
+                along[j, t] += pulls[t] * entry[t]
+        diagonal = d_q[packed(i, i, size)]
+        for t in range(count):
+            diagonal[t] = -0.5 * along[i, t] * shrink[i, t] * shrink[i, t]
     return d_q
 
 
@@ -148,7 +161,7 @@ def long_run_matrix(theta: Array, size: int) -> Array:
 
 @inlined
 def block_length(entries: int) -> int:
-    """A whole number of the compiler's vectors."""
+    """A whole number of vectors, but no power of two, at which the rows would compete for a place in the cache."""
     return max(_BLOCK_CELLS // entries // _FEWEST_ROWS, 1) * _FEWEST_ROWS
 
 

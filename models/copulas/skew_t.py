@@ -89,7 +89,8 @@ def _log_density(
 ) -> None:
     size, count = link(self, "size") or data.shape[0], data.shape[1]
     first_gamma = theta.size - size
-    inverse, log_determinants = precisions(theta, data, size)
+    common = link(self, "factors")
+    inverse, log_determinants = precisions(theta, data, size, common)
     x, gammas, tables = np.empty((size, count)), np.empty((size, count)), np.empty((size, 6, count))
     for t in range(count):
         out[t] = -log_determinants[t] / 2
@@ -103,7 +104,7 @@ def _log_density(
             for k in range(3):
                 tables[i, k, t], tables[i, 3 + k, t] = quantile[1 + k, t], marginal[1 + k, t]
     factors, log_factors = pull_in(x, count)
-    y, g = solve(inverse, x), solve(inverse, gammas)
+    y, g = solve(inverse, x, common), solve(inverse, gammas, common)
     distance, drift, length, log_z = np.zeros(count), np.zeros(count), np.zeros(count), np.empty(count)
     for i in range(size):
         for t in range(count):
@@ -138,7 +139,7 @@ def _log_density(
             d_theta[first_gamma + i] += along + stretch * g[i, t]
             solved[i, t], solved[size + i, t] = y[i, t], g[i, t]
             pulled[i, t], pulled[size + i, t] = pull * y[i, t], along
-    correlation_gradient(inverse, solved, pulled, weights, d_theta, d_s)
+    correlation_gradient(inverse, solved, pulled, weights, common, d_theta, d_s)
     d_theta[first_gamma - 1] = d_nu
 
 
@@ -188,6 +189,7 @@ class SkewT(StudentT):
         log_density=_LOG_DENSITY,
         log_factor=interpolated(_log_factor_curve, centred(3)),
         size=0,
+        factors=0,
     )
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:

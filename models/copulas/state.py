@@ -18,6 +18,7 @@ from cotail.models.copulas.moving import walk
 from cotail.models.copulas.rotated import RotatedCopula
 from cotail.models.kernels.kernel import Array, as_buffer
 from cotail.models.marginals.normal import NORMAL
+from cotail.models.special.decay import decayed
 from cotail.models.special.lookup import nodes, table
 
 
@@ -111,13 +112,11 @@ class MovingState(CopulaState):
 
     def correlations(self, logits: Array) -> Array:
         """Pairs × (rows + 1): the correlations of each of these rows, and of the one after."""
-        from scipy import signal
-
         (z, doubts), (rows, columns) = self._scores(logits), np.triu_indices(len(logits))
         news = (1 - self.a - self.b) * self.target[rows, columns, None] + self.a * z[rows] * z[columns]
         for when, doubt in doubts:
             news[:, when] += self.a * doubt[rows, columns, None]
-        q = signal.lfilter([1], [1, -self.b], np.c_[self.q[rows, columns], news])
+        q = decayed(np.c_[self.q[rows, columns], news], self.b)
         roots, apart = np.sqrt(q[rows == columns]), rows < columns
         return q[apart] / (roots[rows[apart]] * roots[columns[apart]])
 

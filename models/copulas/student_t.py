@@ -60,8 +60,9 @@ def _log_density(
     marginals = evaluate(link(self, "log_density"), quantiles[0], shape)
     x = quantiles[0].reshape(size, count)
     factors, log_factors = pull_in(x, count)
-    inverse, log_determinants = precisions(theta, data, size)
-    y, distance = solve(inverse, x), np.zeros(count)
+    common = link(self, "factors")
+    inverse, log_determinants = precisions(theta, data, size, common)
+    y, distance = solve(inverse, x, common), np.zeros(count)
     for i in range(size):
         for t in range(count):
             distance[t] += x[i, t] * y[i, t]
@@ -80,7 +81,7 @@ def _log_density(
         for t in range(count):
             out[t], d_s[i, t] = out[t] - marginal[t], d_x[t] * slope[t]
         d_nu += dot(d_x, quantiles[2][own]) - dot(weights, marginals[2][own])
-    correlation_gradient(inverse, y, pulled, weights, d_theta, d_s)
+    correlation_gradient(inverse, y, pulled, weights, common, d_theta, d_s)
     d_theta[-1] = d_nu
 
 
@@ -114,7 +115,9 @@ def running_radius(nu: float, residuals: Array) -> Array:
 class StudentT(Gaussian):
     name = "t"
     parameters: tuple[Parameter, ...] = (RHO, Parameter("nu", 0))
-    log_density = _log_density.bind(quantile=STUDENT_T.quantile, log_density=STUDENT_T.log_density, size=0)
+    log_density = _log_density.bind(
+        quantile=STUDENT_T.quantile, log_density=STUDENT_T.log_density, size=0, factors=0
+    )
 
     def coordinates(self, assets: Sequence[str]) -> tuple[Coordinate, ...]:
         return (*super().coordinates(assets), TAIL_INDEX)

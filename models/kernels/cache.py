@@ -23,6 +23,7 @@ import platformdirs
 from numba.core.bytecode import FunctionIdentity
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from cotail.models.kernels.sources import read_sources
@@ -75,7 +76,8 @@ class CodeCache(NullCache):
         return cache_directory() / f"{self.function.__name__}-{key}.bin"
 
     def load_overload(self, signature: Any, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
+        # Stored code needs only the runtime. Numba loads the rest of itself when it has something to compile.
+        rtsys.initialize(target_context)
         try:
             stored = self._path(signature, target_context.codegen()).read_bytes()
         except OSError:

@@ -23,6 +23,7 @@ from cotail.models.kernels.helpers import intrinsic
 from cotail.models.kernels.kernel import _OPTIONS, c_function
 from cotail.models.kernels.sources import read_sources
 from cotail.models.priors import KINDS
+from cotail.models.special.reductions import dot
 
 read_sources(Path(__file__))
 
@@ -114,11 +115,8 @@ def _log_density(count: int, position: Any, gradient: Any, logp: Any, words: Any
     logp[0] = value.item()
     check = logp[0]
     for k in range(size):
-        total = 0.0
-        for j in range(size):
-            total += frame[k, j] * slope[j]
-        gradient[k] = total
-        check += total
+        gradient[k] = dot(frame[k], slope)
+        check += gradient[k]
     return 0 if np.isfinite(check) else _NOT_FINITE
 
 

@@ -33,10 +33,19 @@ def read_sources(path: Path) -> tuple[str, ...]:
 @cache
 def _imports(path: Path) -> list[Path]:
     dynamic = any(name in _text(path) for name in _IMPORTERS)
-    tree = ast.parse(_text(path))
+    tree = ast.parse(_text(path)) if dynamic else _up_to_last_import(_text(path))
     return [
         file for node in (ast.walk(tree) if dynamic else _statements(tree)) for file in _files(path, node)
     ]
+
+
+def _up_to_last_import(text: str) -> ast.Module:
+    """Parsing the rest too would take a tenth of a small job's time."""
+    end = text.find("\n\n\n", max(text.rfind("import"), 0))
+    try:
+        return ast.parse(text if end < 0 else text[:end])
+    except SyntaxError:
+        return ast.parse(text)
 
 
 def _statements(node: ast.AST) -> Iterator[ast.AST]:

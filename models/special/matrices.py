@@ -3,6 +3,9 @@
 Where every column of the data has its own matrix, the data's first ``size`` rows are followed by each matrix's
 log determinant and its inverse, packed: the upper triangle with the diagonal. The same rows of the data's gradient
 then take the gradient in the correlations.
+
+With ``factors``, the flat vector lists Λᵀ in the place of the triangle, where R is ΛΛᵀ with a unit diagonal. The
+"inverse" then holds a few rows from which it follows, and the work grows with the assets and not with their square.
 """
 
 import math
@@ -10,7 +13,6 @@ import math
 import numpy as np
 
 from cotail.models.kernels.kernel import Array, compiled, inlined
-from cotail.models.special.elementary import log_value
 from cotail.models.special.reductions import dot, total_of
 
 # Below this size the call into BLAS costs more than the arithmetic.
@@ -88,48 +90,60 @@ def add_products(out: Array, i: int, a: Array, j: int, b: Array, k: int) -> None
 
 
 @compiled
-def invert_rows(matrices: Array, size: int, log_determinants: Array) -> None:
-    """Invert each column's packed matrix in place, by sweeping. The inner loops run over columns, and vectorise."""
-    count = matrices.shape[1]
-    line, scaled = np.empty((size, count)), np.empty((size, count))
-    log_determinants.fill(0.0)
-    for k in range(size):
-        pivot, reciprocal = matrices[packed(k, k, size)], scaled[k]
-        for t in range(count):
-            log_determinants[t] += log_value(pivot[t])
-        for t in range(count):
-            reciprocal[t] = 1 / pivot[t]
-        for t in range(count):
-            pivot[t] = reciprocal[t]
-        # The entries already swept are kept with their signs turned, so that the result is the inverse itself.
-        for i in range(size):
-            if i != k:
-                entry, own, ratio = matrices[packed(i, k, size)], line[i], scaled[i]
-                sign = -1.0 if i < k else 1.0
-                for t in range(count):
-                    own[t], ratio[t] = -sign * entry[t], entry[t] * reciprocal[t]
-                for t in range(count):
-                    entry[t] = sign * ratio[t]
-        for i in range(size):
-            first = packed(i, i, size) - i
-            for j in range(i, size if i != k else 0):
-                if j != k:
-                    add_products(matrices, first + j, scaled, i, line, j)
+def _factored_precision(loadings: Array) -> tuple[Array, float]:
+    """By Woodbury's identity, R⁻¹ = D - DΛV, where D⁻¹ = I - diag ΛΛᵀ and V = (I + ΛᵀDΛ)⁻¹ΛᵀD."""
+    factors, size = loadings.shape
+    parts, inner, log_determinant = np.zeros((2 * factors + 1, size)), np.zeros((factors, factors)), 0.0
+    for i in range(size):
+        own = 1.0
+        for k in range(factors):
+            own, parts[1 + k, i] = own - loadings[k, i] * loadings[k, i], loadings[k, i]
+        parts[0, i], log_determinant = 1 / own, log_determinant + math.log(own)
+        for k in range(factors):
+            for m in range(factors):
+                inner[k, m] += (i == 0 and k == m) + loadings[k, i] * loadings[m, i] / own
+    flat = np.empty(factors * factors)
+    for k in range(factors):
+        log_determinant += math.log(inner[k, k])
+        for m in range(k + 1, factors):
+            flat[packed(k, m, factors) - k - 1] = inner[k, m] / math.sqrt(inner[k, k] * inner[m, m])
+    inverse, rest = precision(flat, factors)
+    for k in range(factors):
+        for m in range(factors):
+            entry = inverse[k, m] / math.sqrt(inner[k, k] * inner[m, m])
+            for i in range(size):
+                parts[1 + factors + k, i] += entry * loadings[m, i] * parts[0, i]
+    return parts, log_determinant + rest
 
 
 @compiled
-def precisions(flat: Array, data: Array, size: int) -> tuple[Array, Array]:
+def precisions(flat: Array, data: Array, size: int, factors: int) -> tuple[Array, Array]:
     """The inverse, one for all columns or packed for each, and each column's log determinant."""
     if data.shape[0] > size:
         return data[size + 1 :], data[size]
-    inverse, log_determinant = precision(flat, size)
+    inverse, log_determinant = (
+        _factored_precision(flat[: factors * size].reshape(factors, size))
+        if factors
+        else precision(flat, size)
+    )
     return inverse, np.full(data.shape[1], log_determinant)
 
 
 @compiled
-def solve(inverse: Array, x: Array) -> Array:
+def solve(inverse: Array, x: Array, factors: int) -> Array:
     """R⁻¹x."""
-    size = x.shape[0]
+    size, count = x.shape
+    if factors:
+        common, y = product(inverse[1 + factors :], x), np.empty(x.shape)
+        for i in range(size):
+            own = inverse[0, i]
+            for t in range(count):
+                y[i, t] = own * x[i, t]
+            for k in range(factors):
+                loading = own * inverse[1 + k, i]
+                for t in range(count):
+                    y[i, t] -= loading * common[k, t]
+        return y
     if inverse.shape[0] == size:
         return product(inverse, x)
     y = np.zeros(x.shape)
@@ -140,13 +154,33 @@ def solve(inverse: Array, x: Array) -> Array:
 
 
 @compiled
+def _loading_gradient(parts: Array, y: Array, u: Array, weight: float, factors: int, d_flat: Array) -> None:
+    size, loadings = parts.shape[1], parts[1 : 1 + factors]
+    for i in range(size):
+        diagonal = parts[0, i]
+        for k in range(factors):
+            diagonal -= parts[0, i] * loadings[k, i] * parts[1 + factors + k, i]
+        for k in range(factors):
+            d_flat[k * size + i] = weight * (diagonal * loadings[k, i] - parts[1 + factors + k, i])
+    for first in range(0, y.shape[0], size):
+        of_y, of_u = product(loadings, y[first : first + size]), product(loadings, u[first : first + size])
+        for i in range(size):
+            one, other = u[first + i], y[first + i]
+            diagonal = 2 * dot(one, other)
+            for k in range(factors):
+                d_flat[k * size + i] += diagonal * loadings[k, i] - dot(one, of_y[k]) - dot(other, of_u[k])
+
+
+@compiled
 def correlation_gradient(
-    inverse: Array, y: Array, u: Array, weights: Array, d_flat: Array, d_data: Array
+    inverse: Array, y: Array, u: Array, weights: Array, factors: int, d_flat: Array, d_data: Array
 ) -> None:
     """The gradient in R of Σₜ [vₜᵀR⁻¹xₜ - weightₜ/2 · log|R|], given y = R⁻¹x and u = R⁻¹v.
 
     ``y`` and ``u`` may each be several such matrices, one below the other, whose terms add up.
     """
+    if factors:
+        return _loading_gradient(inverse, y, u, total_of(weights), factors, d_flat)
     count, fixed = y.shape[1], inverse.shape[0] == d_data.shape[0]
     size = d_data.shape[0] if fixed else d_data.shape[0] - inverse.shape[0] - 1
     if fixed:
@@ -162,7 +196,7 @@ def correlation_gradient(
         for j in range(i + 1, size):
             entry, out = inverse[packed(i, j, size)], d_data[size + 1 + packed(i, j, size)]
             for t in range(count):
-                out[t] = -weights[t] * entry[t]
-            for first in range(0, y.shape[0], size):
+                out[t] = -weights[t] * entry[t] - u[i, t] * y[j, t] - u[j, t] * y[i, t]
+            for first in range(size, y.shape[0], size):
                 for t in range(count):
                     out[t] -= u[first + i, t] * y[first + j, t] + u[first + j, t] * y[first + i, t]

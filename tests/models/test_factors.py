@@ -38,6 +38,16 @@ def test_gradients_match_finite_differences(returns, copula, factors):
     np.testing.assert_allclose(target(at)[1], slopes, rtol=2e-3, atol=2e-3)
 
 
+@pytest.mark.parametrize(("copula", "factors"), [("gaussian", 1), ("t", 3), ("skew-t", 2)])
+def test_the_likelihood_on_loadings_is_that_of_the_whole_matrix(returns, copula, factors):
+    model = bind(cotail.Model("ranks", copula, factors=factors), returns.select(rows=slice(40)))
+    point = model.problem.constrain(np.random.default_rng(1).normal(0, 1, len(model.coordinates)))
+    whole = model.copula.log_density.rows(State(model, point).theta, model.data)
+    terms, _, slopes = model.problem.kernel.rows(model.problem.slots(point), model.data)
+    np.testing.assert_allclose(terms, whole[0], rtol=1e-9)
+    np.testing.assert_allclose(slopes, whole[2], rtol=1e-7, atol=1e-9)
+
+
 def test_the_chains_agree_and_recover_the_truth(fit):
     table = fit.to_frame().filter(regex=r"copula\.(rho|nu)", axis=0)
     errors = (table["mean"] - [*CORRELATIONS, 6]) / table["sd"]

@@ -1,0 +1,149 @@
+"""Chains of short Hamiltonian moves: the quick way through the nearly normal posterior of a long sample.
+
+In a frame where the posterior is nearly a standard normal, three gradients give an almost independent draw, and NUTS
+spends eight. Every move is Metropolis-corrected, and the usual diagnostics judge the chains. Where the moves
+diverge or are often rejected, the chains give up, and NUTS takes over.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cotail.inference.execution import interrupts
+from cotail.inference.execution.threads import thread_map
+from cotail.inference.posterior.frames import Frame, fitted_frame
+from cotail.inference.posterior.nuts import Chains, starting_position
+from cotail.inference.posterior.target import Target
+from cotail.inference.posterior.trajectories import GRADIENT, PLACE, POSITION
+from cotail.inference.settings import derived_seed, generator
+from cotail.models.kernels.density import DATA
+from cotail.models.kernels.kernel import Array, as_buffer
+
+_WARM_UP, _LEAST_WARM_UP = 200, 30
+# In quarter turns, which take a normal posterior to an independent draw. Longer moves cross skewed tails sooner.
+# Where each draw has its own data, they would overshoot that draw's posterior.
+_TURNS, _TURNS_TO_NEW_DATA = (1.05, 1.5), (0.82, 1.2)
+_STEPS, _MOST_STEPS, _WINDOW, _ACCEPTANCE = 3, 8, 25, 0.75
+# Errors in energy that show a step too long for some corner of the posterior, and that NUTS would call a divergence.
+_WILD, _DIVERGENT, _MOST_WILD = 10, 1000, 0.005
+# The most that draws may have too much or too little variance, unless it is within so many standard errors.
+_MOST_EXCESS, _CHANCE = 0.15, 4.5
+# Data to work through between checks for Ctrl-C.
+_CELLS_AT_ONCE = 2**19
+
+
+def warm_up(chains: int) -> int:
+    """How many moves each chain makes before its draws."""
+    return max(_WARM_UP // chains, _LEAST_WARM_UP)
+
+
+@dataclass(frozen=True)
+class NewData:
+    """Gives each draw its own data. ``of`` takes the chain and the draw, and each draw makes ``moves``."""
+
+    of: Callable[[tuple[int, int]], Array]
+    moves: int
+
+
+class _Chain:
+    """Its steps only ever get shorter, so they soon stop changing."""
+
+    def __init__(self, frame: Frame, place: Array, seed: int, steps: int) -> None:
+        self.frame, self.place, self.steps, self.wild = frame, place, steps, 0
+        # Chains with the same seed share their luck at any size, which keeps coupled ones together.
+        self.luck, self.pushes = generator(seed, "luck"), generator(seed, "momenta")
+
+    def run(
+        self, count: int, momenta: Array | None, data: NewData | None = None, number: int = 0
+    ) -> tuple[Array, Array] | None:
+        """Each draw's state, and each move's statistics; None once the steps would have to be too short."""
+        target, header = self.frame.target, self.frame.target.header.copy()
+        momenta = self.pushes.standard_normal((count, target.size)) if momenta is None else as_buffer(momenta)
+        turns = self.luck.uniform(*(_TURNS_TO_NEW_DATA if data else _TURNS), count)
+        luck = np.column_stack([math.pi / 2 * turns, self.luck.exponential(size=count)])
+        states, energies, steps = np.empty((count + 1, 3, target.size)), np.empty((count, 2)), np.empty(count)
+        states[0, PLACE] = self.place
+        moves = data.moves if data else 1
+        piece = moves if data else max(_CELLS_AT_ONCE // target.problem.data.size, 5)
+        for window in range(0, count, _WINDOW * moves):
+            end = min(window + _WINDOW * moves, count)
+            for first in range(window, end, piece):
+                interrupts.check()
+                if data:
+                    header[DATA] = (own := as_buffer(data.of((number, first // moves)))).ctypes.data
+                    assert own.shape == target.problem.data.shape
+                part = slice(first, min(first + piece, end))
+                parts = momenta[part], luck[part], states[first : part.stop + 1], energies[part]
+                self.frame.follow(header, self.steps, *parts)
+            steps[window:end], errors = self.steps, np.nan_to_num(energies[window:end, 1], nan=np.inf)
+            self.wild += (errors > _WILD).sum()
+            if self.wild > 1 or np.exp(-errors.clip(0)).mean() < _ACCEPTANCE:
+                self.steps, self.wild = self.steps + 1, 0
+            if self.steps > _MOST_STEPS:
+                return None
+        self.place = states[-1, PLACE]
+        return states[moves::moves], np.column_stack([energies, steps, luck[:, 0] / steps])
+
+
+def _kept_up(states: Array) -> bool:
+    """If each draw is from the posterior of its own data, then in each direction E[-place · gradient] = 1."""
+    products = -(states[:, PLACE] - states[:, PLACE].mean(axis=0)) * states[:, GRADIENT]
+    errors = products.std(axis=0) / math.sqrt(len(products))
+    return bool((np.abs(products.mean(axis=0) - 1) < np.maximum(_MOST_EXCESS, _CHANCE * errors)).all())
+
+
+class MovingChains:
+    """Chains that have warmed up, and can be drawn from again and again."""
+
+    def __init__(self, chains: list[_Chain]) -> None:
+        self._chains = chains
+
+    @classmethod
+    def warmed(cls, mode: Target, count: int, seed: int, momenta: Array | None = None) -> MovingChains | None:
+        """``momenta``, here and for `draw`, are chains × moves × coordinates, and must be standard normal."""
+        moves = warm_up(count)
+
+        def explore(number: int) -> tuple[Array, Array] | None:
+            own = derived_seed(seed, "warm-up", number)
+            chain = _Chain(Frame.plain(mode), starting_position(mode, own), own, _STEPS + 1)
+            return chain.run(moves, None if momenta is None else momenta[number])
+
+        runs = [run[0][moves // 5 :, POSITION] for run in thread_map(explore, range(count)) if run]
+        if len(runs) < count or any(len(np.unique(run[:, 0])) < len(run) / 3 for run in runs):
+            return None
+        frame, places = fitted_frame(mode, np.concatenate(runs))
+        starts = places.reshape(count, -1, mode.size)[:, -1]
+        return cls([_Chain(frame, start, derived_seed(seed, k), _STEPS) for k, start in enumerate(starts)])
+
+    def draw(self, draws: int, momenta: Array | None = None, data: NewData | None = None) -> Chains | None:
+        moves = data.moves if data else 1
+
+        def run(number: int) -> tuple[Array, Array] | None:
+            return self._chains[number].run(
+                draws * moves, None if momenta is None else momenta[number], data, number
+            )
+
+        runs = [found for found in thread_map(run, range(len(self._chains))) if found]
+        if len(runs) < len(self._chains):
+            return None
+        states, statistics = (np.array(parts) for parts in zip(*runs, strict=True))
+        if not (statistics[..., 1] < _DIVERGENT).all() or (statistics[..., 1] > _WILD).mean() > _MOST_WILD:
+            return None
+        if data and not _kept_up(np.concatenate(states)):
+            return None
+        energy, _, steps, size = np.moveaxis(statistics[:, moves - 1 :: moves], 2, 0)
+        never = np.zeros(energy.shape, dtype=bool)
+        return Chains(
+            self._chains[0].frame.target.point(states[:, :, POSITION]),
+            {
+                "diverging": never,
+                "energy": energy,
+                "n_steps": steps.astype(np.uint64),
+                "step_size": size,
+                "maxdepth_reached": never,
+            },
+        )

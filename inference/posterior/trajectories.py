@@ -1,0 +1,97 @@
+"""The compiled loop of a chain of Hamiltonian moves. It imports little, so that few edits compile it anew."""
+
+import math
+
+import numpy as np
+
+from cotail.models.kernels.calls import call_density
+from cotail.models.kernels.kernel import Array, compiled, entry_point
+from cotail.models.special.reductions import dot
+
+# A state's rows: the place in the frame, the gradient there, and the target's position.
+PLACE, GRADIENT, POSITION = range(3)
+# A warp's table has a node at every multiple of this, to either side of 0.
+WARP_STEP = 0.125
+
+
+@compiled
+def _density(address: int, header: Array, axes: Array, funnel: Array, warps: Array, state: Array) -> float:
+    """The log density at a state's place. Fills in its other rows. `frames.Frame` describes the three maps."""
+    place, gradient, position = state[PLACE], state[GRADIENT], state[POSITION]
+    size, logp = place.size, np.empty(1)
+    work = np.empty((4, size))
+    straight, slopes, stretch, bend = work[0], work[1], work[2], work[3]
+    for k in range(size):
+        straight[k] = axes[k, size] + dot(axes[k][:size], place) if axes.size else place[k]
+    flare, along = funnel[size], dot(straight, funnel[:size])
+    width, volume = math.exp(flare * along), (size - 1) * flare * along
+    for k in range(size):
+        position[k], stretch[k], bend[k] = width * straight[k] + (1 - width) * along * funnel[k], 1.0, 0.0
+    for k in range(warps.shape[0]):
+        last = warps.shape[2] - 1
+        at = position[k] / WARP_STEP + last / 2
+        node = int(at) if 0 < at < last else last * (at > 0)
+        beyond = (at - node) * WARP_STEP
+        curve = (warps[k, 1, node + 1] - warps[k, 1, node]) / WARP_STEP if 0 < at < last else 0.0
+        stretch[k] = warps[k, 1, node] + curve * beyond
+        position[k] = warps[k, 0, node] + beyond * (warps[k, 1, node] + stretch[k]) / 2
+        volume, bend[k] = volume + math.log(stretch[k]), curve / stretch[k]
+    if call_density(address, size, position, slopes, logp, header):
+        return -math.inf
+    for k in range(size):
+        slopes[k] = slopes[k] * stretch[k] + bend[k]
+    rise = dot(slopes, funnel[:size])
+    pull = (1 - width) * rise + flare * (width * (dot(slopes, straight) - rise * along) + size - 1)
+    for k in range(size):
+        slopes[k] = width * slopes[k] + pull * funnel[k]
+        gradient[k] = 0.0 if axes.size else slopes[k]
+    for k in range(axes.shape[0]):
+        for j in range(size):
+            gradient[j] += slopes[k] * axes[k, j]
+    return logp[0] + volume
+
+
+@entry_point
+def follow(
+    address: int,
+    header: Array,
+    axes: Array,
+    funnel: Array,
+    warps: Array,
+    steps: int,
+    momenta: Array,
+    luck: Array,
+    states: Array,
+    energies: Array,
+) -> float:
+    """Make a move for each momentum. The motion under a standard normal is an exact rotation, and the rest kicks.
+
+    ``luck`` holds each move's angle, and the error in energy that it may have. ``states`` holds the first state's
+    place, and gets the state after each move. ``energies`` gets each move's first energy, and its error.
+    Gives the last state's log density.
+    """
+    size, p = momenta.shape[1], np.empty(momenta.shape[1])
+    logp = _density(address, header, axes, funnel, warps, states[0])
+    for move in range(momenta.shape[0]):
+        start, state, step, reached = states[move], states[move + 1], luck[move, 0] / steps, logp
+        x, gradient, cos, sin = state[PLACE], state[GRADIENT], math.cos(step), math.sin(step)
+        for k in range(size):
+            x[k], gradient[k], p[k] = start[PLACE, k], start[GRADIENT, k], momenta[move, k]
+        before = dot(p, p) / 2 - logp
+        for _ in range(steps):
+            for k in range(size):
+                kicked = p[k] + step / 2 * (gradient[k] + x[k])
+                x[k], p[k] = cos * x[k] + sin * kicked, cos * kicked - sin * x[k]
+            reached = _density(address, header, axes, funnel, warps, state)
+            if reached == -math.inf:
+                break
+            for k in range(size):
+                p[k] += step / 2 * (gradient[k] + x[k])
+        energies[move, 0], energies[move, 1] = before, dot(p, p) / 2 - reached - before
+        if energies[move, 1] < luck[move, 1]:
+            logp = reached
+        else:
+            for row in range(3):
+                for k in range(size):
+                    state[row, k] = start[row, k]
+    return logp

@@ -1,0 +1,132 @@
+"""The quick sampler of long samples, against closed forms and against NUTS. The data are simulated or arch's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import cotail
+from cotail.inference.posterior import hamiltonian, marginals, sampling
+from cotail.inference.posterior.frames import fitted_frame
+from cotail.inference.posterior.optimum import whiten
+from cotail.inference.posterior.sampling import MOVES_NOTE, Sampling, sample, sample_by_moves
+from cotail.inference.posterior.trajectories import GRADIENT, POSITION
+from cotail.models.joint import bind
+
+
+@pytest.fixture(scope="module")
+def real():
+    return cotail.demo_returns(last=500)
+
+
+@pytest.fixture(scope="module")
+def moving(as_returns):
+    rng = np.random.default_rng(1)
+    loading = 0.8 + 0.7 * np.sin(np.arange(500) / 40)[:, None]
+    return as_returns(0.01 * (rng.standard_normal((500, 5)) + loading * rng.standard_normal((500, 1))))
+
+
+def by_nuts(model, returns, **settings):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sampling, "_MANY_ROWS", np.inf)
+        return model.fit(returns, seed=2, **settings)
+
+
+def assert_same_posterior(fit, right):
+    assert fit.diagnostics.ok
+    assert [MOVES_NOTE in own.notes for own in (fit, right)] == [True, False]
+    found, right = (own._posterior.flat for own in (fit, right))
+    # Where the reference puts the quantiles. With 700 effective draws of each, this is four standard errors.
+    for share in (0.05, 0.5, 0.95):
+        below = (found < np.quantile(right, share, axis=0)).mean(axis=0)
+        assert_allclose(below, share, atol=4 * np.sqrt(2 * share * (1 - share) / 700))
+
+
+@pytest.mark.parametrize("kind", ["warped", "funnel"])
+def test_a_frame_has_the_exact_density_and_gradient(kind, real, moving):
+    problem = (
+        bind(cotail.Model(), real).marginal_problem(0)
+        if kind == "warped"
+        else bind(cotail.Model("ranks", "dcc-gaussian"), moving).problem
+    )
+    mode = whiten(problem)
+    draws = mode.position(np.concatenate(sample(mode, Sampling(50, seed=1)).chains.points))
+    frame, places = fitted_frame(mode, draws)
+    assert np.ptp(frame.warps[:, 1], axis=1).any() if kind == "warped" else frame.funnel[-1] > 0.05
+    assert_allclose(frame.target.point(frame.at(places[0])[1][POSITION]), mode.point(draws[0]), atol=2e-3)
+    constants = []
+    # The last lies beyond the ends of the warps' tables.
+    for place in (*places[:3], np.r_[-7, 7, np.zeros(mode.size - 2)]):
+        sides = [[frame.at(place + side * e) for e in np.eye(mode.size)] for side in (1e-5, -1e-5)]
+        slopes = np.subtract(*([value for value, _ in own] for own in sides)) / 2e-5
+        jacobian = np.subtract(*([state[POSITION] for _, state in own] for own in sides)) / 2e-5
+        value, state = frame.at(place)
+        assert_allclose(state[GRADIENT], slopes, rtol=2e-3, atol=2e-3)
+        constants.append(value - frame.target(state[POSITION])[0] - np.linalg.slogdet(jacobian)[1])
+    assert np.ptp(constants) < 1e-5
+
+
+def test_the_moves_find_a_normal_samples_known_posterior(as_returns):
+    values = np.random.default_rng(1).normal(0.001, 0.01, 600)
+    fit = cotail.Model("normal", volatility="constant").fit(as_returns(values), draws=2000, seed=1)
+    assert MOVES_NOTE in fit.notes
+    # The priors are flat beside so many rows.
+    mean = stats.t(599, values.mean(), values.std(ddof=1) / np.sqrt(600))
+    variance = stats.invgamma(599 / 2, scale=600 * values.var() / 2)
+    assert stats.kstest(fit._parameters["A.mu"].ravel()[::4], mean.cdf).pvalue > 0.01
+    assert stats.kstest(fit._parameters["A.scale"].ravel()[::4] ** 2, variance.cdf).pvalue > 0.01
+
+
+@pytest.fixture(scope="module")
+def reference(real):
+    return by_nuts(cotail.Model(), real)
+
+
+def test_the_default_posterior_and_its_coupling_are_those_of_nuts(real, reference):
+    fit = cotail.Model().fit(real, seed=1)
+    assert_same_posterior(fit, reference)
+    # A long book's interval shows too little coupling, and a hedge's too little or too much.
+    for weights in ([0.5, 0.5], [1, -0.8]):
+        found, right = (
+            own.risk(weights, 0.99, simulations=2**18).to_frame().iloc[0] for own in (fit, reference)
+        )
+        width = right["var_upper"] - right["var_lower"]
+        assert found["var"] == pytest.approx(right["var"], abs=0.1 * width)
+        assert found["var_upper"] - found["var_lower"] == pytest.approx(width, rel=0.25)
+
+
+def test_a_marginal_that_needs_nuts_is_coupled_to_the_rest(real, reference, monkeypatch):
+    model = reference._posterior.model
+
+    def first_only(mode, *rest):
+        return sample_by_moves(mode, *rest) if "SP500" in mode.problem.coordinates[0].name else None
+
+    monkeypatch.setattr(marginals, "sample_by_moves", first_only)
+    found = marginals.sample_marginals(model, Sampling(seed=1))
+    columns = [k for k, c in enumerate(model.coordinates) if c.name.endswith(".level")]
+    apart, coupled, right = (
+        stats.spearmanr(np.concatenate(points)[:, columns]).statistic
+        for points in (found.judged, found.coupled, reference._posterior.points)
+    )
+    assert abs(apart) < 0.1 < right
+    assert coupled == pytest.approx(right, abs=0.1)
+
+
+def test_moving_correlations_among_several_assets_are_those_of_nuts(moving):
+    model = cotail.Model("normal", "dcc-gaussian", "constant")
+    assert_same_posterior(
+        model.fit(moving, method="two-stage", seed=1), by_nuts(model, moving, method="two-stage")
+    )
+
+
+def test_nuts_takes_over_from_moves_that_diverge(normal_fit, monkeypatch):
+    mode = whiten(normal_fit._posterior.model.problem)
+    assert sample(mode, Sampling(200, seed=1)).notes == (MOVES_NOTE,)
+    monkeypatch.setattr(hamiltonian, "_DIVERGENT", 0)
+    run = sample(mode, Sampling(200, seed=1))
+    assert MOVES_NOTE not in run.notes
+    assert run.diagnostics.ok
+    short = replace(mode.problem, weights=mode.problem.weights / 5)
+    assert not sampling.is_long(short)
