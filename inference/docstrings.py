@@ -186,6 +186,24 @@ interval : float
 simulations, seed : int
     The number of scenarios, and their seed.
 """,
+    "backtest": """
+assets : pandas.DataFrame
+    The main table for each asset held alone.
+windows : pandas.DataFrame
+    How each refit went, with its diagnostics.
+verdicts : tuple of str
+    The outcome at each level, in words.
+returns : Returns
+    The data.
+weights : dict
+    The portfolio.
+method : str
+    How the fits were made.
+horizon, seed : int
+    The rows that each forecast spans, and the seed of the random numbers.
+interval : float
+    The probability of the credible bands.
+""",
     "forecast_errors": """
 InputError
     If an argument is out of its range, the weights name an asset that the data lack, or the model is of ranks,
@@ -208,6 +226,7 @@ FitError
 >>> fit = cotail.Model().fit(cotail.demo_returns(last=400), seed=1)
 """,
 }
+_ENTRIES["options"] = _ENTRIES["reading"].replace("**reading", "**options")
 
 
 def documented[T](item: T) -> T:

@@ -74,7 +74,7 @@ def test_a_docstring_names_exactly_the_arguments_and_has_its_sections(name):
         assert found["Returns"].strip()
     if arguments(item) and name not in RAISE_NOTHING:
         assert entries(found["Raises"])
-    passed_on = {"**reading": [own.name for own in fields(Options)]}
+    passed_on = {stars: [own.name for own in fields(Options)] for stars in ("**reading", "**options")}
     passed_on["**choices"] = arguments(cotail.compare)[1:]
     for stars in set(passed_on) & set(arguments(item)):
         listed = re.findall(r"``(\w+)``", found["Parameters"].partition(stars)[2])

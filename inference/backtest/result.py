@@ -119,23 +119,7 @@ class Backtest(JudgedForecasts):
     ----------
     model : Model
         The model, with every open choice settled.
-    assets : pandas.DataFrame
-        The main table for each asset held alone.
-    windows : pandas.DataFrame
-        How each refit went, with its diagnostics.
-    verdicts : tuple of str
-        The outcome at each level, in words.
-    returns : Returns
-        The data.
-    weights : dict
-        The portfolio.
-    method : str
-        How the fits were made.
-    horizon, seed : int
-        The rows that each forecast spans, and the seed of the random numbers.
-    interval : float
-        The probability of the credible bands.
-    {caveats}
+    {backtest, caveats}
 
     Examples
     --------

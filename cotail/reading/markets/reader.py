@@ -152,7 +152,7 @@ def read_for(source: Any, weights: WeightsLike) -> Returns:
 
 
 @documented
-def read_data(source: Source | Sequence[Source], **reading: Any) -> MarketData:
+def read_data(source: Source | Sequence[Source], **options: Any) -> MarketData:
     """Read data as `read_returns` does, and also keep each series as it was before they were aligned.
 
     Use it to see how a file was understood. Series that cannot be aligned are no error here.
@@ -161,7 +161,7 @@ def read_data(source: Source | Sequence[Source], **reading: Any) -> MarketData:
     ----------
     source : path, file, DataFrame, Series, array, Returns or list of them
         Anything that `read_returns` takes.
-    {reading}
+    {options}
 
     Returns
     -------
@@ -182,13 +182,13 @@ def read_data(source: Source | Sequence[Source], **reading: Any) -> MarketData:
     >>> cotail.read_data("SP500.csv").to_frame().index.tolist()
     ['SP500']
     """
-    options = Options.checked(**reading)
-    found = Reading.of(source, options)
-    series = tuple(found.series)
+    checked = Options.checked(**options)
+    reading = Reading.of(source, checked)
+    series = tuple(reading.series)
     try:
-        returns = found.returns(options)
+        returns = reading.returns(checked)
     except InputError as error:
-        return MarketData(series, None, tuple(found.notes), (*found.warnings, str(error)))
+        return MarketData(series, None, tuple(reading.notes), (*reading.warnings, str(error)))
     return MarketData(series, returns, returns.notes, (*returns.warnings, *obstacles(returns)))
 
 
