@@ -458,6 +458,6 @@ class Predictive(Result):
         >>> stress.replay[["start", "end"]].to_numpy().tolist()
         [['2018-10-01', '2018-10-31']]
         """
-        request = RiskRequest.of(self._data, weights, levels, 1, value, interval, simulations)
+        request = RiskRequest.of(self._data, weights, levels, 1, value, interval, simulations, ample=True)
         shocks = make_shocks(self._data, fixed, below, above, needed=not replay)
         return find_stress(self._members(), request, shocks, seed, replay)

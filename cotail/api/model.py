@@ -88,6 +88,7 @@ class Model(Specification):
         chains: int = DEFAULT_CHAINS,
         seed: int = 0,
         interval: float = DEFAULT_INTERVAL,
+        scheduler: str | None = None,
     ) -> Fit:
         """Fit the model to returns.
 
@@ -98,6 +99,9 @@ class Model(Specification):
         Parameters
         ----------
         {returns, method, draws, chains, seed, interval}
+        scheduler : str, optional
+            The address of a Dask scheduler, such as ``"tcp://head:8786"``. The marginals of a two-stage fit are
+            then sampled on its workers, with the same result.
 
         Returns
         -------
@@ -116,7 +120,8 @@ class Model(Specification):
         """
         check_vine_options(self)
         settings, probability = Sampling(draws, chains, seed), check_interval(interval)
-        return Fit(fit_posterior(bind(self, read_returns(returns)), method, settings), probability)
+        model, cluster = bind(self, read_returns(returns)), Execution(scheduler=scheduler).scheduler
+        return Fit(fit_posterior(model, method, settings, scheduler=cluster), probability)
 
     @documented
     @using_cores()

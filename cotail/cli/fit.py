@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cotail.cli.data_options import DataOptions, Files
+from cotail.cli.execution_options import Scheduler
 from cotail.cli.groups import expand_groups, output_option
 from cotail.cli.model_options import FitOptions, ModelOptions, given
 from cotail.cli.progress import showing_progress
@@ -32,6 +33,7 @@ def fit(
     estimators: Annotated[
         bool, typer.Option("--estimators", help="Fit by every method, and set the estimates side by side.")
     ] = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit one model, and show its parameters."""
     from cotail.inference.posterior.correlations import check_moving
@@ -45,16 +47,16 @@ def fit(
     if correlations:
         check_moving(bind(chosen, returns))
     if estimators:
-        if save or fitting.method or correlations:
+        if save or fitting.method or correlations or scheduler:
             raise InputError(
-                "--estimators fits by every method, so it takes no --method, --save or --correlations."
+                "--estimators fits by every method, so it takes no --method, --save, --correlations or --scheduler."
             )
         with showing_progress():
             table = chosen.compare_estimators(returns, **fitting.arguments())
         output.deliver(table)
         return
     with showing_progress():
-        result = chosen.fit(returns, **fitting.arguments(), interval=interval)
+        result = chosen.fit(returns, **fitting.arguments(), interval=interval, scheduler=scheduler)
     output.deliver(
         result, files=[(save, result.save), (correlations, lambda path: export(result.correlations(), path))]
     )

@@ -95,13 +95,17 @@ def scenario_source(
     from cotail.inference.risk.scenarios import NO_MARGINALS
     from cotail.models.specification import RANKS
 
-    if not stack and (running.scheduler or running.checkpoint):
+    if not stack and running.checkpoint:
         raise InputError(
-            "--scheduler and --checkpoint share out several models, and this fits one. Add --stack or leave "
-            "them out. To keep one fit, use cotail fit --save."
+            "--checkpoint keeps several models' fits, and this fits one. Add --stack or leave it out. To keep one "
+            "fit, use cotail fit --save."
         )
     with showing_progress(), using_cores(Execution(running.jobs).local_cores):
         if not stack and (fit := saved_fit(files, data, model, fitting)):
+            if running.scheduler:
+                raise InputError(
+                    "--scheduler shares out the fitting, and a saved fit needs none. Leave it out."
+                )
             yield fit
             return
         returns = read_for_book(files, data, needed, model, running, stack)
@@ -112,4 +116,4 @@ def scenario_source(
         if stack:
             yield cotail.compare(returns, **model.several(), **fitting.arguments(), **running.arguments())
         else:
-            yield model.one().fit(returns, **fitting.arguments())
+            yield model.one().fit(returns, **fitting.arguments(), scheduler=running.scheduler)

@@ -21,7 +21,7 @@ from cotail.inference.posterior.two_stage import sample_two_stage
 from cotail.inference.settings import progress
 from cotail.inference.vines import flattery_warnings, restored_vine, vine_notes, with_vine
 from cotail.models.copulas.naming import VINE
-from cotail.models.errors import FitError, unknown
+from cotail.models.errors import FitError, InputError, unknown
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
 from cotail.models.specification import takes_factors
@@ -138,13 +138,27 @@ def choose_method(
 
 
 def fit_posterior(
-    model: JointModel, method: str | None, settings: Sampling, *, scoring: bool = False
+    model: JointModel,
+    method: str | None,
+    settings: Sampling,
+    *,
+    scoring: bool = False,
+    scheduler: str | None = None,
 ) -> Posterior:
     method, notes = choose_method(model, method, scoring=scoring)
+    if scheduler and (method != "two-stage" or model.ranked):
+        raise InputError(
+            "--scheduler shares out the marginals of a two-stage fit, and this fit "
+            + (
+                "has none. Leave it out."
+                if model.ranked
+                else f"is {method}. Add --method two-stage, or leave it out."
+            )
+        )
     started = time.perf_counter()
     model = with_vine(model)
     choosing = time.perf_counter() - started
-    posterior = _fit(model, method, settings, notes)
+    posterior = _fit(model, method, settings, notes, scheduler)
     posterior.seconds.update({"choose": choosing} if model.has_vine else {})
     if scoring and model.has_vine and posterior.bayesian:
         from cotail.inference.vines.choice import flattery
@@ -153,7 +167,9 @@ def fit_posterior(
     return posterior
 
 
-def _fit(model: JointModel, method: str, settings: Sampling, notes: tuple[str, ...]) -> Posterior:
+def _fit(
+    model: JointModel, method: str, settings: Sampling, notes: tuple[str, ...], scheduler: str | None
+) -> Posterior:
     if not model.coordinates:
         points = np.empty(
             (settings.chains, settings.draws or DEFAULT_DRAWS, 0)
@@ -168,14 +184,18 @@ def _fit(model: JointModel, method: str, settings: Sampling, notes: tuple[str, .
     compile_problem(model.problem)
     compiled = time.perf_counter()
     with using_cores():
-        parts = _classical(model, method) if method in POINT_METHODS else _bayesian(model, method, settings)
+        parts = (
+            _classical(model, method)
+            if method in POINT_METHODS
+            else _bayesian(model, method, settings, scheduler)
+        )
     apart = model.known is not None and not model.ranked and method not in ("joint", "mle")
     parts["own_notes"] = notes + (_APART,) * apart + parts["own_notes"]
     seconds = {"compile": compiled - started, "sample": time.perf_counter() - compiled}
     return Posterior(model, method, settings.seed, seconds=seconds, **parts)
 
 
-def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict[str, Any]:
+def _bayesian(model: JointModel, method: str, settings: Sampling, scheduler: str | None) -> dict[str, Any]:
     progress.info("Sampling %s", model.label)
     if (
         len(model.assets) > _MOST_FREE_ASSETS
@@ -191,9 +211,13 @@ def _bayesian(model: JointModel, method: str, settings: Sampling) -> dict[str, A
     if method == "two-stage" and model.copula.name == VINE:
         from cotail.inference.vines.trees import sample_tree_by_tree
 
-        run = sample_tree_by_tree(model, settings)
+        run = sample_tree_by_tree(model, settings, scheduler)
     else:
-        run = sample_two_stage(model, settings) if staged else sample(whiten(model.problem), settings)
+        run = (
+            sample_two_stage(model, settings, scheduler=scheduler)
+            if staged
+            else sample(whiten(model.problem), settings)
+        )
     chains = run.chains
     return {
         "points": chains.points,

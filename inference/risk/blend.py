@@ -15,6 +15,7 @@ from scipy import special
 
 from cotail.inference.risk.portfolio import Portfolio
 from cotail.models.kernels.kernel import Array
+from cotail.models.special.decay import decayed
 from cotail.models.state import State
 
 # RiskMetrics' decay, on absolute returns, with a tenth of the weight on their long-run mean.
@@ -62,8 +63,6 @@ def find_blend(state: State, book: Portfolio, horizons: tuple[int, ...]) -> Blen
 
     A user's pricing function may have any shape, so the past of its linear stand-in is no guide.
     """
-    from scipy import signal
-
     model = state.model
     if not model.copula.moving or model.volatility.recursion is None or book.held.sum() < 2 or book.repriced:
         return None
@@ -84,7 +83,7 @@ def find_blend(state: State, book: Portfolio, horizons: tuple[int, ...]) -> Blen
     variance = (stakes**2).sum(axis=0) + 2 * (stakes[rows] * stakes[columns] * correlations).sum(axis=0)
     moves = np.abs(book.losses(model.units[:, None] * [own.residual[shared] for own in paths]))
     news = np.r_[moves[:_FIRST_ROWS].mean(), (1 - _MEMORY) * moves]
-    own = (1 - _REACTION) * moves.mean() + _REACTION * signal.lfilter([1], [1, -_MEMORY], news)
+    own = (1 - _REACTION) * moves.mean() + _REACTION * decayed(news, _MEMORY)
     gaps = np.log(own * np.mean(moves / own[:-1])) - np.log(variance) / 2
 
     weights = np.linspace(0, 1, 21) * (1 - np.mean(variance / apart**2)) ** 2

@@ -267,9 +267,9 @@ def _sample_trees(
     return points, Run(drawn, Diagnostics(), (NOTE,)), tuple(problems)
 
 
-def sample_tree_by_tree(model: JointModel, settings: Sampling) -> Run:
+def sample_tree_by_tree(model: JointModel, settings: Sampling, scheduler: str | None = None) -> Run:
     if not model.ranked:
-        return sample_two_stage(model, settings, _sample_trees)
+        return sample_two_stage(model, settings, _sample_trees, scheduler)
     points, run, problems = _sample_trees(
         model, np.empty((settings.chains, settings.first_draws, 0)), settings
     )

@@ -254,6 +254,17 @@ def test_a_cluster_fits_pairs_as_this_machine_does(cluster, market):
     pd.testing.assert_frame_equal(there.scores, here.scores, check_exact=True)
 
 
+def test_a_cluster_samples_marginals_as_this_machine_does(cluster, tmp_path, command_line, little_simulation):
+    cotail.demo_returns(last=500).frame.to_csv(tmp_path / "long.csv")
+    command = ["risk", str(tmp_path / "long.csv"), "--input", "log", "--json", "--draws", "100"]
+    there, here = (command_line(*command, *where)[:2] for where in (["--scheduler", cluster[0]], []))
+    assert there == here
+    assert json.loads(there[1])["method"] == "two-stage"
+    status, _, errors = command_line(*command, "--scheduler", cluster[0], "--method", "ifm")
+    assert status == 2
+    assert "Add --method two-stage" in errors
+
+
 def test_a_cluster_assesses_funds_as_this_machine_does(cluster, market, tmp_path, command_line):
     index = market.frame["SP500"].iloc[:120]
     noise = np.random.default_rng(1).normal(0, 0.002, index.size)
