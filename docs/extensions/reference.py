@@ -17,6 +17,7 @@ from typer.main import get_command
 
 import cotail
 from cotail.cli import app as command_line
+from cotail.inference.result import Result
 
 _COMMANDS = get_command(command_line).commands
 _PYTHON = re.compile(r"(cotail\.)?((\w+)(?:\.\w+)?)(?:\(\))?")
@@ -40,6 +41,21 @@ def _api_page(name: str) -> str:
 def _api_file(name: str) -> str:
     """`Pairs` and `pairs` need different files where letter case does not count."""
     return f"generated/{'class' if _is_class(name) else 'function'}-{name}"
+
+
+def _hide_constructor(
+    app: Sphinx, what: str, name: str, found: object, *_: object
+) -> tuple[str, None] | None:
+    """Users get results from calls, and never make one."""
+    return ("", None) if inspect.isclass(found) and issubclass(found, Result) else None
+
+
+def _keep_first_line(
+    app: Sphinx, what: str, name: str, found: object, options: object, lines: list[str]
+) -> None:
+    """Napoleon would take the words before a colon in an attribute's first line for its type."""
+    if what in ("attribute", "property") and lines:
+        lines[:0] = ["..", ""]
 
 
 def _prose(text: str) -> str:
@@ -112,8 +128,8 @@ def _link_code(app: Sphinx, tree: nodes.document) -> None:
 def _tidy(app: Sphinx, tree: nodes.document, page: str) -> None:
     """Sphinx sets a link to a page in plain text, and leaves the dash after a parameter to smart quotes."""
     for text in list(tree.findall(nodes.Text)):
-        if text == " -- ":
-            text.parent[text.parent.index(text)] = nodes.Text(" – ")
+        if text.startswith(" -- ") and not isinstance(text.parent, nodes.literal | nodes.literal_block):
+            text.parent[text.parent.index(text)] = nodes.Text(text.replace("--", "–", 1))
     for link in tree.findall(nodes.reference):
         if "generated/command-" in link.get("refuri", "") and link.astext().startswith("cotail "):
             link[:] = [nodes.literal("", link.astext())]
@@ -121,6 +137,8 @@ def _tidy(app: Sphinx, tree: nodes.document, page: str) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write_pages)
+    app.connect("autodoc-process-signature", _hide_constructor)
+    app.connect("autodoc-process-docstring", _keep_first_line, priority=400)
     app.connect("source-read", _list_pages)
     app.connect("doctree-read", _link_code)
     app.connect("doctree-resolved", _tidy)
