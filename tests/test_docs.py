@@ -31,10 +31,13 @@ FILE = re.compile(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", re.MULTILINE | re.DOTAL
 LITTLE_WORK = {"--draws": "20", "--chains": "2", "--simulations": "4096", "--jobs": "1", "--quick": ""}
 MORE_FLAGS = {
     "report": {"--marginal": "normal", "--copula": "gaussian", "--last": "100"},
+    "risk": {"--last": "200"},
     "hedge": {"--levels": "0.9"},
     "grid": {"--last": "300", "--levels": "0.95"},
     "fund": {"--marginal": "normal", "--copula": "gaussian"},
 }
+# An example that spells out the fit which the tests have already gets that one.
+FIT = "cotail.Model().fit(cotail.demo_returns(last=400), seed=1)"
 OUTPUTS = ("--report", "--export", "--save", "--series", "--forecasts", "--tables", "--checkpoint")
 
 
@@ -43,13 +46,11 @@ def blocks(kind, page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(EXAMPLE, p)], ids=lambda p: p.name)
-def test_examples_run(page, tmp_path, monkeypatch, market):
+def test_examples_run(page, tmp_path, monkeypatch, market, default_fit):
     monkeypatch.chdir(tmp_path)
     (100 * (1 + market.frame).cumprod()).to_csv("prices.csv")
-    exec(
-        compile("\n".join(blocks(EXAMPLE, page)), page.name, "exec"),
-        {"__name__": "example"},
-    )
+    code = "\n".join(blocks(EXAMPLE, page)).replace(FIT, "default_fit")
+    exec(compile(code, page.name, "exec"), {"__name__": "example", "default_fit": default_fit})
 
 
 @pytest.fixture
