@@ -95,7 +95,7 @@ def _samples(
     """Samples × statistics. Where a sequential test ends does not depend on how many run at once."""
     samples = np.empty((0, len(observed)))
     while len(samples) < most:
-        needed = ENOUGH_AS_BAD - (samples >= observed).sum(axis=0).min()
+        needed = ENOUGH_AS_BAD - int((samples >= observed).sum(axis=0).min())
         end = min(len(samples) + max(needed, 2 * cores()), most) if sequential else most
         samples = np.vstack([samples, thread_map(replicate, range(len(samples), end))])
         enough = (samples >= observed).cumsum(axis=0).min(axis=1) >= ENOUGH_AS_BAD

@@ -181,7 +181,7 @@ def fit_candidates(
         **asdict(settings),
     }
     tasks = [(jobs[k], method, settings, future) for k in models]
-    work, title = _approximate if laplace else _fit_and_score, f"Comparing {len(tasks)} {label.lower()}"
+    work, title = _approximate if laplace else _fit_and_score, f"Comparing the {label.lower()}"
     label += " by Laplace" * laplace
     results = run_tasks(work, tasks, execution, label=label, identity=identity, threads=True, title=title)
     for (k, model), result in zip(models.items(), results, strict=True):
