@@ -175,15 +175,47 @@ def against_band(axes: Axes, x: Any, table: pd.DataFrame) -> None:
     axes.plot(x, table["observed"], "o", color=INK, markersize=2.8, markeredgewidth=0, clip_on=False)
 
 
+def _take_ticks(axes: Axes) -> str:
+    """Both axes' ticks as SVG, in place of Matplotlib's own, which would take most of the time to draw a page."""
+    figure: Any = axes.figure
+    points, height = 72 / figure.dpi, 72 * figure.get_figheight()
+    left, bottom, right = axes.bbox.x0 * points, height - axes.bbox.y0 * points, axes.bbox.x1 * points
+    marks, labels = [], []
+    for k, axis in enumerate((axes.xaxis, axes.yaxis)):
+        values, (low, high) = axis.get_majorticklocs(), sorted(axis.get_view_interval())
+        formatter, slack = axis.get_major_formatter(), 1e-10 * (high - low)
+        for value, text in zip(values, formatter.format_ticks(list(values)), strict=True):
+            if low - slack <= value <= high + slack:
+                corner = axes.viewLim.p0
+                place = axes.transData.transform((corner[0], value) if k else (value, corner[1]))[k] * points
+                x, y = (left, height - place) if k else (place, bottom)
+                marks.append(f"M{x:.2f} {y:.2f}{'h-' if k else 'v'}2.5")
+                shift = 'dx="-6" dy=".35em" text-anchor="end"' if k else 'dy="1.45em"'
+                labels.append(f'<text x="{x:.2f}" y="{y:.2f}" {shift}>{escape(text)}</text>')
+        # Dates within a year leave the year to one label at the end.
+        if not k and (year := formatter.get_offset()):
+            labels.append(
+                f'<text x="{right:.2f}" y="{bottom:.2f}" dy="-.4em" text-anchor="end">{year}</text>'
+            )
+        axis.set_visible(False)
+    # With no place given for the title, Matplotlib would lay out the ticks to find one.
+    axes.set_title("", y=1)
+    return (
+        f'<path d="{"".join(marks)}" stroke="{SOFT}" stroke-width=".8"/>'
+        f'<g fill="{SOFT}" font-size="{_STYLE["font.size"]}" text-anchor="middle">{"".join(labels)}</g>'
+    )
+
+
 def to_svg(axes: Axes, names: Sequence[str] = ()) -> Markup:
     if sheet := _SHEET.get():
         sheet.plots[key := Markup(len(sheet.plots))] = axes, names
         return key
     buffer = io.StringIO()
     figure: Any = axes.figure
-    figure.savefig(buffer, format="svg", dpi=220, transparent=True)
+    ticks = _take_ticks(axes)
+    figure.savefig(buffer, format="svg", dpi=200, transparent=True)
     text = buffer.getvalue()
-    text = text[text.index("<svg") :]
+    text = text[text.index("<svg") : text.rindex("</svg>")] + f"{ticks}</svg>"
     # Inside a page these would be global: the style sheet, and ids that every plot repeats.
     text = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", text, flags=re.DOTALL)
     text = re.sub(r' xmlns(:\w+)?="[^"]*"|(?<=<g) id="[^"]*"|font-family: [^;"]*;? ?', "", text)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from cotail.inference.docstrings import documented
 from cotail.inference.result import Result
@@ -88,6 +88,11 @@ def _plain(value: object) -> object:
     return value if isinstance(value, Markup) else _RIGHT_TO_LEFT.sub("\\g<0>\u200e", printable(value))
 
 
+def _unbroken_flags(text: str) -> Markup:
+    """A browser would break a line between a flag's dashes and its name."""
+    return Markup(re.sub(r"(?<= )--[a-z-]+", r'<span class="flag">\g<0></span>', str(escape(_plain(text)))))
+
+
 def _render(subject: Subject) -> str:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).with_name("templates")),
@@ -98,6 +103,7 @@ def _render(subject: Subject) -> str:
         finalize=_plain,
     )
     environment.filters["kind"] = lambda block: type(block).__name__.lower()
+    environment.filters["unbroken_flags"] = _unbroken_flags
     with house_style():
         top, sections = opening.Opening(subject), _sections(subject)
     return environment.get_template("page.html").render(

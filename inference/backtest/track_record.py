@@ -16,6 +16,7 @@ from cotail.inference.backtest.verdicts import day_name
 from cotail.inference.documents import Row
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.result import records
+from cotail.inference.risk.blend import Blend
 from cotail.inference.risk.forecast import RiskRequest
 from cotail.inference.risk.measures import DEFAULT_LEVELS
 from cotail.inference.risk.portfolio import Portfolio
@@ -23,12 +24,14 @@ from cotail.inference.settings import derived_seed, progress
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import FEWEST_ROWS_TO_FILTER, JointModel
 from cotail.models.kernels.kernel import Array
+from cotail.models.state import State
 from cotail.models.suitability import FEWEST_ROWS
 
 BASEL_LEVEL = 0.99
 # Basel's zones for 250 days at 99%, each with the most breaches that it allows.
 ZONES = {"green": 4, "yellow": 9, "red": BASEL_DAYS}
 SIGNIFICANCE = 0.01
+_DAYS_BETWEEN_LOOKS = 10
 _PATHS, _FEWEST_PATHS, _MANY_ASSETS = 2**13, 2**12, 50
 
 
@@ -150,6 +153,19 @@ def _later_rows(model: JointModel, first: int) -> int:
     return len(model.returns) - int(first if places is None else places[first])
 
 
+class _Rolling(PlugIn):
+    """To look for a blend costs more than the rest of a forecast, so a book without one looks only now and then."""
+
+    _next_look = 0
+
+    def _blend(self, state: State, day: int) -> Blend | None:
+        if day < self._next_look:
+            return None
+        blend = super()._blend(state, day)
+        self._next_look = day + (1 if blend else _DAYS_BETWEEN_LOOKS)
+        return blend
+
+
 def _roll(model: JointModel, book: Portfolio, first: int, method: str, seed: int) -> tuple[Array, Array]:
     """Each later day's loss, and its forecast: days × (VaR, ES) × levels."""
     returns, levels = model.returns, np.array(DEFAULT_LEVELS)
@@ -158,7 +174,7 @@ def _roll(model: JointModel, book: Portfolio, first: int, method: str, seed: int
     request = RiskRequest(book, levels, (1,), 0.9, 4 * paths)
     window = len(returns) - _later_rows(model, first)
     design = Design(window, rows, True, 1.0, request, first, shared_places(returns))
-    forecaster = PlugIn(Estimated(model, returns, design, method), seed)
+    forecaster = _Rolling(Estimated(model, returns, design, method), seed)
     if not forecaster.refit(first):
         raise FitError("The likelihood's maximum was not found.")
     figures = []

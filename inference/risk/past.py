@@ -32,7 +32,7 @@ LEVEL = 0.99
 _WINDOW, _MOST_PAIRED = 60, 3
 _PATHS, _POOLED, _MANY_ASSETS = 2**13, 16, 50
 # The most assets × days to simulate, and assets × draws for the band.
-_DAY_BUDGET, _DRAW_BUDGET, _FEWEST_DRAWS, _MOST_DRAWS = 3000, 400, 20, 100
+_DAY_BUDGET, _DRAW_BUDGET, _FEWEST_DRAWS, _MOST_DRAWS = 1500, 400, 20, 100
 
 
 class _Path(NamedTuple):

@@ -8,6 +8,7 @@ from cotail.inference.checking.checks import Checks
 from cotail.reports import formats as fmt
 
 _HARMLESS = "This does not matter here"
+_ONE_SIDE = "A marginal passes as a whole"
 _MARGINAL = re.compile(r"The \S+ marginal fits (.*) badly \(")
 _JOINT_FALLS = (
     "The assets have fallen together more often than the model expects, so the risk may be too low. Test a joint "
@@ -32,7 +33,7 @@ _KINDS = {
         "Some returns follow their own past, which the model misses, so risk over several periods is wrong. Try "
         "--mean arma, or longer periods (--resample weekly)."
     ),
-    "A marginal passes as a whole": (
+    _ONE_SIDE: (
         "The model fits some assets less well on the side where the book loses. See which under Checks, and "
         "compare with --marginal two-tail-t or skew-t."
     ),
@@ -56,6 +57,7 @@ def doubts(checks: Checks) -> list[str]:
             f"The model fits the returns of {fmt.listed(assets, 4)} badly, which the intervals ignore. Check their "
             "prices for errors, and try another --marginal."
         )
+        findings = [text for text in findings if not text.startswith(_ONE_SIDE)]
     found += [_reworded(text) for text in findings if not _MARGINAL.match(text)]
     return [text for text in dict.fromkeys(found) if text != _DEPENDENCE or _JOINT_FALLS not in found]
 

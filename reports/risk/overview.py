@@ -7,6 +7,7 @@ import re
 import pandas as pd
 
 from cotail.inference.analysis import Analysis
+from cotail.inference.backtest.breaches import BASEL_DAYS
 from cotail.inference.backtest.track_record import BASEL_LEVEL, TrackRecord
 from cotail.inference.decisions.contributions import Contributions
 from cotail.inference.risk.result import Risk
@@ -64,14 +65,12 @@ def _record(record: TrackRecord) -> Headline:
         return Headline("Track record", "Not available", "", [record.summary])
     row = record.counts.iloc[-1]
     count = f"{row['breaches']:.0f} breach{'es' * bool(row['breaches'] != 1)}"
-    lines = [
-        f"of the {fmt.share(BASEL_LEVEL)} VaR out of sample; {fmt.tenths(row['expected'])} expected",
-        "Basel traffic light" if record.zone else "A traffic light needs 250 daily forecasts",
-    ]
     title = f"Track record, last {fmt.counted(record.days, record.period)}"
+    against = f"of the {fmt.share(BASEL_LEVEL)} VaR; {fmt.tenths(row['expected'])} expected"
     if record.zone:
-        return Headline(title, record.zone.capitalize(), "", [lines[1], f"{count} {lines[0]}"], record.zone)
-    return Headline(title, count, "", lines)
+        lines = ["Basel's traffic light, out of sample", f"{count} {against}"]
+        return Headline(title, record.zone.capitalize(), "", lines, record.zone)
+    return Headline(title, count, "", [against, f"A traffic light needs {BASEL_DAYS} daily forecasts"])
 
 
 def _later(risk: Risk) -> Table:

@@ -134,7 +134,7 @@ def _value(past: Past, risk: Risk) -> list[Figure]:
     caption += "." if risk.value is None else f" of {fmt.worth(risk.value, risk.base_currency)}."
     if len(values) < len(past.dates):
         caption += " The line starts after the last loss that would have cost the whole value."
-    return [Figure("Value", [Panel(to_svg(axes), "", "", "share of today's", wide=True)], [], caption)]
+    return [Figure("Value", [Panel(to_svg(axes), "", "", "value", wide=True)], [], caption)]
 
 
 def _lines(table: pd.DataFrame, percent: str = "") -> Axes:

@@ -54,14 +54,20 @@ def setting(risk: Risk, subject: Subject) -> dict[str, str]:
         facts["Value"] = fmt.worth(risk.value, risk.base_currency)
     elif risk.base_currency:
         facts["Currency"] = risk.base_currency
-    if kept := [monitoring.limit_figure(row) for _, row in risk.limits.iterrows() if not row["broken"]]:
-        within = "; ".join(f"{figure} is within the limit of {most}" for figure, _, most in kept)
-        facts[f"{risk.limits['horizon'].iloc[0]}-day VaR"] = within
+    if kept := [row for _, row in risk.limits.iterrows() if not row["broken"] and pd.notna(row["figure"])]:
+        case = f"The {kept[0]['horizon']}-day {fmt.share(kept[0]['level'])} VaR is "
+        facts["Limits"] = case + ", and ".join(map(_within_limit, kept))
     facts |= monitoring.answers(risk)
     facts["Model"] = f"{subject.brief(risk.model)}; {fmt.METHOD_NAMES[risk.method]}"
     if not subject.find(Checks):
         facts["Checks"] = "Not run; cotail report and cotail check test whether the model fits the data"
     return facts
+
+
+def _within_limit(row: pd.Series) -> str:
+    figure, _, most = monitoring.limit_figure(row)
+    whole = "the reference's" if row["limit"] == "relative" else "of net value"
+    return f"{figure} {whole}, within its limit of {most}"
 
 
 def record(risk: Risk) -> dict[str, str]:
