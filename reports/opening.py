@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import Any
+
+from rich.cells import cell_len
 
 from cotail.inference.checking.checks import Checks
 from cotail.inference.comparison.comparison import Comparison
@@ -12,15 +15,15 @@ from cotail.inference.decisions.stress import Stress
 from cotail.inference.result import Result
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
-from cotail.reports.blocks import Block, Facts, Notice
+from cotail.reports.blocks import Block, Facts, Notice, Table
 from cotail.reports.kinds import shown
 from cotail.reports.model.checks import verdict
 from cotail.reports.model.doubts import doubts
 from cotail.reports.repeats import once
 from cotail.reports.subject import Kind, Lead, Section, Subject, noun
 
-# The characters of notices that fit on a printed page beside the figures, and what the start of each one costs.
-_ROOM, _NEW_LINE = 2400, 80
+# The lines of a printed page that are left beside the figures, and the characters in a line.
+_LINES, _ACROSS = 27, 110
 _FURTHER = "Further cautions"
 
 
@@ -43,6 +46,7 @@ class Opening:
         self.overview: list[Block] = [
             block for kind, result in shown(subject) for block in kind.overview(result, subject)
         ]
+        self.setting = _setting(subject)
         alerts = [notice for kind, result in shown(subject) for notice in kind.alerts(result)]
         self.alarms = [*self._failures(), *(notice for notice in alerts if notice.tone == "failed")]
         self.cautions = [notice for notice in alerts if notice.tone != "failed"]
@@ -83,15 +87,23 @@ class Opening:
 
     def _fitting(self, texts: list[str]) -> list[str]:
         """As many as there is room for beside figures. The rest open the next page."""
-        others = (text for notice in (*self.alarms, *self.cautions) for text in (notice.title, *notice.items))
-        room = _ROOM - sum(len(text) + _NEW_LINE for text in others)
-        count = sum(total <= room for total in accumulate(len(text) + _NEW_LINE for text in texts))
+        notices = [*self.alarms, *self.cautions]
+        taken = [text for notice in notices for text in (notice.title, *notice.items)]
+        tables = [block for block in self.overview if isinstance(block, Table)]
+        room = _LINES - sum(map(_lines, [*taken, *self.setting.entries.values()])) - 1.5 * len(notices)
+        # A title, the padding and a last line that points to the rest; and a table's headings and taller rows.
+        room -= 3.5 + sum(3 + 1.5 * len(table.rows) for table in tables)
+        count = sum(total <= room for total in accumulate(map(_lines, texts)))
         if count == len(texts) or not self.overview:
             return texts
         self.sections.append(
             Section("cautions", _FURTHER, [Notice("caution", "Read these too", texts[count:])])
         )
-        return [*texts[:count], f"Read the {len(texts) - count:,} more under {_FURTHER}, just below."]
+        return [*texts[:count], f"See {len(texts) - count:,} more under {_FURTHER}, the next section."]
+
+
+def _lines(text: str) -> int:
+    return math.ceil(cell_len(text) / _ACROSS)
 
 
 def _models_tried(subject: Subject, checks: Checks) -> int:
@@ -112,7 +124,7 @@ def _source(results: list[Result]) -> str:
     return f"The {fmt.listed(list(map(noun, results)))}: {source}; {fmt.METHOD_NAMES[posteriors[0].method]}."
 
 
-def setting(subject: Subject) -> Facts:
+def _setting(subject: Subject) -> Facts:
     """What the answer is about."""
     settings = (kind.setting(result, subject) for kind, result in shown(subject))
     facts, returns = next(filter(None, settings), {}), subject.returns

@@ -110,6 +110,5 @@ def _render(subject: Subject) -> str:
         lead=opening.lead(subject),
         assets=formats.listed(subject.returns.assets, 4) if subject.returns is not None else "",
         top=top,
-        setting=opening.setting(subject),
         sections=[*top.sections, *sections],
     )

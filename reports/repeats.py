@@ -6,10 +6,13 @@ import re
 from collections.abc import Iterable
 from itertools import takewhile
 
+from cotail.reports.formats import listed
+
 # After a sentence, after a label such as a model's name, and before a consequence.
 _BOUNDARY = re.compile(r"(?<=[.:]) |(?<=,) (?=so |which )")
 # A shorter ending, such as "Raise --draws.", is no reason to join two warnings.
 _FEWEST_WORDS = 5
+_WORD = re.compile(r"(\w+(?:[-./]\w+)*)")
 
 
 def once(texts: Iterable[str]) -> list[str]:
@@ -29,5 +32,24 @@ def _joined(group: list[list[str]]) -> str:
     openings = [" ".join(parts[: -len(ending)]) for parts in group]
     if "" in openings:  # what is said of all needs no labels
         openings = [text for text in openings if text and not text.endswith(":")]
-    openings = once(openings)
+    openings = once(_listed(openings))
     return " ".join([*(re.sub("[:,]$", ";", text) for text in openings[:-1]), *openings[-1:], *ending])
+
+
+def _listed(texts: list[str]) -> list[str]:
+    """Texts that differ only in one name become one text, with a list in that name's places."""
+    groups: list[list[list[str]]] = []
+    for words in (_WORD.split(text) for text in texts):
+        if group := next((own for own in groups if _differ_by_a_name([*own, words])), None):
+            group.append(words)
+        else:
+            groups.append([words])
+    places = (zip(*group, strict=True) for group in groups)
+    return ["".join(listed(list(dict.fromkeys(place)), len(place)) for place in own) for own in places]
+
+
+def _differ_by_a_name(texts: list[list[str]]) -> bool:
+    if len(set(map(len, texts))) > 1:
+        return False
+    names = {place for place in zip(*texts, strict=True) if len(set(place)) > 1}
+    return len(names) == 1 and all(re.match(r"[^\W\d]", name) for name in names.pop())

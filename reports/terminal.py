@@ -89,8 +89,10 @@ def print_diagnostics(diagnostics: Diagnostics) -> None:
 
 def print_warnings(warnings: Iterable[str]) -> None:
     """Print one line for each warning, on standard error."""
+    from cotail.reports.repeats import once
+
     console = _console(stderr=True)
-    for warning in warnings:
+    for warning in once(warnings):
         console.print(Text("Warning:", "bold yellow"), _text(warning, console), soft_wrap=True)
 
 

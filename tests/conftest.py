@@ -1,9 +1,11 @@
 """Data and fits that many tests share. Real prices come from the arch package; the rest is simulated."""
 
+import re
 import signal
 import sys
 import threading
 from contextlib import contextmanager
+from html import unescape
 from types import UnionType
 from typing import Any, TypeAliasType, get_args, get_origin, get_type_hints, is_typeddict
 
@@ -42,6 +44,28 @@ def documents_have_their_types():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Result, "_document", checked)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def pages_say_each_warning_once():
+    """The tests write a page of every kind of result. Each must end every warning once: not twice, and not never."""
+    from cotail.reports import page
+
+    render = page._render
+
+    def checked(subject):
+        html = render(subject)
+        text = unescape(re.sub("<[^>]*>|\u200e", "", html))
+        for result in subject.given:
+            for warning in (*result.warnings, *result.diagnostics.problems):
+                ending = subject.brief(re.split("(?<=[.:]) ", warning)[-1])
+                if len(ending.split()) >= 5 and ending.isprintable():
+                    assert text.count(ending) == 1, warning
+        return html
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(page, "_render", checked)
         yield
 
 

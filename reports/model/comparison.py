@@ -68,12 +68,6 @@ def _sections(comparison: Comparison, subject: Subject) -> list[Section]:
     blocks += [_criteria(table, names)]
     blocks += [_marginals(comparison.marginals, bayesian)] if len(comparison.marginals) else []
     blocks += [_unsampled(comparison.unsampled, subject)] if len(comparison.unsampled) else []
-    if len(comparison.failed):
-        columns = [
-            labels(name.capitalize(), map(subject.brief, comparison.failed[name]))
-            for name in ("marginal", "copula", "volatility", "reason")
-        ]
-        blocks.append(Table("Candidates that could not be fitted", columns))
     warnings, notes = subject.remarks(lambda own: own.warnings)[1], subject.remarks(lambda own: own.notes)[1]
     if warnings:
         blocks.insert(1, Notice("caution", "About the ranking", list(map(subject.brief, once(warnings)))))

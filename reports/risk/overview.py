@@ -13,6 +13,7 @@ from cotail.inference.decisions.contributions import Contributions
 from cotail.inference.risk.result import Risk
 from cotail.reports import formats as fmt
 from cotail.reports.blocks import Block, Headline, Headlines, Notice, Share, Shares, Table, estimates, labels
+from cotail.reports.drawing import short_name
 from cotail.reports.risk.past import record_figure
 from cotail.reports.subject import Subject
 
@@ -92,7 +93,7 @@ def _contributors(contributions: Contributions) -> Shares:
     rows = table[(table["horizon"] == cases["horizon"].min()) & (table["level"] == cases["level"].max())]
     rows = rows[rows["es"] != 0].sort_values("es", key=abs, ascending=False, kind="stable")
     top = rows.head(_MOST_CONTRIBUTORS + (len(rows) == _MOST_CONTRIBUTORS + 1))
-    parts = [(row["asset"], row) for _, row in top.sort_values("es", ascending=False).iterrows()]
+    parts = [(short_name(row["asset"]), row) for _, row in top.sort_values("es", ascending=False).iterrows()]
     if len(rest := rows.iloc[len(top) :]):
         parts.append((f"{len(rest):,} others", rest.sum(numeric_only=True)))
     amount = "es" if contributions.value is None else "es_money"

@@ -1,10 +1,13 @@
 """Everything in an analysis is of one fit, or says that it is of the stacked mixture."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import cotail
+from cotail.inference import analysis as analysis_module
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 
@@ -70,3 +73,19 @@ def test_another_prior_leaves_the_shares_of_a_mixture_alone(as_returns):
     )
     assert alone["heavier tails"] > 1.05 * alone["as fitted"]
     np.testing.assert_allclose(mixed[alone.index], alone, rtol=0.03)
+
+
+def test_contributions_stay_when_memory_is_short(normal_fit, monkeypatch):
+    monkeypatch.setattr(analysis_module, "_MOST_CELLS", 2**14)
+    request, notes = RiskRequest.of(normal_fit.returns, [0.7, 0.3], 0.95, [1, 2], simulations=2**14), []
+    few = replace(normal_fit._posterior, points=normal_fit._posterior.points[:1, :16])
+    risk, split = analysis_module._forecast([(1.0, few)], request, notes)
+    assert (risk.simulations, split.simulations) == (
+        2**14,
+        2**12,
+    ) and "4,096 scenarios of their own" in notes[0]
+    np.testing.assert_allclose(
+        split.to_frame().groupby("horizon")["es"].sum(), risk.to_frame()["es"], rtol=0.02
+    )
+    far = analysis_module._within_memory(replace(request, levels=np.array([0.99, 0.999])))
+    assert (far.horizons, far.levels.tolist(), far.simulations) == ((1,), [0.99], 2**13)

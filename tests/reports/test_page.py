@@ -355,22 +355,25 @@ addEventListener("load", () => setTimeout(() => {
 </script>"""
 
 
-def browse(html, folder):
+def chromium(html, folder, *flags):
     names = ("chromium", "chromium-browser", "google-chrome", "chrome")
     if not (browser := next(filter(None, map(shutil.which, names)), None)):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium or Chrome is on PATH.")
     path = folder / "probed.html"
-    path.write_text(
-        html.replace('<meta charset="utf-8">', f'<meta charset="utf-8">{PROBE}'), encoding="utf-8"
-    )
-    flags = (
+    path.write_text(html, encoding="utf-8")
+    usual = (
         "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --window-size=500,900 --virtual-time-budget=5000 "
-        "--dump-dom"
+        "--disable-component-update --disable-sync --window-size=500,900 --virtual-time-budget=5000"
     )
     root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *flags.split(), *root, f"--user-data-dir={folder / 'profile'}", path.as_uri()]
-    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+    command = [browser, *usual.split(), *flags, *root, f"--user-data-dir={folder / 'profile'}", path.as_uri()]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
+
+
+def browse(html, folder, probe=PROBE):
+    shown = chromium(
+        html.replace('<meta charset="utf-8">', f'<meta charset="utf-8">{probe}'), folder, "--dump-dom"
+    )
     return json.loads(unescape(re.search("<body>(.*)</body>", shown, re.DOTALL).group(1)))
 
 
