@@ -39,7 +39,7 @@ lock:
 		--quiet --output-file requirements.lock
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist docs/generated *.egg-info
 
 $(READY): requirements.lock pyproject.toml
 	python="$$(scripts/find-python)" && "$$python" -m venv --clear $(VENV)
