@@ -16,24 +16,37 @@ _WORD = re.compile(r"(\w+(?:[-./]\w+)*)")
 
 
 def once(texts: Iterable[str]) -> list[str]:
-    """The texts in order, with those that end alike joined into one, which has their ending once."""
+    """Texts that differ only in a label or a name are joined. The rest lose any sentence that was said before."""
+    said: set[str] = set()
+    found = []
+    for text in _gathered(texts):
+        sentences = re.split(r"(?<=\.) ", text)
+        if fresh := [own for own in sentences if own not in said]:
+            found.append(" ".join(fresh))
+        said.update(own for own in sentences if len(own.split()) >= _FEWEST_WORDS)
+    return found
+
+
+def _gathered(texts: Iterable[str]) -> list[str]:
+    """Those that end alike come together."""
     groups: dict[tuple[str, ...], list[list[str]]] = {}
     for text in dict.fromkeys(texts):
         parts = _BOUNDARY.split(text)
         endings = (parts[-count:] for count in range(1, len(parts) + 1))
         key = next((own for own in endings if len(" ".join(own).split()) >= _FEWEST_WORDS), parts)
         groups.setdefault(tuple(key), []).append(parts)
-    return [_joined(group) for group in groups.values()]
+    return [text for group in groups.values() for text in _joined(group)]
 
 
-def _joined(group: list[list[str]]) -> str:
+def _joined(group: list[list[str]]) -> list[str]:
     backwards = zip(*map(reversed, group), strict=False)
     ending = [alike[0] for alike in takewhile(lambda alike: len(set(alike)) == 1, backwards)][::-1]
     openings = [" ".join(parts[: -len(ending)]) for parts in group]
-    if "" in openings:  # what is said of all needs no labels
-        openings = [text for text in openings if text and not text.endswith(":")]
-    openings = once(_listed(openings))
-    return " ".join([*(re.sub("[:,]$", ";", text) for text in openings[:-1]), *openings[-1:], *ending])
+    labels = _listed([text[:-1] for text in openings if text.endswith(":")])
+    others = _gathered(_listed([text for text in openings if text and not text.endswith(":")]))
+    # What is said of all needs no labels.
+    first = [""] if "" in openings else [f"{'; '.join(labels)}:"] * bool(labels)
+    return [" ".join([opening, *ending]).strip() for opening in (*first, *others)]
 
 
 def _listed(texts: list[str]) -> list[str]:

@@ -60,8 +60,8 @@ def pages_say_each_warning_once():
         for result in subject.given:
             for warning in (*result.warnings, *result.diagnostics.problems):
                 ending = subject.brief(re.split("(?<=[.:]) ", warning)[-1])
-                if len(ending.split()) >= 5 and ending.isprintable():
-                    assert text.count(ending) == 1, warning
+                if len(words := ending.split()) >= 5 and ending.isprintable():
+                    assert text.count(ending) <= 1 and " ".join(words[-3:]) in text, warning
         return html
 
     with pytest.MonkeyPatch.context() as patch:

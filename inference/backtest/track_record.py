@@ -113,8 +113,8 @@ def track_record(posterior: Posterior, book: Portfolio) -> TrackRecord:
     method = posterior.method if not posterior.bayesian else "mle" if model.shares_coordinates else "ifm"
     try:
         losses, figures = _roll(model, book, first, method, derived_seed(posterior.seed, "track record"))
-    except (FitError, InputError) as error:
-        summary = f"There is no out-of-sample record, since the first {first:,} returns could not be fitted."
+    except (FitError, InputError, ArithmeticError) as error:
+        summary = f"There is no out-of-sample record, since the first {first:,} returns gave no usable fit."
         return TrackRecord(f"{summary} {error}", period)
     levels, days = np.array(DEFAULT_LEVELS), rows - first
     breaches = (losses[:, None] > figures[:, 0]).sum(axis=0)

@@ -169,7 +169,7 @@ def test_a_misfit_that_does_not_matter_is_no_doubt_and_a_new_kind_is():
                 "A alone: 2 rows are odd. Such rows surprise the model.",
                 "B: 1 row is odd. Such rows surprise the model.",
             ],
-            ["A alone: 2 rows are odd. B: 1 row is odd. Such rows surprise the model."],
+            ["A alone: 2 rows are odd. Such rows surprise the model.", "B: 1 row is odd."],
         ),
         (
             ["t: The chains disagree about nu.", "The chains disagree about nu."],
