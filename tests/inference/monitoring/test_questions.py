@@ -1,6 +1,6 @@
 """Limits, a reference, a trade and the change since an earlier fit. The returns are simulated."""
 
-from dataclasses import replace
+from dataclasses import MISSING, fields, replace
 from itertools import permutations
 
 import numpy as np
@@ -12,6 +12,7 @@ import cotail
 from cotail import Book, InputError, Position
 from cotail.inference.monitoring import limits
 from cotail.inference.monitoring.change import CAUSES, shapley
+from cotail.inference.monitoring.paired import ratio
 from cotail.inference.monitoring.questions import Questions, needed_book
 
 NORMAL = cotail.Model("normal", "gaussian", "constant")
@@ -70,20 +71,25 @@ def test_twenty_rows_are_not_always_twenty_days(index, reason, normal_fit):
     with pytest.raises(InputError, match=reason):
         Questions.of(data, max_var=0.1)
     fit = cotail.Fit(replace(normal_fit._posterior, model=replace(normal_fit._posterior.model, returns=data)))
-    risk = Questions.of(data, limits=None).answer(fit._members(), _blank(fit))
+    risk = Questions.of(data, limits=None).answer(fit._members(), _blank())
     assert risk.limits.empty and reason in risk.notes[-1] and len(risk.worst_spells)
 
 
-def _blank(fit):
-    return cotail.Risk(*[pd.DataFrame()] * 2, *[None] * 10, (), (), *[None] * 3)
+def _blank():
+    """A result with no figures, to spare their simulation."""
+    needed = {
+        field.name: None for field in fields(cotail.Risk) if field.default is field.default_factory is MISSING
+    }
+    table = pd.DataFrame(columns=["horizon", "level"], index=[0])
+    return cotail.Risk(**needed | {"_table": table, "seed": 0, "notes": (), "warnings": ()})
 
 
 def test_a_ratio_and_a_trade_are_paired_draw_by_draw(normal_fit):
     risk = normal_fit.risk({"B": 1}, 0.99, reference={"A": 1}, trade={"B": -0.25}, simulations=2**16)
     own, other = (exact_var(normal_fit, asset) for asset in "BA")
-    ratio, row = risk.to_dict()["relative"][0], risk.to_frame().iloc[0]
-    assert (ratio["level"], ratio["horizon"]) == (0.99, 1)
-    assert [ratio["ratio"], *ratio["ratio_interval"]] == pytest.approx(
+    found, row = risk.to_dict()["relative"][0], risk.to_frame().iloc[0]
+    assert (found["level"], found["horizon"]) == (0.99, 1)
+    assert [found["ratio"], *found["ratio_interval"]] == pytest.approx(
         np.quantile(own / other, [0.5, 0.05, 0.95]), rel=0.015
     )
     # A quarter sold for cash takes a quarter off every loss, in each scenario and at each draw.
@@ -253,3 +259,30 @@ def test_another_model_counts_as_parameters_and_other_series_are_refused(default
         earlier.risk(previous=default_fit)
     with pytest.raises(InputError, match="--columns SP500,NASDAQ --end 2008"):
         default_fit.risk(previous=normal_fit)
+
+
+def test_beside_a_reference_with_no_risk_any_loss_is_too_much():
+    assert np.isnan(ratio(np.array([0.1, 0.1]), np.array([0, -0.01]))).all()
+    for var, broken in ((0.01, True), (-0.01, False)):
+        figures = pd.DataFrame({f"figure{part}": [var, np.nan] for part in ("", "_lower", "_upper", "_mcse")})
+        table, _, warnings = limits.judged(figures, np.array([0.2, 2]), None)
+        assert table["broken"].tolist() == [False, broken] and "there is no ratio" in warnings[0]
+
+
+def test_weekends_and_short_histories_are_noted(normal_fit):
+    data = cotail.Returns(normal_fit.returns.frame[:200].set_axis(pd.date_range("2020", periods=200)))
+    weekends, short = limits.data_notes(data)
+    assert "include weekends" in weekends and "UCITS" in short and not limits.data_notes(normal_fit.returns)
+
+
+@pytest.mark.usefixtures("little_simulation")
+def test_an_option_that_expires_within_twenty_days_costs_a_report_only_its_limits(default_fit):
+    def call(levels, days):
+        return np.maximum(levels["SP500"] - 2000, 0) + (1 if days < 5 else np.nan)
+
+    fit = on(default_fit, default_fit.returns.select(rows=slice(-60, None)))
+    book = [Position("Call", quantity=1, pricing=call), Position("cash", value=1000)]
+    risk = Questions.of(fit.returns, book, limits=None).answer(fit._members(), _blank())
+    assert risk.limits.empty and "left out. The pricing function of Call" in risk.notes[-1]
+    with pytest.raises(InputError, match="after 20 period"):
+        Questions.of(fit.returns, book, limits=True).answer(fit._members(), _blank())
