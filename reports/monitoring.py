@@ -229,7 +229,9 @@ def answers(risk: Risk) -> dict[str, str]:
     row, show = table[table["horizon"] == table["horizon"].min()].iloc[-1], fmt.percent_like(table["var"])
     if len(risk.relative):
         named = fmt.holdings(risk.reference_weights, 4)
-        facts["Relative VaR"] = f"{_times(row['ratio'])} that of {named}"
+        facts["Relative VaR"] = (
+            f"{_times(row['ratio'])} that of {named}, over {fmt.counted(int(row['horizon']), risk.period)}"
+        )
     if len(risk.trade):
         facts["After the trade"] = f"VaR {show(row['trade_var'])} ({_signed(show)(row['trade_var_change'])})"
     if len(risk.change):

@@ -85,7 +85,7 @@ class Stress(Decision):
     True
     """
 
-    _columns = "name level% mes% covar% coes% var% start end loss% loss_money"
+    _columns = "name level% mes% covar% coes% var% spell start end loss% loss_money"
 
     weights: dict[str, float]
     conditions: pd.DataFrame

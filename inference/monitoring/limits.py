@@ -31,8 +31,8 @@ LEVEL, DAYS, MAX_VAR, MAX_RATIO = 0.99, 20, 0.2, 2.0
 STRESS_LEVEL, STRESS_DAYS, STRESS_SINCE = 0.975, 10, 2007
 # Twenty business days span 28 in the calendar.
 _EVERY_DAY, _TOO_SPARSE = 26, 35
-# Scenarios, which are fewer where the assets are so many that their returns would pass the budget.
-_SCENARIOS, _FEWEST_SCENARIOS, _RETURNS = 2**16, 2**13, 2**24
+# Scenarios for two assets. They fall with the root of the number of assets, each of which adds to their cost.
+_SCENARIOS, _FEWEST_SCENARIOS = 2**16, 2**13
 # The paths behind one draw's VaR. A ratio, or a jackknife, is a small difference and needs more.
 _MOST_DRAWS, _PATHS, _PATHS_OF_DIFFERENCE = 256, 256, 1024
 # Within this many Monte Carlo errors of a limit, chance might decide the verdict.
@@ -115,7 +115,7 @@ class _Simulation:
 
 
 def _usual_scenarios(assets: int) -> int:
-    return min(_SCENARIOS, max(_FEWEST_SCENARIOS, power_of_two(_RETURNS / (DAYS * assets)) // 2))
+    return min(_SCENARIOS, max(_FEWEST_SCENARIOS, power_of_two(_SCENARIOS * math.sqrt(2 / assets))))
 
 
 def simulated_figures(

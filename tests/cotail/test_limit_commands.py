@@ -13,7 +13,7 @@ from cotail.cli import sources
 from cotail.inference.posterior.diagnostics import Diagnostics
 
 pytestmark = pytest.mark.usefixtures("little_simulation")
-MODEL = ("--marginal", "normal", "--copula", "gaussian", "--volatility", "constant", "--method", "ifm")
+MODEL = ("--marginal", "normal", "--copula", "gaussian", "--volatility", "constant", "--draws", "20")
 QUICK = ("--simulations", "4096", "--levels", "0.99")
 
 
@@ -43,7 +43,7 @@ def test_a_broken_limit_has_its_own_status_even_when_diagnostics_fail(command_li
 
 
 def test_everything_reaches_the_json_the_page_and_the_exports(command_line, prices):
-    cotail.Model("normal", "gaussian", "constant").fit(prices.iloc[:-1, :3], method="ifm").save("old.nc")
+    cotail.Model("normal", "gaussian", "constant").fit(prices.iloc[:-1, :3], draws=20).save("old.nc")
     asked = (
         "--weights",
         "A=1",
@@ -59,9 +59,10 @@ def test_everything_reaches_the_json_the_page_and_the_exports(command_line, pric
     files = ("--report", "page.html", "--export", "all.xlsx")
     status, printed, warned = command_line("risk", "prices.csv", *MODEL, *QUICK, *asked, *files, "--json")
     found, page = json.loads(printed), Path("page.html").read_text("utf-8")
-    assert not status and "breaks the absolute limit of 5%" in warned
+    assert status == 3 and "breaks the absolute limit of 5%" in warned and "previous fit failed" in warned
     assert found["reference_weights"] == {"<B>": 1} and found["trade_weights"]["cash"] == -0.1
     assert [row["broken"] for row in found["limits"]] == [True, False]
+    assert "Relative VaR" in page and "After the trade" in page
     assert "<B>" not in page and "BROKEN" in page and f"{found['stressed_es']['es']:.2%}" in page
     sheets = pd.read_excel("all.xlsx", sheet_name=None, engine="openpyxl")
     assert list(sheets) == ["cotail", "limits", "stressed_es", "relative", "trade", "change", "worst_spells"]
