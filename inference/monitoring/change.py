@@ -160,11 +160,8 @@ def explain_change(
         notes.append(
             f"The previous fit is of {labels[0]}, so the parameters' part includes the change of model."
         )
-    warnings = [
-        f"The previous fit failed a diagnostic, so the change since then is in doubt: {own.diagnostics.problems[0]}"
-        for _, own in previous.members
-        if not own.diagnostics.ok
-    ]
+    failed = "The previous fit failed a diagnostic, so the change since then is in doubt. Fit that day again."
+    warnings = [failed] * any(not own.diagnostics.ok for _, own in previous.members)
     known = request.portfolio.warnings
     doubts = [f"For the previous book: {text}" for text in previous.books[0][0].warnings if text not in known]
-    return table(cases, columns), notes, warnings[:1] + doubts
+    return table(cases, columns), notes, warnings + doubts
