@@ -17,6 +17,7 @@ from cotail.inference.execution.checkpoints import of_first_release, resumed
 from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
 from cotail.inference.execution.tasks import LOCAL, Execution
 from cotail.inference.posterior.coupling import ALIKE
+from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import Sampling
 from cotail.models.copulas.rotated import MOVING
 from cotail.models.errors import FitError, InputError
@@ -177,4 +178,13 @@ def compare_models(
     candidates, failed = rank(outcomes, settings)
     unsampled = sorted((o for o in outcomes if isinstance(o, Unsampled)), key=lambda o: o.behind) + unsampled
     _require_some(candidates, failed)
+    best = candidates[0].posterior
+    if (
+        execution.scheduler
+        and not candidates[0].sampled
+        and best.method == "two-stage"
+        and not best.model.ranked
+    ):
+        shared_out = fit_posterior(best.model, method, settings, scheduler=execution.scheduler)
+        candidates[0] = replace(candidates[0], posterior=shared_out)
     return Comparison(candidates, failures + failed, by_asset, unsampled, notes)
