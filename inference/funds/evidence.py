@@ -6,7 +6,7 @@ Predictive scores cannot settle on the smaller of two nested models, however man
 import math
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from cotail.inference.posterior.target import Target
 from cotail.models.kernels.kernel import Array
@@ -18,6 +18,9 @@ _BATCH, _MOST_BATCHES, _FREEDOM = 2000, 10, 6
 
 def log_evidence(problem: Problem, points: Array, rng: np.random.Generator) -> tuple[float, float]:
     """The logarithm and its Monte Carlo error, by importance sampling from a t law fitted to posterior draws."""
+    # Every command loads this module to show its result, and scipy.stats takes a second to import.
+    from scipy import stats
+
     target, free = Target(problem), problem.unconstrain(points)
     proposal = stats.multivariate_t(free.mean(axis=0), np.cov(free, rowvar=False), df=_FREEDOM, seed=rng)
     log_ratios = np.empty(0)
