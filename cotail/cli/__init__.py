@@ -1,5 +1,6 @@
 """The command line. Commands import the numerical libraries only when they run, so that help is quick."""
 
+import atexit
 import gc
 import sys
 from typing import Annotated
@@ -79,6 +80,8 @@ def main() -> None:
     """Run the command line. Bad input, or a machine that cannot do the job, ends in a short message and status 2."""
     # The numerical libraries make a million lasting objects on import, which the collector would keep rescanning.
     gc.set_threshold(100_000)
+    # Its last pass over them would take over half a second, just before the process ends.
+    atexit.register(gc.freeze)
     try:
         with ending_on_interrupt():
             app(prog_name="cotail")
