@@ -18,7 +18,7 @@ from scipy import stats
 
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
-from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.posterior.sampling import MOVES_NOTE, Sampling
 from cotail.inference.risk.forecast import RiskRequest, figures_by_draw, predictive_losses
 from cotail.inference.risk.scenarios import Forecaster
 from cotail.inference.settings import derived_seed, generator
@@ -85,6 +85,8 @@ def cases() -> dict[str, Case]:
     default = _filtered("skew-t", "dcc-t", "linked-tarch", mean="constant")
     for method in ("joint", "two-stage"):
         found[f"default model, {method}"] = Case(default, 2, 250, method, risk=True)
+        found[f"long sample, default model, {method}"] = Case(default, 2, 600, method, risk=True)
+    found["long sample, copula dcc-t, 5 assets"] = Case(Specification("ranks", "dcc-t", "constant"), 5, 500)
     for rho in (0.99, 0.9995):
         found[f"hedge, correlation {rho}"] = Case(default, 2, 500, "two-stage", risk=True, twins=rho)
     young = Case(_filtered("t", "t", "constant"), 3, 100, risk=True, starts=(75, 0, 40))
@@ -112,7 +114,7 @@ def cases() -> dict[str, Case]:
 
 def _model(specification: Specification, values: np.ndarray) -> JointModel:
     """With fixed units and pool: the priors must not look at the data here."""
-    frame = pd.DataFrame(values, columns=list("ABCD")[: values.shape[1]])
+    frame = pd.DataFrame(values, columns=list("ABCDE")[: values.shape[1]])
     returns = Returns(
         frame.dropna(), "uniforms" if specification.marginal == "ranks" else "log", histories=frame
     )
@@ -179,6 +181,7 @@ def replicate(task: tuple[str, int, int]) -> dict[str, Any]:
     result = {
         "ranks": (draws < pd.Series(_quantities(truth, model))).sum().to_dict(),
         "divergences": posterior.diagnostics.divergences,
+        "moves": MOVES_NOTE in posterior.notes,
     }
     if case.risk:
         result["covered"] = _covered(
@@ -208,7 +211,8 @@ def judge(name: str, outcomes: list[Any], threshold: float) -> dict[str, Any]:
             p_values.index.str.match("copula" if case.model.marginal == "ranks" else r"[ABC]\.")
         ]
     p_value = min(1.0, p_values.min() * len(p_values))
-    row = {"case": name, "fits": len(done), "with divergences": sum(o["divergences"] > 0 for o in done)}
+    row = {"case": name, "fits": len(done), "by short moves": sum(o["moves"] for o in done)}
+    row |= {"with divergences": sum(o["divergences"] > 0 for o in done)}
     row |= {"p": f"{p_value:.2g}", "worst quantity": p_values.idxmin(), "VaR covered": "", "ES covered": ""}
     agrees = p_value > threshold and len(done) == len(outcomes)
     for k, column in enumerate(("VaR covered", "ES covered") if case.risk else ()):

@@ -128,18 +128,18 @@ def vinecopulib_vine(path: str) -> dict[str, float]:
 
 
 def arch_vine_risk(path: str, simulations: int) -> dict[str, float]:
-    """Tomorrow's 99% VaR from GJR skew-t marginals and a vine of t copulas: point estimates, no intervals."""
+    """Tomorrow's 99% VaR from GJR-t marginals and a vine of t copulas: point estimates, no intervals."""
     import pyvinecopulib as pv
     from arch import arch_model
 
-    fits = [arch_model(100 * x, o=1, dist="skewt").fit(disp="off") for x in _read(path).T]
+    fits = [arch_model(100 * x, o=1, dist="t").fit(disp="off") for x in _read(path).T]
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.student], num_threads=_cores())
     vine = pv.Vinecop.from_data(
         pv.to_pseudo_obs(np.column_stack([f.std_resid for f in fits])), controls=controls
     )
     returns = []
     for fit, u in zip(fits, vine.sample(simulations, num_threads=_cores(), seeds=[1]).T, strict=True):
-        shocks = fit.model.distribution.ppf(u, fit.params.iloc[-2:].to_numpy())
+        shocks = fit.model.distribution.ppf(u, fit.params.iloc[-1:].to_numpy())
         returns.append(fit.params["mu"] + np.sqrt(fit.forecast().variance.iloc[-1, 0]) * shocks)
     return {"var": float(np.quantile(-np.expm1(np.array(returns) / 100).mean(axis=0), 0.99))}
 

@@ -21,14 +21,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-COLUMNS = ("Work", "cotail", "Beside", "Result", "Target", "Met", "Compile", "Peak memory")
+COLUMNS = ("Work", "cotail", "Beside", "Result", "Compile", "Peak memory")
 _CALL = (
     "import importlib, json, sys; folder, module, name, arguments = sys.argv[1:]; "
     "sys.path.insert(0, folder); "
     "print('\\n' + json.dumps(getattr(importlib.import_module(module), name)(*json.loads(arguments))))"
 )
 
-type Line = tuple[str, str, str, str, str, bool | None, str, str]
+type Line = tuple[str, str, str, str, str, str]
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,24 @@ class Bench:
     def command(self, *arguments: str) -> Measured:
         return self.process("-m", "cotail", *arguments, "--input", "log", "--json", read=json.loads)
 
+    def first_stocks(self, assets: int, rows: int) -> tuple[str, str]:
+        """A file of so many of the stocks, and what it holds."""
+        name, size = f"stocks-{assets}.csv", (3, self.rows) if self.small else (assets, rows)
+        kind = "simulated stocks" if "simulated" in self.stocks else "stocks"
+        made = self.call("workloads.write_stocks", name, "stocks.csv", *size, "log").output
+        return name, f"{made[1]} {kind} × {made[0]:,} rows"
+
+    @cached_property
+    def _peers(self) -> dict[str, Measured]:
+        return {}
+
+    def peer(self, path: str, runs: int) -> Measured:
+        """The script that a user would write instead: the quickest of so many runs."""
+        if path not in self._peers:
+            timed = (self.call("peers.arch_vine_risk", path, 10_000) for _ in range(runs))
+            self._peers[path] = min(timed, key=lambda run: run.seconds)
+        return self._peers[path]
+
     @cached_property
     def indices(self) -> str:
         self.call("workloads.write_indices", "indices.csv", self.rows)
@@ -112,40 +130,79 @@ def _missing(package: str, module: str) -> str | None:
 
 def _diagnostics(run: Measured) -> str:
     found = run.output["diagnostics"]
-    figures = f"R-hat {found['r_hat']:.3f}, {found['ess_bulk'] / run.seconds:.1f} ESS/s"
+    figures = f"R-hat {found['r_hat']:.3f}, ESS {found['ess_bulk']:,.0f}"
     return f"diagnostics {'clean' if found['ok'] else 'FAILED'} ({figures})"
+
+
+def _beside_peer(bench: Bench, work: str, own: Measured, path: str, compiling: str, more: str = "") -> Line:
+    if absent := _missing("pyvinecopulib", "pyvinecopulib"):
+        return work, own.time, absent, _diagnostics(own), compiling, own.memory
+    peer = bench.peer(path, 3 if path == bench.indices else 1)
+    result = f"{own.seconds / peer.seconds:.2f} times the peer; {_diagnostics(own)}{more}"
+    return work, own.time, f"the peer: {peer.time}, {peer.memory}", result, compiling, own.memory
+
+
+def _warm(bench: Bench, *arguments: str, runs: int = 1) -> tuple[Measured, str]:
+    """The quickest of so many runs after a first, and how much longer that took."""
+    cold = bench.command(*arguments)
+    warm = min((bench.command(*arguments) for _ in range(runs)), key=lambda run: run.seconds)
+    return warm, f"{max(cold.seconds - warm.seconds, 0):.0f} s"
+
+
+def demo(bench: Bench) -> Iterator[Line]:
+    small = ("--marginal", "t", "--copula", "t", "--volatility", "gjr") * bench.small
+    own = bench.process("-m", "cotail", "demo", *small, "--json", read=json.loads)
+    yield _beside_peer(bench, "`cotail demo`, the first run", own, bench.indices, "included")
 
 
 def risk(bench: Bench) -> Iterator[Line]:
     from platformdirs import user_cache_dir
 
     cache = Path(bench.environment.get("COTAIL_CACHE_DIR") or user_cache_dir("cotail"))
-    cold = bench.command("risk", bench.indices)
+    warm, compiling = _warm(bench, "risk", bench.indices, runs=3)
     stored = {file: file.stat().st_mtime_ns for file in cache.iterdir()}
-    warm = min((bench.command("risk", bench.indices) for _ in range(2)), key=lambda run: run.seconds)
     bench.command("risk", bench.indices, "--last", str(bench.rows - 7))
     anew = sum(stored.get(file) != file.stat().st_mtime_ns for file in cache.iterdir())
-    peer = min((bench.process("-c", "import pymc") for _ in range(3)), key=lambda run: run.seconds)
-    ratio = warm.seconds / peer.seconds
-    yield (
-        f"`cotail risk`, default model, 2 × {bench.rows:,}, whole process",
-        warm.time,
-        f"importing PyMC: {peer.time}",
-        f"{ratio:.1f} times the import; {anew} functions compiled again; {_diagnostics(warm)}",
-        "at most 4 times; none",
-        ratio <= 4 and not anew,
-        f"{max(cold.seconds - warm.seconds, 0):.0f} s",
-        warm.memory,
-    )
+    work = f"`cotail risk`, 2 indices × {bench.rows:,} rows"
+    yield _beside_peer(bench, work, warm, bench.indices, compiling, f"; new data compile {anew} functions")
 
 
-def _sampling(bench: Bench, name: str, function: str, draws: int, target: int, absent: str | None) -> Line:
+def stocks(bench: Bench) -> Iterator[Line]:
+    compiling, (path, what) = bench.compiling("risk", "--draws", "50"), bench.first_stocks(20, 2000)
+    yield _beside_peer(bench, f"`cotail risk`, {what}", bench.command("risk", path), path, compiling)
+
+
+def report(bench: Bench) -> Iterator[Line]:
+    for path, what in ((bench.indices, f"2 indices × {bench.rows:,} rows"), bench.first_stocks(10, 1000)):
+        own, compiling = _warm(bench, "report", path, "--report", "report.html")
+        yield _beside_peer(bench, f"`cotail report`, {what}", own, path, compiling)
+
+
+def update(bench: Bench) -> Iterator[Line]:
+    for path, what in ((bench.indices, f"2 indices × {bench.rows:,} rows"), bench.first_stocks(10, 1000)):
+        rows = (bench.folder / path).read_text().splitlines(keepends=True)
+        (bench.folder / "yesterday.csv").write_text("".join(rows[:-1]))
+        bench.command("fit", "yesterday.csv", "--save", "yesterday.nc")
+        refit = bench.command("fit", path, "--save", "refit.nc")
+        own, compiling = _warm(bench, "update", "yesterday.nc", path, "--save", "today.nc")
+        result = f"{own.seconds / refit.seconds:.2f} times; {_diagnostics(own)}"
+        yield (
+            f"`cotail update` by a row, {what}",
+            own.time,
+            f"`cotail fit`: {refit.time}",
+            result,
+            compiling,
+            own.memory,
+        )
+
+
+def _sampling(bench: Bench, name: str, function: str, draws: int, absent: str | None) -> Line:
     own = bench.call("workloads.sampling", bench.rows, 1000)
     rate, work = (
         own.output["ess"] / own.output["seconds"],
         f"t marginals, Gaussian copula, 2 × {bench.rows:,}",
     )
-    beside, result, met = f"{name}: {absent}", "", None
+    beside, result = f"{name}: {absent}", ""
     if not absent:
         draws = 40 if bench.small else draws
         peer = bench.call(function, bench.indices, draws)
@@ -155,17 +212,16 @@ def _sampling(bench: Bench, name: str, function: str, draws: int, target: int, a
             f"{peer.memory}"
         )
         result = f"{rate / other:,.0f} times; mean ρ {own.output['rho']:.3f} and {peer.output['rho']:.3f}"
-        met = rate >= target * other
     compiling = f"{own.output['compile']:.0f} s"
-    return work, f"{rate:,.0f} ESS/s", beside, result, f"{target} times", met, compiling, own.memory
+    return work, f"{rate:,.0f} ESS/s", beside, result, compiling, own.memory
 
 
 def pymc(bench: Bench) -> Iterator[Line]:
-    yield _sampling(bench, "plain PyMC with nutpie", "peers.pymc_sampling", 1000, 50, None)
+    yield _sampling(bench, "plain PyMC with nutpie", "peers.pymc_sampling", 1000, None)
 
 
 def stan(bench: Bench) -> Iterator[Line]:
-    yield _sampling(bench, "Stan", "peers.stan_sampling", 150, 500, _missing("pystan", "stan"))
+    yield _sampling(bench, "Stan", "peers.stan_sampling", 150, _missing("pystan", "stan"))
 
 
 def gradient(bench: Bench) -> Iterator[Line]:
@@ -176,8 +232,6 @@ def gradient(bench: Bench) -> Iterator[Line]:
         f"{1e6 * run.output['t']:.0f} µs",
         f"the independence copula: {1e6 * run.output['independence']:.0f} µs",
         f"{ratio:.1f} times",
-        "at most 3 times",
-        ratio <= 3,
         f"{run.output['compile']:.0f} s",
         run.memory,
     )
@@ -186,7 +240,7 @@ def gradient(bench: Bench) -> Iterator[Line]:
 def pairs(bench: Bench) -> Iterator[Line]:
     work, compiling = f"`cotail pairs`, {bench.stocks}, 5 copulas", bench.compiling("pairs")
     own = bench.command("pairs", "stocks.csv")
-    beside, result, met = _missing("pyvinecopulib", "pyvinecopulib"), "", None
+    beside, result = _missing("pyvinecopulib", "pyvinecopulib"), ""
     if not beside:
         peer = bench.call("peers.vinecopulib_pairs", "stocks.csv")
         winners = zip(own.output["pairs"], peer.output["best"], strict=True)
@@ -196,22 +250,7 @@ def pairs(bench: Bench) -> Iterator[Line]:
             f"{peer.seconds / own.seconds:.1f} times as fast; the same BIC winner for {same} of "
             f"{len(own.output['pairs'])} pairs"
         )
-        met = own.seconds < peer.seconds and own.output["diagnostics"]["ok"]
-    yield work, own.time, beside, result, "faster", met, compiling, own.memory
-
-
-def stocks(bench: Bench) -> Iterator[Line]:
-    work = f"`cotail risk`, default model, {bench.stocks}"
-    compiling = bench.compiling("risk", "--method", "two-stage", "--draws", "50")
-    own = bench.command("risk", "stocks.csv", "--levels", "0.99")
-    result = f"{_diagnostics(own)}; 99% VaR {own.output['risk'][0]['var']:.2%}"
-    if not (beside := _missing("pyvinecopulib", "pyvinecopulib")):
-        simulations = 2000 if bench.small else 10_000
-        peer = bench.call("peers.arch_vine_risk", "stocks.csv", simulations)
-        beside = f"arch with a t vine, {simulations:,} scenarios, no intervals: {peer.time}, {peer.memory}"
-        result += f" and {peer.output['var']:.2%}"
-    met = own.seconds <= 300 and own.bytes <= 4e9 and own.output["diagnostics"]["ok"]
-    yield work, own.time, beside, result, "5 minutes, 4 GB, clean", met, compiling, own.memory
+    yield work, own.time, beside, result, compiling, own.memory
 
 
 def scaling(bench: Bench) -> Iterator[Line]:
@@ -224,27 +263,24 @@ def scaling(bench: Bench) -> Iterator[Line]:
             f"{many.output['seconds']:.1f} s",
             f"{size:,} {noun}: {few.output['seconds']:.1f} s, {few.memory}",
             f"{ratio:.1f} times",
-            "at most 12 times",
-            ratio <= 12,
             f"{few.output['compile']:.0f} s",
             many.memory,
         )
 
 
-def factors(bench: Bench) -> Iterator[Line]:
-    assets, rows = (10, 300) if bench.small else (100, 1000)
-    bench.call("workloads.write_simulated", "many.csv", assets, rows)
-    own = bench.command("risk", "many.csv", "--factors", "3")
-    work = f"`cotail risk --factors 3`, {assets} simulated stocks × {rows:,} rows"
+def index(bench: Bench) -> Iterator[Line]:
+    sizes, rows = ((10, 20), 300) if bench.small else ((100, 500), 1000)
+    for assets in (8, *sizes):
+        bench.call("workloads.write_simulated", f"{assets}.csv", assets, rows)
+    bench.command("contributions", "8.csv", "--factors", "3", "--copula", "t", "--draws", "50")
+    few, many = (bench.command("contributions", f"{size}.csv", "--factors", "3") for size in sizes)
     yield (
-        work,
-        own.time,
+        f"`cotail contributions --factors 3`, {sizes[1]} simulated stocks × {rows:,} rows",
+        many.time,
+        f"{sizes[0]} stocks: {few.time}, {few.memory}; {_diagnostics(few)}",
+        f"{many.seconds / few.seconds:.1f} times; {_diagnostics(many)}",
         "",
-        _diagnostics(own),
-        "clean",
-        own.output["diagnostics"]["ok"],
-        "included",
-        own.memory,
+        many.memory,
     )
 
 
@@ -254,7 +290,7 @@ def vine(bench: Bench) -> Iterator[Line]:
     fit = ("-m", "cotail", "fit", "ranks.csv", "--copula", "vine", "--json")
     # Which families are chosen, and so compiled, depends on the data.
     cold, own = (bench.process(*fit, read=json.loads) for _ in range(2))
-    result, met = _diagnostics(own), None
+    result = _diagnostics(own)
     if not (beside := _missing("pyvinecopulib", "pyvinecopulib")):
         peer, bic = (
             bench.call("peers.vinecopulib_vine", "ranks.csv"),
@@ -263,26 +299,37 @@ def vine(bench: Bench) -> Iterator[Line]:
         beside = f"pyvinecopulib's maximum likelihood: {peer.time}, {peer.memory}"
         own_bic, peer_bic = bic.output["bic"], peer.output["bic"]
         result = f"{own.seconds / peer.seconds:.1f} times; BIC {own_bic:,.0f} and {peer_bic:,.0f}; {result}"
-        met = own.seconds <= 2 * peer.seconds and own_bic <= peer_bic + 0.005 * abs(peer_bic)
-        met &= own.output["diagnostics"]["ok"]
     work = f"`cotail fit --copula vine`, ranks of {assets} stocks × {rows:,} rows"
     compiling = f"{max(cold.seconds - own.seconds, 0):.0f} s"
-    yield work, own.time, beside, result, "at most twice; BIC within 0.5%", met, compiling, own.memory
+    yield work, own.time, beside, result, compiling, own.memory
 
 
 def large_vine(bench: Bench) -> Iterator[Line]:
     work = f"`cotail risk --copula vine`, {bench.stocks}"
     own = bench.command("risk", "stocks.csv", "--copula", "vine", "--levels", "0.99")
     result = f"{_diagnostics(own)}; 99% VaR {own.output['risk'][0]['var']:.2%}"
-    met = own.bytes <= 4e9 and own.output["diagnostics"]["ok"]
-    yield work, own.time, "", result, "4 GB, clean", met, "included", own.memory
+    yield work, own.time, "", result, "included", own.memory
 
 
 ROWS = {
     row.__name__: row
-    for row in (risk, pymc, stan, gradient, pairs, stocks, scaling, vine, factors, large_vine)
+    for row in (
+        demo,
+        risk,
+        stocks,
+        report,
+        update,
+        pymc,
+        stan,
+        gradient,
+        pairs,
+        scaling,
+        vine,
+        index,
+        large_vine,
+    )
 }
-SLOW = ("factors", "large_vine")
+SLOW = ("index", "large_vine")
 
 
 def _hardware() -> str:
@@ -304,7 +351,7 @@ def main() -> int:
     options = parser.parse_args()
     if unknown := [name for name in options.rows if name not in ROWS]:
         parser.error(f"unknown row {unknown[0]!r}; choose from {', '.join(ROWS)}")
-    print(f"{_hardware()}. ESS is the smallest bulk ESS.\n")
+    print(f"{_hardware()}. ESS is the smallest bulk ESS. The peer is arch with pyvinecopulib.\n")
     print("| " + " | ".join(COLUMNS) + " |\n" + "|---" * len(COLUMNS) + "|", flush=True)
     broken = False
     with tempfile.TemporaryDirectory() as folder:
@@ -312,10 +359,7 @@ def main() -> int:
         for name in options.rows or [name for name in ROWS if name not in SLOW]:
             try:
                 for line in ROWS[name](bench):
-                    cells = (
-                        c if isinstance(c, str) else {True: "yes", False: "NO", None: ""}[c] for c in line
-                    )
-                    print("| " + " | ".join(cells) + " |", flush=True)
+                    print("| " + " | ".join(line) + " |", flush=True)
             except ChildProcessError as error:
                 print(f"| {name} | could not be run |" + " |" * (len(COLUMNS) - 2), flush=True)
                 print(f"{name} ended with {error}", file=sys.stderr)

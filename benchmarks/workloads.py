@@ -15,8 +15,10 @@ def write_indices(path: str, rows: int) -> None:
     cotail.demo_returns(last=rows).frame.to_csv(path)
 
 
-def write_stocks(path: str, source: str, assets: int | None, rows: int | None) -> list[int]:
-    frame = cotail.read_returns(source, last=rows).frame.iloc[:, :assets]
+def write_stocks(
+    path: str, source: str, assets: int | None, rows: int | None, kind: str | None = None
+) -> list[int]:
+    frame = cotail.read_returns(source, last=rows, input=kind).frame.iloc[:, :assets]
     frame.to_csv(path)
     return list(frame.shape)
 
