@@ -43,11 +43,13 @@ class Frame:
     def follow(self, header: Array, steps: int, *parts: Array) -> float:
         return follow(self.target.address, header, self.axes, self.funnel, self.warps, steps, *parts)
 
-    def at(self, place: Array) -> tuple[float, Array]:
-        """The log density, and the rows of the state."""
+    def at(self, place: Array, header: Array | None = None) -> tuple[float, Array]:
+        """The log density, and the rows of the state. A ``header`` may point to other data."""
         states, none = np.zeros((1, 3, place.size)), np.empty((0, place.size))
         states[0, PLACE] = place
-        return self.follow(self.target.header, 1, none, none, states, none), states[0]
+        return self.follow(
+            self.target.header if header is None else header, 1, states[0, PLACE], none, none, states, none
+        ), states[0]
 
 
 def fitted_frame(mode: Target, positions: Array) -> tuple[Frame, Array]:

@@ -27,7 +27,9 @@ _WARM_UP, _LEAST_WARM_UP = 200, 30
 # In quarter turns, which take a normal posterior to an independent draw. Longer moves cross skewed tails sooner.
 # Where each draw has its own data, they would overshoot that draw's posterior.
 _TURNS, _TURNS_TO_NEW_DATA = (1.05, 1.5), (0.82, 1.2)
-_STEPS, _MOST_STEPS, _WINDOW, _ACCEPTANCE = 3, 8, 25, 0.75
+_STEPS, _MOST_STEPS, _WINDOW = 3, 8, 25
+# A chain takes more steps when fewer of its moves are accepted. A rejected move misses its draw's new data.
+_ACCEPTANCE, _ACCEPTANCE_OF_NEW_DATA = 0.75, 0.85
 # Errors in energy that show a step too long for some corner of the posterior, and that NUTS would call a divergence.
 _WILD, _DIVERGENT, _MOST_WILD = 10, 1000, 0.005
 # The most that draws may have too much or too little variance, unless it is within so many standard errors.
@@ -43,31 +45,39 @@ def warm_up(chains: int) -> int:
 
 @dataclass(frozen=True)
 class NewData:
-    """Gives each draw its own data. ``of`` takes the chain and the draw, and each draw makes ``moves``."""
+    """Gives each draw its own data. ``of`` takes the chain and the draw, and each draw makes ``moves``.
+
+    A ``recentred`` chain is first shifted as far as the new data shift the posterior, which costs a gradient.
+    """
 
     of: Callable[[tuple[int, int]], Array]
     moves: int
+    recentred: bool
 
 
 class _Chain:
     """Its steps only ever get shorter, so they soon stop changing."""
 
     def __init__(self, frame: Frame, place: Array, seed: int, steps: int) -> None:
-        self.frame, self.place, self.steps, self.wild = frame, place, steps, 0
+        self.frame, self.place, self.steps = frame, place, steps
+        # In energy, since the steps last changed.
+        self.errors = np.empty(0)
+        self.centre = np.zeros(place.size)
         # Chains with the same seed share their luck at any size, which keeps coupled ones together.
         self.luck, self.pushes = generator(seed, "luck"), generator(seed, "momenta")
 
     def run(
         self, count: int, momenta: Array | None, data: NewData | None = None, number: int = 0
     ) -> tuple[Array, Array] | None:
-        """Each draw's state, and each move's statistics; None once the steps would have to be too short."""
+        """Each draw's state, with its place counted from its centre, and each move's statistics; None once the steps would have to be too short."""
         target, header = self.frame.target, self.frame.target.header.copy()
         momenta = self.pushes.standard_normal((count, target.size)) if momenta is None else as_buffer(momenta)
         turns = self.luck.uniform(*(_TURNS_TO_NEW_DATA if data else _TURNS), count)
         luck = np.column_stack([math.pi / 2 * turns, self.luck.exponential(size=count)])
         states, energies, steps = np.empty((count + 1, 3, target.size)), np.empty((count, 2)), np.empty(count)
-        states[0, PLACE] = self.place
-        moves = data.moves if data else 1
+        states[0, PLACE], origin = self.place, np.zeros(target.size)
+        usual = self.frame.at(origin)[1][GRADIENT]
+        moves, centres = data.moves if data else 1, np.empty((count, target.size))
         piece = moves if data else max(_CELLS_AT_ONCE // target.problem.data.size, 5)
         for window in range(0, count, _WINDOW * moves):
             end = min(window + _WINDOW * moves, count)
@@ -76,17 +86,26 @@ class _Chain:
                 if data:
                     header[DATA] = (own := as_buffer(data.of((number, first // moves)))).ctypes.data
                     assert own.shape == target.problem.data.shape
+                if data and data.recentred:
+                    # One Newton step, from where the curvature is 1.
+                    earlier, self.centre = self.centre, self.frame.at(origin, header)[1][GRADIENT] - usual
+                    states[first, PLACE] += self.centre - earlier
                 part = slice(first, min(first + piece, end))
+                centres[part] = self.centre
                 parts = momenta[part], luck[part], states[first : part.stop + 1], energies[part]
-                self.frame.follow(header, self.steps, *parts)
+                self.frame.follow(header, self.steps, self.centre, *parts)
             steps[window:end], errors = self.steps, np.nan_to_num(energies[window:end, 1], nan=np.inf)
-            self.wild += (errors > _WILD).sum()
-            if self.wild > 1 or np.exp(-errors.clip(0)).mean() < _ACCEPTANCE:
-                self.steps, self.wild = self.steps + 1, 0
+            self.errors = np.r_[self.errors, errors]
+            accepted = np.exp(-self.errors.clip(0)).mean()
+            if (self.errors > _WILD).sum() > 1 or accepted < (
+                _ACCEPTANCE_OF_NEW_DATA if data else _ACCEPTANCE
+            ):
+                self.steps, self.errors = self.steps + 1, np.empty(0)
             if self.steps > _MOST_STEPS:
                 return None
-        self.place = states[-1, PLACE]
-        return states[moves::moves], np.column_stack([energies, steps, luck[:, 0] / steps])
+        self.place, drawn = states[-1, PLACE], states[moves::moves].copy()
+        drawn[:, PLACE] -= centres[moves - 1 :: moves]
+        return drawn, np.column_stack([energies, steps, luck[:, 0] / steps])
 
 
 def _kept_up(states: Array) -> bool:
@@ -103,7 +122,9 @@ class MovingChains:
         self._chains = chains
 
     @classmethod
-    def warmed(cls, mode: Target, count: int, seed: int, momenta: Array | None = None) -> MovingChains | None:
+    def warmed(
+        cls, mode: Target, count: int, seed: int, momenta: Array | None = None, steps: int = _STEPS
+    ) -> MovingChains | None:
         """``momenta``, here and for `draw`, are chains × moves × coordinates, and must be standard normal."""
         moves = warm_up(count)
 
@@ -117,7 +138,7 @@ class MovingChains:
             return None
         frame, places = fitted_frame(mode, np.concatenate(runs))
         starts = places.reshape(count, -1, mode.size)[:, -1]
-        return cls([_Chain(frame, start, derived_seed(seed, k), _STEPS) for k, start in enumerate(starts)])
+        return cls([_Chain(frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)])
 
     def draw(self, draws: int, momenta: Array | None = None, data: NewData | None = None) -> Chains | None:
         moves = data.moves if data else 1

@@ -59,12 +59,13 @@ def follow(
     funnel: Array,
     warps: Array,
     steps: int,
+    centre: Array,
     momenta: Array,
     luck: Array,
     states: Array,
     energies: Array,
 ) -> float:
-    """Make a move for each momentum. The motion under a standard normal is an exact rotation, and the rest kicks.
+    """Make a move for each momentum. The motion under a standard normal about ``centre`` is an exact rotation.
 
     ``luck`` holds each move's angle, and the error in energy that it may have. ``states`` holds the first state's
     place, and gets the state after each move. ``energies`` gets each move's first energy, and its error.
@@ -80,13 +81,14 @@ def follow(
         before = dot(p, p) / 2 - logp
         for _ in range(steps):
             for k in range(size):
-                kicked = p[k] + step / 2 * (gradient[k] + x[k])
-                x[k], p[k] = cos * x[k] + sin * kicked, cos * kicked - sin * x[k]
+                away = x[k] - centre[k]
+                kicked = p[k] + step / 2 * (gradient[k] + away)
+                x[k], p[k] = centre[k] + cos * away + sin * kicked, cos * kicked - sin * away
             reached = _density(address, header, axes, funnel, warps, state)
             if reached == -math.inf:
                 break
             for k in range(size):
-                p[k] += step / 2 * (gradient[k] + x[k])
+                p[k] += step / 2 * (gradient[k] + x[k] - centre[k])
         energies[move, 0], energies[move, 1] = before, dot(p, p) / 2 - reached - before
         if energies[move, 1] < luck[move, 1]:
             logp = reached

@@ -31,7 +31,7 @@ from cotail.models.state import State
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
 _FEW_COORDINATES = 30
 _BLOCK = 25
-# Chains that take new marginals at each draw keep up with a shift this small. Beyond it they would spread too wide.
+# Chains that take new marginals at each draw keep up with a shift this small. Beyond it they must be recentred.
 _SLIGHT_SHIFT, _PROBES = 0.8, 48
 _CARRYING = "Carrying the marginals' uncertainty into the copula"
 # The chains' moves for each draw: at first, and if the chains then mix poorly.
@@ -79,10 +79,13 @@ def sample_copula(
 
     progress.info("Sampling the %s copula", model.copula.name)
     target = whiten(model.copula_problem(logits(np.median(flat, axis=0))))
-    if is_long(target.problem) and _largest_shift(target, flat, logits) < _SLIGHT_SHIFT:
-        chained = _chained(target, lambda place: logits(marginals[place]), draws, settings)
-        if chained is not None:
-            return chained.chains.points, chained, ()
+    if is_long(target.problem):
+        slight = _largest_shift(target, flat, logits) < _SLIGHT_SHIFT
+        # A few coordinates are cheap to carry, and their posterior is the furthest from normal.
+        if slight or target.size > _FEW_COORDINATES:
+            data = NewData(lambda place: logits(marginals[place]), 1, recentred=not slight)
+            if chained := _chained(target, data, draws, settings):
+                return chained.chains.points, chained, ()
     pilot = sample(target, settings.branch("copula"))
     starts = target.position(thinned(pilot.chains.points, draws).reshape(len(flat), -1))
 
@@ -114,14 +117,14 @@ def _largest_shift(target: Target, marginals: Array, logits: Callable[[Array], A
     return float(np.concatenate(shifts).std(axis=0).max())
 
 
-def _chained(
-    target: Target, data: Callable[[tuple[int, int]], Array], draws: int, settings: Sampling
-) -> Run | None:
+def _chained(target: Target, data: NewData, draws: int, settings: Sampling) -> Run | None:
     """Each draw starts from the one before it, and moves under its own data. None unless the chains pass."""
-    moving = MovingChains.warmed(target, settings.chains, settings.branch("copula").seed)
+    moving = MovingChains.warmed(target, settings.chains, settings.branch("copula").seed, steps=2)
     for moves in _MOVES if moving else ():
         with stages.stage(_CARRYING, settings.chains * draws) as running:
-            chains = moving and moving.draw(draws, data=NewData(running.counting(data), moves))
+            chains = moving and moving.draw(
+                draws, data=replace(data, of=running.counting(data.of), moves=moves)
+            )
         if chains and (judged := judged_moves(target, chains, settings))[1]:
             return judged[0]
     return None
