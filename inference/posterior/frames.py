@@ -45,11 +45,9 @@ class Frame:
 
     def at(self, place: Array, header: Array | None = None) -> tuple[float, Array]:
         """The log density, and the rows of the state. A ``header`` may point to other data."""
-        states, none = np.zeros((1, 3, place.size)), np.empty((0, place.size))
-        states[0, PLACE] = place
-        return self.follow(
-            self.target.header if header is None else header, 1, states[0, PLACE], none, none, states, none
-        ), states[0]
+        state, none = np.array([place] * 3), np.empty((0, place.size))
+        header = self.target.header if header is None else header
+        return self.follow(header, 1, state[PLACE], state, none, none, np.empty((0, 0, 0)), none), state
 
 
 def fitted_frame(mode: Target, positions: Array) -> tuple[Frame, Array]:

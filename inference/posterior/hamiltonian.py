@@ -32,8 +32,8 @@ _STEPS, _MOST_STEPS, _WINDOW = 3, 8, 25
 _ACCEPTANCE, _ACCEPTANCE_OF_NEW_DATA = 0.75, 0.85
 # Errors in energy that show a step too long for some corner of the posterior, and that NUTS would call a divergence.
 _WILD, _DIVERGENT, _MOST_WILD = 10, 1000, 0.005
-# The most that draws may have too much or too little variance, unless it is within so many standard errors.
-_MOST_EXCESS, _CHANCE = 0.15, 4.5
+# The most that draws may have too much or too little variance, and what chance may add to a single draw's.
+_MOST_EXCESS, _CHANCE = 0.15, 9
 # Data to work through between checks for Ctrl-C.
 _CELLS_AT_ONCE = 2**19
 
@@ -69,50 +69,52 @@ class _Chain:
     def run(
         self, count: int, momenta: Array | None, data: NewData | None = None, number: int = 0
     ) -> tuple[Array, Array] | None:
-        """Each draw's state, with its place counted from its centre, and each move's statistics; None once the steps would have to be too short."""
-        target, header = self.frame.target, self.frame.target.header.copy()
-        momenta = self.pushes.standard_normal((count, target.size)) if momenta is None else as_buffer(momenta)
+        """Each move's state, with its place counted from the centre, and its statistics.
+
+        None once the steps would have to be too short.
+        """
+        size, header = self.frame.target.size, self.frame.target.header.copy()
+        momenta = self.pushes.standard_normal((count, size)) if momenta is None else as_buffer(momenta)
         turns = self.luck.uniform(*(_TURNS_TO_NEW_DATA if data else _TURNS), count)
         luck = np.column_stack([math.pi / 2 * turns, self.luck.exponential(size=count)])
-        states, energies, steps = np.empty((count + 1, 3, target.size)), np.empty((count, 2)), np.empty(count)
-        states[0, PLACE], origin = self.place, np.zeros(target.size)
-        usual = self.frame.at(origin)[1][GRADIENT]
-        moves, centres = data.moves if data else 1, np.empty((count, target.size))
-        piece = moves if data else max(_CELLS_AT_ONCE // target.problem.data.size, 5)
-        for window in range(0, count, _WINDOW * moves):
-            end = min(window + _WINDOW * moves, count)
-            for first in range(window, end, piece):
-                interrupts.check()
-                if data:
-                    header[DATA] = (own := as_buffer(data.of((number, first // moves)))).ctypes.data
-                    assert own.shape == target.problem.data.shape
-                if data and data.recentred:
-                    # One Newton step, from where the curvature is 1.
-                    earlier, self.centre = self.centre, self.frame.at(origin, header)[1][GRADIENT] - usual
-                    states[first, PLACE] += self.centre - earlier
-                part = slice(first, min(first + piece, end))
-                centres[part] = self.centre
-                parts = momenta[part], luck[part], states[first : part.stop + 1], energies[part]
-                self.frame.follow(header, self.steps, self.centre, *parts)
-            steps[window:end], errors = self.steps, np.nan_to_num(energies[window:end, 1], nan=np.inf)
-            self.errors = np.r_[self.errors, errors]
-            accepted = np.exp(-self.errors.clip(0)).mean()
-            if (self.errors > _WILD).sum() > 1 or accepted < (
-                _ACCEPTANCE_OF_NEW_DATA if data else _ACCEPTANCE
-            ):
-                self.steps, self.errors = self.steps + 1, np.empty(0)
+        states, energies, steps = np.empty((count, 3, size)), np.empty((count, 2)), np.empty(count)
+        piece = (
+            data.moves
+            if data
+            else min(max(_CELLS_AT_ONCE // self.frame.target.problem.data.size, 5), _WINDOW)
+        )
+        judged, usual = 0, self.frame.at(np.zeros(size))[1][GRADIENT]
+        for first in range(0, count, piece):
+            interrupts.check()
+            part = slice(first, min(first + piece, count))
+            if data:
+                header[DATA] = (own := as_buffer(data.of((number, first // piece)))).ctypes.data
+                assert own.shape == self.frame.target.problem.data.shape
+            if data and data.recentred:
+                # One Newton step, from where the curvature is 1.
+                centre = self.frame.at(np.zeros(size), header)[1][GRADIENT] - usual
+                self.place, self.centre = self.place + centre - self.centre, centre
+            parts = momenta[part], luck[part], states[part], energies[part]
+            self.frame.follow(header, self.steps, self.centre, np.array([self.place] * 3), *parts)
+            self.place, steps[part] = states[part.stop - 1, PLACE].copy(), self.steps
+            states[part, PLACE] -= self.centre
+            if part.stop - judged >= _WINDOW:
+                self._adapt(energies[judged : part.stop, 1], _ACCEPTANCE_OF_NEW_DATA if data else _ACCEPTANCE)
+                judged = part.stop
             if self.steps > _MOST_STEPS:
                 return None
-        self.place, drawn = states[-1, PLACE], states[moves::moves].copy()
-        drawn[:, PLACE] -= centres[moves - 1 :: moves]
-        return drawn, np.column_stack([energies, steps, luck[:, 0] / steps])
+        return states, np.column_stack([energies, steps, luck[:, 0] / steps])
+
+    def _adapt(self, errors: Array, acceptance: float) -> None:
+        self.errors = np.r_[self.errors, np.nan_to_num(errors, nan=np.inf)]
+        if (self.errors > _WILD).sum() > 1 or np.exp(-self.errors.clip(0)).mean() < acceptance:
+            self.steps, self.errors = self.steps + 1, np.empty(0)
 
 
 def _kept_up(states: Array) -> bool:
     """If each draw is from the posterior of its own data, then in each direction E[-place · gradient] = 1."""
     products = -(states[:, PLACE] - states[:, PLACE].mean(axis=0)) * states[:, GRADIENT]
-    errors = products.std(axis=0) / math.sqrt(len(products))
-    return bool((np.abs(products.mean(axis=0) - 1) < np.maximum(_MOST_EXCESS, _CHANCE * errors)).all())
+    return bool(np.abs(products.mean(axis=0) - 1).max() < max(_MOST_EXCESS, _CHANCE / math.sqrt(len(states))))
 
 
 class MovingChains:
@@ -152,6 +154,7 @@ class MovingChains:
         if len(runs) < len(self._chains):
             return None
         states, statistics = (np.array(parts) for parts in zip(*runs, strict=True))
+        states = states[:, moves - 1 :: moves]
         if not (statistics[..., 1] < _DIVERGENT).all() or (statistics[..., 1] > _WILD).mean() > _MOST_WILD:
             return None
         if data and not _kept_up(np.concatenate(states)):

@@ -60,6 +60,7 @@ def follow(
     warps: Array,
     steps: int,
     centre: Array,
+    first: Array,
     momenta: Array,
     luck: Array,
     states: Array,
@@ -67,14 +68,15 @@ def follow(
 ) -> float:
     """Make a move for each momentum. The motion under a standard normal about ``centre`` is an exact rotation.
 
-    ``luck`` holds each move's angle, and the error in energy that it may have. ``states`` holds the first state's
-    place, and gets the state after each move. ``energies`` gets each move's first energy, and its error.
-    Gives the last state's log density.
+    ``luck`` holds each move's angle, and the error in energy that it may have. ``first`` holds the place to start
+    from, and gets the rest of its state. ``states`` gets the state after each move, and ``energies`` the move's
+    first energy and its error. Gives the last state's log density.
     """
     size, p = momenta.shape[1], np.empty(momenta.shape[1])
-    logp = _density(address, header, axes, funnel, warps, states[0])
+    logp = _density(address, header, axes, funnel, warps, first)
     for move in range(momenta.shape[0]):
-        start, state, step, reached = states[move], states[move + 1], luck[move, 0] / steps, logp
+        start, state = states[move - 1] if move else first, states[move]
+        step, reached = luck[move, 0] / steps, logp
         x, gradient, cos, sin = state[PLACE], state[GRADIENT], math.cos(step), math.sin(step)
         for k in range(size):
             x[k], gradient[k], p[k] = start[PLACE, k], start[GRADIENT, k], momenta[move, k]
