@@ -2,26 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import batched
 
 import numpy as np
 
-from cotail.inference.comparison.candidates import Candidate, Failure, Job, fit_candidates, rank
+from cotail.inference.comparison.candidates import (
+    Candidate,
+    Failure,
+    Job,
+    bind_with_own_priors,
+    fit_candidates,
+    rank,
+)
 from cotail.inference.comparison.comparison import Comparison
-from cotail.inference.comparison.grid import check_factors, check_shared_priors, combinations, listed
+from cotail.inference.comparison.grid import (
+    bind_with_own_priors,
+    check_factors,
+    check_shared_priors,
+    combinations,
+    listed,
+)
 from cotail.inference.comparison.laplace import suits
 from cotail.inference.comparison.screening import Unsampled, screen, screen_scored
 from cotail.inference.execution.checkpoints import of_first_release, resumed
 from cotail.inference.execution.former_defaults import FIRST_COPULAS, FIRST_MARGINALS
 from cotail.inference.execution.tasks import LOCAL, Execution
+from cotail.inference.posterior.compiling import compile_ahead
 from cotail.inference.posterior.coupling import ALIKE
 from cotail.inference.posterior.posterior import fit_posterior
 from cotail.inference.posterior.sampling import Sampling
+from cotail.models.copulas.naming import VINE
 from cotail.models.copulas.rotated import MOVING
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel, settle
+from cotail.models.kernels.kernel import Kernel
 from cotail.models.returns import Returns
 from cotail.models.specification import DIRECT_LAWS, RANKS, MarginalChoice, Specification
 from cotail.models.suitability import check_returns, rank_dependence
@@ -63,6 +80,17 @@ def _grid(
             "ranks score the copula alone, so they cannot share a table with full models. Compare them separately."
         )
     return [specification for k, specification in enumerate(grid) if settled[k] not in settled[:k]]
+
+
+def _kernels(grid: Sequence[Specification], returns: Returns) -> Iterator[Kernel]:
+    """Of enough of the models to use every family. A model that cannot be fitted says so later."""
+    seen: set[str] = set()
+    for specification in grid:
+        parts = {f"{name} {getattr(specification, name)}" for name in ("marginal", "copula", "volatility")}
+        if not parts <= seen and specification.copula != VINE:
+            seen |= parts
+            with suppress(InputError):
+                yield bind_with_own_priors(specification, returns).problem.kernel
 
 
 def _require_some(candidates: Sequence[object], failures: list[Failure]) -> None:
@@ -129,6 +157,8 @@ def compare_models(
     choices = offered if marginals is None else listed("marginals", marginals)
     grid = _grid(bases, returns, choices, named_copulas)
     check_shared_priors(grid, returns)
+    if execution.scheduler is None:
+        compile_ahead(lambda: _kernels(grid, returns))
     by_asset: list[tuple[str, list[Candidate]]] = []
     failures: list[Failure] = []
     screening = screening if method in (None, "joint", "two-stage") and not former else False

@@ -1,15 +1,16 @@
 """Compiling the sampler's density, in a process of its own.
 
 There the user's PyTensor settings and open PyMC models cannot reach it, and Ctrl-C can end it at any moment.
-Numba holds one lock for all it compiles, so it also takes a second process to use a second core.
+Numba holds one lock for all it compiles, so it also takes a second process to use a second core. On a first run,
+this process works through the job's kernels from the front, and that one from the back once it has the density.
 """
 
 import os
 import shlex
 import subprocess
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+import time
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from cotail.inference.execution import interrupts
@@ -19,51 +20,71 @@ from cotail.inference.settings import progress
 from cotail.models.files import scratch_folder
 from cotail.models.kernels.cache import cache_directory, is_writable
 from cotail.models.kernels.density import Code, compile_density, stored_density
+from cotail.models.kernels.functions import compile_function, functions_of
+from cotail.models.kernels.kernel import Kernel
 from cotail.models.problem import Problem
 
 _LOCK = threading.Lock()
 _LOADED: list[Code] = []
+_READY = "ready"
+
+# Called only on a first run.
+type Needed = Callable[[], Iterable[Kernel]]
 
 
 @using_cores()
 def compile_problem(problem: Problem) -> None:
-    """The kernels compile here, while the other process compiles PyMC's graph."""
-    density_address(lambda: cores() > 1 and problem.row_log_likelihood(problem.prior_centre))
+    density_address(lambda: [problem.kernel])
     _ = problem.kernel.address
 
 
-def density_address(meanwhile: Callable[[], object] = lambda: None) -> int:
+@using_cores()
+def compile_ahead(needed: Needed) -> None:
+    """Before a job of several models, so that a first run can share all their kernels between two cores."""
+    density_address(needed)
+
+
+def density_address(needed: Needed = tuple) -> int:
     with _LOCK:
         if not _LOADED:
-            _LOADED.append(stored_density(cache_directory()) or _compile(meanwhile))
+            _LOADED.append(stored_density(cache_directory()) or _compile(needed))
         return _LOADED[0].address
 
 
-def _compile(meanwhile: Callable[[], object]) -> Code:
+def _compile(needed: Needed) -> Code:
     interrupts.check()
     kept = cache_directory().absolute() if is_writable(cache_directory()) else None
+    functions = functions_of(needed()) if cores() > 1 else []
     with scratch_folder(kept) as scratch:
-        _compile_elsewhere(kept or scratch, scratch, meanwhile)
+        _compile_elsewhere(kept, scratch, functions)
         if code := stored_density(kept or scratch):
             return code
     progress.warning("A second process could not compile and store the model, so this one compiles it.")
     return compile_density()
 
 
-def _compile_elsewhere(store: Path, scratch: Path, meanwhile: Callable[[], object]) -> None:
+def _help_compile(store: str, ready: str, *functions: str) -> None:
+    compile_density(store)
+    Path(ready).touch()
+    for function in reversed(functions):
+        compile_function(function)
+
+
+def _compile_elsewhere(kept: Path | None, scratch: Path, functions: list[str]) -> None:
     flags = f"base_compiledir={shlex.quote(str(scratch))},numba__cache=False,cxx="
     env = {"PYTENSOR_FLAGS": flags, "PYTENSORRC": os.devnull, "TMPDIR": str(scratch)}
     quiet = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
+    arguments = str(kept or scratch), str(scratch / _READY), *(functions if kept else ())
     try:
-        other = start_python(compile_density, str(store), env=env, **quiet)
+        other = start_python(_help_compile, *arguments, env=env, **quiet)
     except (OSError, TypeError):
         return  # an embedded Python may have no interpreter to start
     try:
-        meanwhile()
-        while other.returncode is None:
+        for function in functions:
+            compile_function(function)
+        while other.poll() is None and not (scratch / _READY).exists():
             interrupts.check()
-            with suppress(subprocess.TimeoutExpired):
-                other.wait(interrupts.POLL_SECONDS)
+            time.sleep(interrupts.POLL_SECONDS)
     finally:
         other.kill()
         other.wait()

@@ -104,9 +104,9 @@ def test_workers_stop(tmp_path, monkeypatch, interrupted_when):
 def test_a_first_compile_stops_and_leaves_nothing(tmp_path, monkeypatch, interrupted_when):
     monkeypatch.setenv("COTAIL_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(compiling, "_LOADED", [])
-    waiting, started = [], spy(monkeypatch, compiling, "start_python")
-    with interrupted_when(lambda: waiting):
-        compiling.density_address(lambda: waiting.append(True))
+    started = spy(monkeypatch, compiling, "start_python")
+    with interrupted_when(lambda: started), using_cores():
+        compiling.density_address()
     assert started[0].returncode == -signal.SIGKILL
     assert not list(tmp_path.iterdir())
 
