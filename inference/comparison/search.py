@@ -19,7 +19,6 @@ from cotail.inference.comparison.candidates import (
 )
 from cotail.inference.comparison.comparison import Comparison
 from cotail.inference.comparison.grid import (
-    bind_with_own_priors,
     check_factors,
     check_shared_priors,
     combinations,

@@ -1,7 +1,7 @@
 """The two-stage (cut) posterior: marginals first, each by itself, then the copula given each of their draws.
 
-The copula cannot bend the marginals, yet their uncertainty reaches it. In a long sample the marginals' draws hardly
-shift the copula's posterior, so chains of Hamiltonian moves take new marginals at each draw. Otherwise the copula is
+The copula cannot bend the marginals, yet their uncertainty reaches it. In a long sample, chains of Hamiltonian moves
+take new marginals at each draw, and are checked to have kept up. Otherwise the copula is
 sampled once, at the marginals' central values. For every draw of the marginals, one of those draws is shifted by Newton
 steps to the new conditional posterior, and then moved by Metropolis-corrected steps that leave exactly that invariant.
 """
@@ -31,8 +31,8 @@ from cotail.models.state import State
 _NEAR, _MOST_NEWTON_STEPS = 0.5, 12
 _FEW_COORDINATES = 30
 _BLOCK = 25
-# Chains that take new marginals at each draw keep up with a shift this small. Beyond it they must be recentred.
-_SLIGHT_SHIFT, _PROBES = 0.8, 48
+# Chains that take new marginals at each draw keep up with a slight shift, and with more if they are recentred.
+_SLIGHT_SHIFT, _SMALL_SHIFT, _PROBES = 0.7, 1.5, 48
 _CARRYING = "Carrying the marginals' uncertainty into the copula"
 # The chains' moves for each draw: at first, and if the chains then mix poorly.
 _MOVES = (1, 2)
@@ -80,10 +80,10 @@ def sample_copula(
     progress.info("Sampling the %s copula", model.copula.name)
     target = whiten(model.copula_problem(logits(np.median(flat, axis=0))))
     if is_long(target.problem):
-        slight = _largest_shift(target, flat, logits) < _SLIGHT_SHIFT
+        shift = _largest_shift(target, flat, logits)
         # A few coordinates are cheap to carry, and their posterior is the furthest from normal.
-        if slight or target.size > _FEW_COORDINATES:
-            data = NewData(lambda place: logits(marginals[place]), 1, recentred=not slight)
+        if shift < _SMALL_SHIFT or target.size > _FEW_COORDINATES:
+            data = NewData(lambda place: logits(marginals[place]), 1, recentred=shift > _SLIGHT_SHIFT)
             if chained := _chained(target, data, draws, settings):
                 return chained.chains.points, chained, ()
     pilot = sample(target, settings.branch("copula"))

@@ -130,3 +130,21 @@ def test_nuts_takes_over_from_moves_that_diverge(normal_fit, monkeypatch):
     assert run.diagnostics.ok
     short = replace(mode.problem, weights=mode.problem.weights / 5)
     assert not sampling.is_long(short)
+
+
+@pytest.mark.parametrize(
+    ("spread", "recentred", "kept_up"), [(0.3, False, True), (3, True, True), (3, False, False)]
+)
+def test_chains_that_lag_behind_their_data_are_refused(spread, recentred, kept_up, as_returns, monkeypatch):
+    """Adding a number to every return moves the mean's posterior by exactly as much."""
+    values = np.random.default_rng(1).standard_normal(600)
+    mode = whiten(bind(cotail.Model("normal", volatility="constant"), as_returns(values / 100)).problem)
+    shifts = np.random.default_rng(2).normal(0, spread / np.sqrt(600), (4, 500))
+    # Moves that go only half the way.
+    monkeypatch.setattr(hamiltonian, "_TURNS_TO_NEW_DATA", (0.6, 0.7))
+    data = hamiltonian.NewData(lambda place: mode.problem.data + shifts[place], 1, recentred)
+    chains = hamiltonian.MovingChains.warmed(mode, 4, 1).draw(500, data=data)
+    assert (chains is not None) == kept_up
+    if kept_up:
+        errors = (chains.points[..., 0] - shifts - mode.problem.data.mean()) * np.sqrt(600)
+        assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.12)
