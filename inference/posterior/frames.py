@@ -95,7 +95,7 @@ def _warp(prior: Prior, draws: Array) -> Array:
         return line
     logits = mean + sd * _GRID
     log_density = _tilted_prior(prior, logits, draws)
-    if not np.interp(draws, logits, log_density).mean() > -np.log(2 * np.pi * np.e * sd**2) / 2:
+    if not np.interp(draws, logits, log_density).mean() > -(np.log(2 * np.pi * sd**2) + 1) / 2:
         return line
     cells = np.exp((log_density[1:] + log_density[:-1]) / 2) * np.diff(logits)
     below, above = cells.cumsum()[:-1], cells[::-1].cumsum()[-2::-1]

@@ -81,7 +81,7 @@ def sample_by_moves(target: Target, settings: Sampling, momenta: Array | None = 
     first, later = (None, None) if momenta is None else np.split(momenta, [warm_up(settings.chains)], axis=1)
     moving, kept = MovingChains.warmed(target, settings.chains, settings.seed, first), None
     for _ in range(1 if settings.draws else _MOST_RUNS_OF_MOVES):
-        chains = moving and moving.draw(settings.first_draws, None if kept else later)
+        chains = moving.draw(settings.first_draws, None if kept else later) if moving else None
         if chains is None:
             break
         kept = kept.followed_by(chains) if kept else chains

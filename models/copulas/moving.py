@@ -31,7 +31,6 @@ PREFIX = "dcc-"
 COORDINATES = (Coordinate("memory", beta(20, 1.5)), Coordinate("reaction", beta(2, 2)))
 # Numbers in one block of rows' matrices: few enough to stay in the processor's cache.
 _BLOCK_CELLS, _FEWEST_ROWS = 2**14, 72
-_ONE = np.uint64(1)
 
 
 def with_own_matrices(log_density: Kernel, size: int) -> Kernel:
@@ -86,9 +85,9 @@ def run_backwards(q: Array, d_q: Array, z: Array, first: int, b: float, sums: Ar
             later, pulls = sums[0, k], d_q[k]
             # Two rows at a time, so that only one product waits for the last.
             for pair in range(count // 2):
-                t = np.uint64(count - 1 - 2 * pair)
-                between, earlier = pulls[t] + b * later, pulls[t - _ONE] + b * pulls[t]
-                pulls[t], pulls[t - _ONE], later = later, between, earlier + b * b * later
+                row, before = np.uint64(count - 1 - 2 * pair), np.uint64(count - 2 - 2 * pair)
+                between, earlier = pulls[row] + b * later, pulls[before] + b * pulls[row]
+                pulls[row], pulls[before], later = later, between, earlier + b * b * later
             if count % 2:
                 pulls[0], later = later, pulls[0] + b * later
             sums[0, k], sums[1, k], sums[2, k] = (
