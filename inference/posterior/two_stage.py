@@ -1,9 +1,9 @@
 """The two-stage (cut) posterior: marginals first, each by itself, then the copula given each of their draws.
 
 The copula cannot bend the marginals, yet their uncertainty reaches it. In a long sample, chains of Hamiltonian moves
-take new marginals at each draw, and are checked to have kept up. Otherwise the copula is sampled once, at the marginals'
-central values. For every draw of the marginals, one of those draws is shifted by Newton steps to the new conditional
-posterior, and then moved by Metropolis-corrected steps that leave exactly that posterior invariant.
+take new marginals at each draw, and are checked to have kept up. Otherwise the copula is sampled once, at the
+marginals' central values. For every draw of the marginals, one of those draws is shifted by Newton steps to the new
+conditional posterior, and then moved by Metropolis-corrected steps that leave exactly that posterior invariant.
 """
 
 from collections.abc import Callable
