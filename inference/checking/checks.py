@@ -24,7 +24,7 @@ from cotail.inference.comparison.future import (
 )
 from cotail.inference.comparison.importance import LARGEST_K
 from cotail.inference.comparison.laplace import Modes
-from cotail.inference.comparison.scores import row_scores, total_error
+from cotail.inference.comparison.scores import left_out, total_error
 from cotail.inference.docstrings import documented
 from cotail.inference.documents import ChecksDocument
 from cotail.inference.execution.stages import stage
@@ -359,7 +359,7 @@ def _future_by_sampling(posterior: Posterior) -> tuple[FutureScores, Array]:
     """The last rows' scores from their past, and by LOO."""
     settings = Sampling(chains=len(posterior.points), seed=posterior.seed)
     ahead = leave_future_out(posterior.model, posterior.method, settings)
-    return ahead, row_scores(posterior, slice(-ahead.terms.size, None)).loo
+    return ahead, left_out(posterior, slice(-ahead.terms.size, None))
 
 
 def _marginal_tests(posterior: Posterior, replications: int, sequential: bool) -> pd.DataFrame:

@@ -11,9 +11,11 @@ from scipy import special
 
 from cotail.inference.comparison.importance import LARGEST_K, smoothed_weights
 from cotail.inference.comparison.laplace import Modes
+from cotail.inference.comparison.scores import is_cut
 from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.posterior import Posterior, fit_posterior
 from cotail.inference.posterior.sampling import Sampling
+from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import progress
 from cotail.models.joint import JointModel
 from cotail.models.kernels.kernel import Array
@@ -21,7 +23,7 @@ from cotail.models.returns import Returns
 from cotail.models.state import State
 
 MOST_ROWS_AHEAD = 250
-ROWS_FOR_EACH_MODE = 10
+ROWS_FOR_EACH_MODE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +65,18 @@ def leave_future_out(model: JointModel, method: str, settings: Sampling) -> Futu
         fits += 1
         problems += earlier.diagnostics.problems[:1]
         log_ratios = np.zeros(len(earlier.flat))
-        for column in later_log_likelihood(earlier, model).T:
+        later = later_log_likelihood(earlier, model)
+        pulls = (
+            cut_terms(replace(earlier.model, returns=model.returns), earlier.flat)[:, seen:]
+            if is_cut(earlier)
+            else later
+        )
+        for column, pull in zip(later.T, pulls.T, strict=True):
             log_weights, k = smoothed_weights(log_ratios)
             if k > LARGEST_K:
                 break
             terms.append(float(special.logsumexp(log_weights + column)))
-            log_ratios += column
+            log_ratios += pull
             if terms[-1] == -np.inf:
                 # The total is settled, and a bounded law would need a refit at almost every row.
                 return FutureScores(np.r_[terms, np.full(rows - first - len(terms), -np.inf)], fits, ())

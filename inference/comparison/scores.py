@@ -13,6 +13,7 @@ from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.posterior.sampling import Sampling, sample
+from cotail.inference.posterior.two_stage import cut_terms
 from cotail.inference.settings import progress
 from cotail.models.kernels.kernel import Array
 
@@ -76,6 +77,23 @@ def row_scores(posterior: Posterior, rows: slice = slice(None)) -> RowScores:
         log_weights, pareto_k[row] = smoothed_weights(-values)
         loo[row] = fitted[row] + np.log(np.exp(log_weights + values - fitted[row]).sum())
     return RowScores(fitted, loo, fitted - terms.var(axis=1, ddof=len(posterior.flat) > 1), pareto_k)
+
+
+def is_cut(posterior: Posterior) -> bool:
+    """Whether a row weighs the draws by `cut_terms`. Its whole term would let the copula pull on the marginals."""
+    model = posterior.model
+    staged = posterior.method == "two-stage" and len(model.families) > 1 and not model.has_vine
+    plenty = len(posterior.flat) > 4 * len(model.coordinates)  # for the regressions in `cut_terms`
+    return staged and plenty and not any(family.bounded for family in model.families)
+
+
+def left_out(posterior: Posterior, rows: slice) -> Array:
+    """LOO's terms, of a cut posterior too."""
+    if not is_cut(posterior):
+        return row_scores(posterior, rows).loo
+    terms = np.concatenate(posterior.log_likelihood())[:, rows]
+    pulls = cut_terms(posterior.model, posterior.flat)[:, rows]
+    return special.logsumexp(terms.T + [smoothed_weights(-pull)[0] for pull in pulls.T], axis=1)
 
 
 def repair(posterior: Posterior, scores: RowScores, settings: Sampling) -> RowScores:

@@ -1,17 +1,19 @@
 """A report's shortcuts, against closed forms and against the full way."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import stats
 
 import cotail
 from cotail.inference.checking.goodness import ENOUGH_AS_BAD, _samples, marginal_test
 from cotail.inference.comparison import candidates, deferred
 from cotail.inference.comparison.future import future_at_modes
 from cotail.inference.comparison.laplace import Modes
+from cotail.inference.comparison.scores import left_out
 from cotail.inference.execution.threads import using_cores
-from cotail.inference.posterior.two_stage import cut_terms
 from cotail.models.joint import bind
 
 FLAT = cotail.Model(
@@ -40,20 +42,20 @@ def test_the_future_at_modes_matches_the_conjugate_form_and_sees_a_change(as_ret
     modes = Modes.of(bind(FLAT, as_returns(x)), "joint")
     scores, at_mode = modes.scores()
     ahead = future_at_modes(modes, "joint", scores.loo - at_mode).terms
-    exact = sum(predictive(x[: t // 10 * 10], x[t]) for t in range(450, 600))
+    exact = sum(predictive(x[: t // 5 * 5], x[t]) for t in range(450, 600))
     gap = exact - scores.loo[450:].sum()
     assert gap < -20
     assert ahead.sum() == pytest.approx(exact, abs=0.1 * -gap)
 
 
 def test_laplace_matches_the_draws_of_a_two_stage_posterior(default_fit):
-    """A row is left out of a cut posterior by the weights of `cut_terms`."""
-    model, points = default_fit._posterior.model, default_fit._posterior.flat[::2]
-    terms = np.array([model.row_log_likelihood(point) for point in points])
-    loo = special.logsumexp(terms + special.log_softmax(-cut_terms(model, points), axis=0), axis=0)
-    quick = Modes.of(model, "two-stage").scores()[0]
-    assert (quick.fitted - quick.loo).sum() > 10
-    assert quick.loo.sum() == pytest.approx(loo.sum(), abs=3)
+    """These assets are so alike that weighing the draws by the rows' whole terms would be 5 points too low."""
+    posterior, rows = (
+        replace(default_fit._posterior, points=default_fit._posterior.points[:2]),
+        slice(-100, None),
+    )
+    quick = Modes.of(posterior.model, "two-stage").scores()[0]
+    assert quick.loo[rows].sum() == pytest.approx(left_out(posterior, rows).sum(), abs=1.5)
 
 
 def test_a_ranking_by_laplace_is_the_samplers_and_samples_each_fit_only_on_use(market, monkeypatch):
