@@ -113,9 +113,12 @@ def track_record(posterior: Posterior, book: Portfolio) -> TrackRecord:
     method = posterior.method if not posterior.bayesian else "mle" if model.shares_coordinates else "ifm"
     try:
         losses, figures = _roll(model, book, first, method, derived_seed(posterior.seed, "track record"))
-    except (FitError, InputError, ArithmeticError) as error:
-        summary = f"There is no out-of-sample record, since the first {first:,} returns gave no usable fit."
+    except (FitError, InputError) as error:
+        summary = f"There is no out-of-sample record, since the first {first:,} returns could not be fitted."
         return TrackRecord(f"{summary} {error}", period)
+    except ArithmeticError:
+        reason = "its forecasts broke down, as they do when a return lies beyond a bounded marginal's range"
+        return TrackRecord(f"There is no out-of-sample record: {reason}. Try --marginal skew-t.", period)
     levels, days = np.array(DEFAULT_LEVELS), rows - first
     breaches = (losses[:, None] > figures[:, 0]).sum(axis=0)
     counts = pd.DataFrame({"level": levels, "days": days, "breaches": breaches})

@@ -72,9 +72,12 @@ class Past:
         return np.exp(worth - worth.iloc[-1]) if len(worth) else worth
 
     def volatilities(self) -> pd.DataFrame:
-        """The standard deviation of one period's loss: as forecast, and as observed over the last rows."""
-        modelled = (self._central.spread * self._blend)[:-1]
-        return pd.DataFrame({"model": modelled, "observed": self.losses.rolling(self.window).std()})
+        """The standard deviation of one period's loss: as observed over the last rows, and as forecast.
+
+        The forecast is to first order, which may be far off for a user's pricing function, so such a book has none.
+        """
+        table = pd.DataFrame({"observed": self.losses.rolling(self.window).std()})
+        return table if self.book.repriced else table.assign(model=(self._central.spread * self._blend)[:-1])
 
     def correlations(self) -> dict[tuple[str, ...], pd.DataFrame]:
         """Of each pair of the series held, or with many their mean. A constant copula has no ``model`` column."""
@@ -124,9 +127,11 @@ class Past:
         scenarios, found = RunningScenarios(states, noises, returns, 1), {}
         stride = math.ceil(rows * len(returns.assets) / _DAY_BUDGET)
         for day in range(first, rows):
-            if (rows - 1 - day) % stride == 0:
-                var = var_es(self.book.losses(scenarios.simple_returns()).ravel(), LEVEL)[0, 0]
-                found[day] = (var - central.centre[day]) / central.spread[day]
+            if (rows - 1 - day) % stride == 0 or day == first:
+                losses = self.book.losses(scenarios.simple_returns()).ravel()
+                # A moving copula cannot go on past a return beyond a bounded law's range.
+                if np.isfinite(losses).all():
+                    found[day] = (var_es(losses, LEVEL)[0, 0] - central.centre[day]) / central.spread[day]
             scenarios.observe(day)
         return np.interp(np.arange(rows + 1), list(found), list(found.values()))
 

@@ -153,13 +153,13 @@ def _keys(past: Past, risk: Risk, modelled: bool) -> list[Key]:
 
 
 def _volatility(past: Past, risk: Risk) -> Figure:
-    axes = _lines(past.volatilities(), "y")
+    axes = _lines(table := past.volatilities(), "y")
     axes.set_ylim(bottom=0)
     caption = f"The standard deviation of one {risk.period}'s return."
     if past.posterior.model.volatility.recursion is None:
         caption += " This model holds each asset's volatility constant."
     panel = Panel(to_svg(axes), "", "", f"per {risk.period}", wide=True)
-    return Figure("Volatility", [panel], _keys(past, risk, True), caption)
+    return Figure("Volatility", [panel], _keys(past, risk, "model" in table), caption)
 
 
 def _correlations(past: Past, risk: Risk) -> list[Figure]:
