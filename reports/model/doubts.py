@@ -12,7 +12,7 @@ _ONE_SIDE = "A marginal passes as a whole"
 _MARGINAL = re.compile(r"The \S+ marginal fits (.*) badly \(")
 _JOINT_FALLS = (
     "The assets have fallen together more often than the model expects, so the risk may be too low. Test a joint "
-    "fall with cotail stress, or try --copula dcc-skew-t."
+    "fall with cotail stress, or try another --copula."
 )
 _DEPENDENCE = (
     "The model does not fully match how the assets move together, which the intervals ignore. Compare with scaled "
@@ -31,11 +31,11 @@ _KINDS = {
     ),
     "The residuals are autocorrelated": (
         "Some returns follow their own past, which the model misses, so risk over several periods is wrong. Try "
-        "--mean arma, or longer periods (--resample weekly)."
+        "another --mean, or longer periods (--resample weekly)."
     ),
     _ONE_SIDE: (
         "The model fits some assets less well on the side where the book loses. See which under Checks, and "
-        "compare with --marginal two-tail-t or skew-t."
+        "try another --marginal."
     ),
     "the parameters may be drifting": (
         "The latest returns differ from the earlier ones, so the estimates may be out of date. Compare with a "

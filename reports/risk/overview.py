@@ -32,7 +32,9 @@ def alerts(risk: Risk) -> list[Notice]:
         return []
     broken = [text for text in risk.warnings if re.search(r"breaks the \w+ limit|limit is broken", text)]
     return [
-        Notice("failed", "A limit is broken. Cut the risk, and test the trade first with --trade.", broken)
+        Notice(
+            "failed", "A limit is broken. If it applies to you, cut the risk; --trade tests a change.", broken
+        )
     ]
 
 
