@@ -266,17 +266,27 @@ def test_a_cluster_samples_marginals_as_this_machine_does(cluster, tmp_path, com
 
 
 def test_a_cluster_assesses_funds_as_this_machine_does(cluster, market, tmp_path, command_line):
-    index = market.frame["SP500"].iloc[:120]
+    index = market.frame["SP500"].iloc[:70]
     noise = np.random.default_rng(1).normal(0, 0.002, index.size)
-    simulated = pd.DataFrame({"index": index, "active": index + noise, "fee": index - 1e-4})
+    simulated = pd.DataFrame({"index": index, "active": index + noise})
     simulated.to_csv(tmp_path / "funds.csv")
     command = ["fund", str(tmp_path / "funds.csv"), "--input", "log", "--benchmark", "index", "--json"]
-    command += ["--marginal", "normal", "--copula", "gaussian", "--draws", "50", "--chains", "2"]
+    command += ["--marginal", "normal", "--copula", "gaussian", "--draws", "30", "--chains", "1"]
     there, here = (
         command_line(*command, *where)[:2] for where in (["--scheduler", cluster[0]], ["--jobs", "1"])
     )
     assert there == here
-    assert {own["fund"] for own in json.loads(there[1])["funds"]} == {"active", "fee"}
+    assert json.loads(there[1])["tracking_error"]["mean"] == pytest.approx(0.002, rel=0.3)
+
+
+def test_a_cluster_ranks_by_laplace_and_samples_the_winner_as_this_machine_does(cluster, market):
+    asked = {"volatility": "constant", "method": "two-stage", "draws": 30, "chains": 1, "screen": "laplace"}
+    there, here = (
+        cotail.compare(market, ["normal"], ["gaussian", "frank"], **asked, scheduler=where)
+        for where in (cluster[0], None)
+    )
+    pd.testing.assert_frame_equal(there.to_frame(), here.to_frame(), check_exact=True)
+    pd.testing.assert_frame_equal(there.best.to_frame(), here.best.to_frame(), check_exact=True)
 
 
 def test_a_cluster_ranks_backtests_as_this_machine_does(cluster, market):

@@ -1,5 +1,6 @@
 """Progress: one line for each stage, and a time left that is steady and about right. The clock is a fake."""
 
+import io
 import logging
 import math
 from itertools import count
@@ -7,6 +8,7 @@ from itertools import count
 import numpy as np
 import pytest
 
+from cotail.cli.progress import showing_progress
 from cotail.inference.execution import stages
 from cotail.inference.execution.stages import stage
 from cotail.inference.execution.tasks import Execution, run_tasks
@@ -89,3 +91,21 @@ def test_steps_are_quiet_in_every_thread_but_their_warnings_are_not(monkeypatch,
         progress.info("After")
     assert [r.message for r in caplog.records if r.levelno >= logging.INFO] == ["Outer", "Trouble", "After"]
     assert len(caplog.records) == 3 + lines
+
+
+def test_a_terminal_shows_each_stage_with_its_count_and_keeps_warnings(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr("sys.stderr", terminal := Terminal())
+    monkeypatch.setenv("TERM", "xterm")
+    with showing_progress():
+        progress.info("Reading [red]")
+        with stage("Counting", 4) as running:
+            progress.info("A detail")
+            progress.warning("Trouble")
+            running.step()
+    shown = terminal.getvalue()
+    assert all(text in shown for text in ("Reading [red]", "Counting: 1 of 4 done", "s] Trouble"))
+    assert "A detail" not in shown and "s] Counting" not in shown
