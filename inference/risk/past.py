@@ -101,11 +101,15 @@ class Past:
         """
         posterior, central, size = self.posterior, self._central, len(self.book.assets)
         count = min(max(_DRAW_BUDGET // size, _FEWEST_DRAWS), _MOST_DRAWS)
-        points = posterior.flat[posterior.spread(count)] if posterior.bayesian else posterior.replicates
+        points = (
+            posterior.flat[posterior.spread(count)]
+            if posterior.bayesian
+            else np.asarray(posterior.replicates)
+        )
         paths = _PATHS if size <= _MANY_ASSETS else _PATHS // 2
         forecaster, noise = Forecaster(((1.0, posterior),), (1,)), self._noises(1, paths)[0]
         centres, reaches = [], []
-        for point in np.asarray(points) if np.size(points) else posterior.flat[:1]:
+        for point in points if points.size else posterior.flat[:1]:
             path = self._path(state := State(posterior.model, point))
             losses = self.book.losses(forecaster.simple_returns(state, noise)[0][:, 0])
             centres.append(path.centre)

@@ -32,7 +32,12 @@ def sections(analysis: Analysis, subject: Subject) -> list[Section]:
         f"The portfolio has today's weights on every {risk.period}, so this is not the history of the account. "
         "The model's lines are in sample: its parameters were fitted to all of these rows."
     )
-    over_time = [Paragraph(held), *_value(past, risk), _volatility(past, risk), *_correlations(past, risk)]
+    over_time: list[Block] = [
+        Paragraph(held),
+        *_value(past, risk),
+        _volatility(past, risk),
+        *_correlations(past, risk),
+    ]
     return [
         Section("record", "Track record", [*blocks, _var(past, risk, record)]),
         Section("past", "The portfolio over time", over_time),
@@ -132,6 +137,8 @@ def _value(past: Past, risk: Risk) -> list[Figure]:
     axes.plot(values.index, values, color=INK, linewidth=0.9)
     caption = "What the portfolio would have been worth, as a share of today's value"
     caption += "." if risk.value is None else f" of {fmt.worth(risk.value, risk.base_currency)}."
+    if past.posterior.model.returns.yields:
+        caption += " Bonds move with their yields, and earn no interest."
     if len(values) < len(past.dates):
         caption += " The line starts after the last loss that would have cost the whole value."
     return [Figure("Value", [Panel(to_svg(axes), "", "", "value", wide=True)], [], caption)]

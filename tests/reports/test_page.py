@@ -20,6 +20,7 @@ from cotail.inference.fit import Fit
 from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 from cotail.reports import formats
+from cotail.reports.drawing import new_axes, to_svg
 from cotail.reports.model.fit import _estimates
 from cotail.reports.subject import Subject
 
@@ -326,6 +327,23 @@ def test_the_caption_describes_the_recursion_that_was_fitted(volatility, market)
         news = (own["alpha"] + after_a_fall * (shock < 0)) * abs(shock) ** power
         level = own["omega"] + news + own["beta"] * level
     assert level ** (1 / power) == pytest.approx(own["next"], rel=0.005)
+
+
+def test_each_tick_stands_level_with_its_value():
+    """The ticks are written directly, and the line is Matplotlib's."""
+    axes = new_axes(percent="y")
+    axes.plot([1, 100], [0.02, -0.04])
+    axes.set(
+        xscale="log", xticks=[1, 100], xticklabels=["1", "100"], yticks=[0.02, -0.04, 9], ylim=(0.05, -0.05)
+    )
+    svg = to_svg(axes)
+    x0, y0, x1, y1 = map(float, re.search(r'"M (\S+) (\S+) L (\S+) (\S+) " clip', svg).groups())
+    ticks = {
+        text: (float(x), float(y)) for x, y, text in re.findall('<text x="(.*?)" y="(.*?)".*?>(.*?)<', svg)
+    }
+    assert list(ticks) == ["1", "100", "2%", "−4%"]
+    found = ticks["1"][0], ticks["100"][0], ticks["2%"][1], ticks["−4%"][1]
+    assert found == pytest.approx((x0, x1, y0, y1), abs=0.02)
 
 
 def test_small_figures_keep_their_digits():
