@@ -34,6 +34,7 @@ _ACCEPTANCE, _ACCEPTANCE_OF_NEW_DATA = 0.75, 0.85
 _WILD, _DIVERGENT, _MOST_WILD = 10, 1000, 0.005
 # The most that draws may have too much or too little variance, and what chance may add to a single draw's.
 _MOST_EXCESS, _CHANCE = 0.15, 9
+_MANY_COORDINATES = 100
 # Data to work through between checks for Ctrl-C.
 _CELLS_AT_ONCE = 2**19
 
@@ -128,11 +129,12 @@ class MovingChains:
         cls, mode: Target, count: int, seed: int, momenta: Array | None = None, steps: int = _STEPS
     ) -> MovingChains | None:
         """``momenta``, here and for `draw`, are chains × moves × coordinates, and must be standard normal."""
-        moves = warm_up(count)
+        # Among many coordinates, a start that is too wide in them all lies where every move is rejected.
+        moves, reach = warm_up(count), 1 if mode.size <= _MANY_COORDINATES else 0.7
 
         def explore(number: int) -> tuple[Array, Array] | None:
             own = derived_seed(seed, "warm-up", number)
-            chain = _Chain(Frame.plain(mode), starting_position(mode, own), own, _STEPS + 1)
+            chain = _Chain(Frame.plain(mode), reach * starting_position(mode, own), own, _STEPS + 1)
             return chain.run(moves, None if momenta is None else momenta[number])
 
         runs = [run[0][moves // 5 :, POSITION] for run in thread_map(explore, range(count)) if run]

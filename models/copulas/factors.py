@@ -18,10 +18,11 @@ from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.skew_t import SkewT
 from cotail.models.copulas.student_t import StudentT
 from cotail.models.errors import FitError
-from cotail.models.kernels.kernel import Array, Link, link, rows
+from cotail.models.kernels.kernel import Array, Link, call_rows, link, rows
 from cotail.models.priors import Coordinate, gamma, normal
 
 _LOADING_SD = 2.0
+_BLOCK_CELLS, _FEWEST_ROWS = 2**14, 48
 
 
 @rows
@@ -83,6 +84,30 @@ def _factor_link(
     link_mixing(coordinates[rest:], cotangent[pairs:], theta[pairs:], gradient[rest:])
 
 
+@rows
+def _in_blocks(
+    self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, d_s: Array
+) -> None:
+    """A constant copula, a few rows at a time. Hundreds of assets' tables would overflow the processor's cache."""
+    size, count = s.shape
+    length, d_block = max(_BLOCK_CELLS // size, _FEWEST_ROWS), np.zeros(theta.size)
+    d_theta.fill(0.0)
+    for first in range(0, count, length):
+        last = min(first + length, count)
+        block, slopes = np.empty((size, last - first)), np.empty((size, last - first))
+        for i in range(size):
+            own = s[i][first:]
+            for t in range(last - first):
+                block[i, t] = own[t]
+        call_rows(link(self, "whole"), theta, block, weights[first:last], out[first:last], d_block, slopes)
+        for i in range(size):
+            own = d_s[i][first:]
+            for t in range(last - first):
+                own[t] = slopes[i, t]
+        for k in range(theta.size):
+            d_theta[k] += d_block[k]
+
+
 class _Factored(Gaussian):
     tau_sets_first_parameter = False
 
@@ -121,9 +146,11 @@ def with_factors(family: CopulaFamily, anchors: tuple[int, ...]) -> CopulaFamily
 
 def on_loadings(family: CopulaFamily, anchors: tuple[int, ...], assets: int) -> dict[str, Link]:
     """The links of `copula_rows` for a constant matrix, which never form it."""
+    whole = family.log_density.bind(**dict(family.log_density.links) | {"factors": len(anchors)})
     return {
         "link": _factor_link.bind(factors=len(anchors), anchors=anchors, paired=0),
-        "log_density": family.log_density.bind(**dict(family.log_density.links) | {"factors": len(anchors)}),
+        # The skew-t works asset by asset, and would have to set up each one's quantiles for every block.
+        "log_density": whole if family.name == "skew-t" else _in_blocks.bind(whole=whole),
         "size": len(anchors) * assets + {"gaussian": 0, "t": 1, "skew-t": 1 + assets}[family.name],
     }
 

@@ -220,9 +220,9 @@ def test_a_marginal_that_had_to_be_extended_is_not_thinned_back_into_failure():
     from scipy import signal
 
     from cotail.inference.posterior.diagnostics import diagnose
+    from cotail.inference.posterior.marginals import _draws_to_keep
     from cotail.inference.posterior.nuts import Chains
     from cotail.inference.posterior.sampling import Run
-    from cotail.inference.posterior.two_stage import _draws_to_keep
 
     def run(draws, memory):
         points = signal.lfilter(

@@ -38,14 +38,21 @@ def test_gradients_match_finite_differences(returns, copula, factors):
     np.testing.assert_allclose(target(at)[1], slopes, rtol=2e-3, atol=2e-3)
 
 
-@pytest.mark.parametrize(("copula", "factors"), [("gaussian", 1), ("t", 3), ("skew-t", 2)])
-def test_the_likelihood_on_loadings_is_that_of_the_whole_matrix(returns, copula, factors):
-    model = bind(cotail.Model("ranks", copula, factors=factors), returns.select(rows=slice(40)))
+@pytest.mark.parametrize(
+    ("copula", "factors", "rows"), [("gaussian", 1, 40), ("t", 3, 5000), ("skew-t", 2, 40)]
+)
+def test_the_likelihood_on_loadings_is_that_of_the_whole_matrix(as_returns, copula, factors, rows):
+    """5,000 rows make several blocks."""
+    returns = as_returns(stats.multivariate_t(shape=COVARIANCE, df=6, seed=1).rvs(rows) / 100)
+    model = bind(cotail.Model("ranks", copula, factors=factors), returns)
     point = model.problem.constrain(np.random.default_rng(1).normal(0, 1, len(model.coordinates)))
     whole = model.copula.log_density.rows(State(model, point).theta, model.data)
-    terms, _, slopes = model.problem.kernel.rows(model.problem.slots(point), model.data)
-    np.testing.assert_allclose(terms, whole[0], rtol=1e-9)
-    np.testing.assert_allclose(slopes, whole[2], rtol=1e-7, atol=1e-9)
+    terms, gradient, slopes = model.problem.kernel.rows(model.problem.slots(point), model.data)
+    pulled = model.copula.family.link.rows(point, model.data, whole[1])[1]
+    # Each block interpolates its own quantiles, to 1e-8 and their slopes to 1e-6.
+    np.testing.assert_allclose(terms, whole[0], atol=1e-6)
+    np.testing.assert_allclose(slopes, whole[2], atol=1e-4)
+    np.testing.assert_allclose(gradient, pulled, rtol=1e-5, atol=1e-5)
 
 
 def test_the_chains_agree_and_recover_the_truth(fit):
