@@ -132,7 +132,7 @@ class Outlook:
 
     @cached_property
     def plan(self) -> tuple[list[State], int]:
-        return predictive_plan(self.forecaster, self.request.simulations)
+        return predictive_plan(self.forecaster, self.request.simulations, self.request.lean)
 
     @cached_property
     def _pooled(self) -> tuple[Array, int]:

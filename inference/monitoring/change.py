@@ -128,7 +128,7 @@ def explain_change(
     whole = [Forecaster(tuple(own), request.horizons) for own in fits]
     # A point estimate beside a posterior takes the posterior's plan, since one has to serve both.
     planner = max(reversed(whole), key=lambda forecaster: forecaster.leader.bayesian)
-    states, paths = predictive_plan(planner, request.simulations)
+    states, paths = predictive_plan(planner, request.simulations, request.lean)
 
     def simulate(m: int, k: int) -> Array:
         moved = [(share, _run_through(own, markets[m])) for share, own in fits[k]]

@@ -19,7 +19,7 @@ from cotail.models.priors import Prior
 _NODES = WARP_STEP * np.arange(-48, 49)
 # Logits at which a coordinate's law is tabulated, in standard deviations of its draws.
 _GRID = np.sinh(np.linspace(-4, 4, 1201))
-_FEWEST_IN_A_FUNNEL, _MOST_TURNED = 12, 250
+_FEWEST_IN_A_FUNNEL, _MOST_TURNED, _WORST_DIRECTIONS = 12, 250, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +54,7 @@ def fitted_frame(mode: Target, positions: Array) -> tuple[Frame, Array]:
     """A frame for the bulk of the posterior, and the places of these draws in it."""
     copula_alone = all(coordinate.name.startswith("copula.") for coordinate in mode.problem.coordinates)
     funnelled = copula_alone and mode.size >= _FEWEST_IN_A_FUNNEL
-    frame, places = (_straightened if funnelled else _warped)(mode, mode.free(positions))
-    return _turned(frame, places) if mode.size <= _MOST_TURNED else (frame, places)
+    return _turned(*(_straightened if funnelled else _warped)(mode, mode.free(positions)))
 
 
 def _straightened(mode: Target, free: Array) -> tuple[Frame, Array]:
@@ -142,11 +141,15 @@ def _turned(frame: Frame, places: Array) -> tuple[Frame, Array]:
     For a normal posterior that is exact from any draws. The fewer they are, the more of the frame is kept.
     """
     (count, size), gradients = places.shape, np.array([frame.at(place)[1][GRADIENT] for place in places])
-    kept = size / count / 2 * np.eye(size)
-    spread, pull = np.cov(places.T) + kept, np.cov(gradients.T) + kept
+    errors, basis = places + gradients, np.eye(size)
+    if size > _MOST_TURNED:
+        # So few draws can mend only the directions in which the frame is worst.
+        basis = np.linalg.svd(errors - errors.mean(axis=0), full_matrices=False)[2][:_WORST_DIRECTIONS]
+    kept = len(basis) / count / 2 * np.eye(len(basis))
+    spread, pull = np.cov(basis @ places.T) + kept, np.cov(basis @ gradients.T) + kept
     root, inverse = _power(pull, 0.5), _power(pull, -0.5)
-    covariance = inverse @ _power(root @ spread @ root, 0.5) @ inverse
-    centre, axes = places.mean(axis=0) + gradients.mean(axis=0) @ covariance, _power(covariance, 0.5)
-    earlier = frame.axes[:, :size] if frame.axes.size else np.eye(size)
-    turned = replace(frame, axes=as_buffer(earlier @ np.c_[axes, centre]))
-    return turned, np.linalg.solve(axes, (places - centre).T).T
+    turn = _power(inverse @ _power(root @ spread @ root, 0.5) @ inverse, 0.5)
+    axes = np.eye(size) + basis.T @ (turn - np.eye(len(basis))) @ basis
+    centre = places.mean(axis=0) + gradients.mean(axis=0) @ axes @ axes
+    whole = frame.axes[:, :size] @ np.c_[axes, centre] if frame.axes.size else np.c_[axes, centre]
+    return replace(frame, axes=as_buffer(whole)), np.linalg.solve(axes, (places - centre).T).T

@@ -29,7 +29,7 @@ _WARM_UP, _LEAST_WARM_UP = 200, 30
 _TURNS, _TURNS_TO_NEW_DATA = (1.05, 1.5), (0.82, 1.2)
 _STEPS, _MOST_STEPS, _WINDOW = 3, 8, 25
 # A chain takes more steps when fewer of its moves are accepted. A rejected move misses its draw's new data.
-_ACCEPTANCE, _ACCEPTANCE_OF_NEW_DATA = 0.75, 0.85
+_ACCEPTANCE, _ACCEPTANCE_OF_NEW_DATA = 0.75, 0.9
 # Errors in energy that show a step too long for some corner of the posterior, and that NUTS would call a divergence.
 _WILD, _DIVERGENT, _MOST_WILD = 10, 1000, 0.005
 # The most that draws may have too much or too little variance, and what chance may add to a single draw's.

@@ -44,14 +44,14 @@ DEFAULT_INTERVAL = 0.9
 _SIMULATIONS = 2**20
 # Credible intervals narrow with the root of the rows, and Monte Carlo errors with that of the scenarios. So many
 # scenarios for each row keep the error near a twentieth of the interval's width.
-_PER_ROW, _FEWEST_SIMULATIONS = 128, 2**17
-# Scenarios spread over more than the fewest draws only when each draw has the most paths.
+_PER_ROW, _FEWEST_SIMULATIONS, _LEAN_DRAWS = 128, 2**17, 256
+# A run longer than the product of these spreads over more posterior draws.
 _MOST_STATES, _MOST_PATHS = 1024, 1024
 _LONGEST_RUN = 2**14
 # Scenarios beyond the highest level: the fewest for the pooled figures, and for each single draw.
 _POOLED_TAIL, _DRAW_TAIL = 250, 40
 # Simulated returns to spend on the intervals, which sets how many draws they rest on.
-_INTERVAL_BUDGET, _FEWEST_DRAWS = 2**22, 256
+_INTERVAL_BUDGET, _FEWEST_DRAWS = 2**22, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +63,8 @@ class RiskRequest:
     horizons: tuple[int, ...]
     interval: float
     simulations: int
+    lean: bool = False
+    """Whether the scenarios were cut to suit the rows. Few draws then serve both the figures and their intervals."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "portfolio", self.portfolio.over(*self.horizons))
@@ -90,9 +92,10 @@ class RiskRequest:
             raise InputError(
                 f"The level {checked.max()} is beyond what simulation can reach. Use at most 0.99999."
             )
+        lean = simulations is None and not ample and not isinstance(data, tuple)
         if simulations is None:
             simulations = _SIMULATIONS // (1 if len(assets) * horizons[-1] <= 20 else 4)
-            if not ample and not isinstance(data, tuple):
+            if lean:
                 simulations = min(simulations, max(power_of_two(_PER_ROW * len(data)), _FEWEST_SIMULATIONS))
             simulations = max(simulations, power_of_two(needed))
         simulations = whole_number("simulations", simulations, 1000, MAX_SIMULATIONS // len(horizons))
@@ -101,7 +104,9 @@ class RiskRequest:
                 f"{simulations:,} simulations cannot reach the level {checked.max()}. Use {needed:,}."
             )
         probability = check_interval(interval)
-        return cls(make_portfolio(data, weights, value), checked, tuple(horizons), probability, simulations)
+        return cls(
+            make_portfolio(data, weights, value), checked, tuple(horizons), probability, simulations, lean
+        )
 
 
 def check_interval(probability: float) -> float:
@@ -112,9 +117,9 @@ def power_of_two(least: float) -> int:
     return 2 ** max(0, math.ceil(math.log2(least)))
 
 
-def predictive_plan(forecaster: Forecaster, simulations: int) -> tuple[list[State], int]:
+def predictive_plan(forecaster: Forecaster, simulations: int, lean: bool = False) -> tuple[list[State], int]:
     """The states to pool, and the paths of each. Sobol points are balanced in runs of a power of two."""
-    paths = min(power_of_two(simulations / _FEWEST_DRAWS), _MOST_PATHS)
+    paths = min(power_of_two(simulations / min(_LEAN_DRAWS if lean else math.inf, _MOST_STATES)), _MOST_PATHS)
     count = BATCHES * math.ceil(simulations / paths / BATCHES)
     # A point estimate has one state, so fewer and longer runs give the same scenarios sooner.
     while not forecaster.leader.bayesian and count % (2 * BATCHES) == 0 and paths < _LONGEST_RUN:
@@ -130,7 +135,7 @@ def predictive_losses(
         paths = power_of_two(min(request.simulations, max(request.simulations / 4, 2**18)) / BATCHES)
         return pooled_losses(forecaster, request.portfolio, [only] * BATCHES, paths, seed)
     return pooled_losses(
-        forecaster, request.portfolio, *predictive_plan(forecaster, request.simulations), seed
+        forecaster, request.portfolio, *predictive_plan(forecaster, request.simulations, request.lean), seed
     )
 
 
@@ -147,7 +152,8 @@ def interval_plan(
     affordable = _INTERVAL_BUDGET // (
         max(fewest_paths, paths // 16) * len(request.portfolio.assets) * request.horizons[-1]
     )
-    affordable = min(affordable, request.simulations // _MOST_PATHS)
+    if request.lean:
+        affordable = max(min(_LEAN_DRAWS, _MOST_STATES), min(affordable, request.simulations // _MOST_PATHS))
     return forecaster.states(min(max(affordable, _FEWEST_DRAWS), most)), paths
 
 

@@ -174,7 +174,7 @@ def test_a_strong_later_pair_is_not_left_weakened_by_the_errors_before_it(as_ret
     data = as_returns(drawn(structure, [0.95, 0.1, 0.9995], "ABC", 100), kind="uniforms")
     model, settings = bind(cotail.Model(copula="vine", vine_structure=structure), data), Sampling(150, 1)
     whole = fit_posterior(model, "two-stage", settings)
-    assert any("sampled the vine's trees together" in note for note in whole.notes)
+    assert any("the vine's trees were sampled together" in note for note in whole.notes)
     assert whole.flat[:, 2].mean() == pytest.approx(2 / np.pi * np.arcsin(0.9995), abs=0.004)
     monkeypatch.setattr(trees, "_MOST_SAMPLED_WHOLE", 0)
     assert "A,C|B would be biased" in fit_posterior(model, "two-stage", settings).diagnostics.problems[0]
