@@ -256,7 +256,13 @@ def share_notes(
     weights: np.ndarray, funded: np.ndarray, most: float = 20, rounding: float = 0.005
 ) -> list[str]:
     total, unusual = weights[funded].sum(), (weights < 0).any() or weights[~funded].any()
-    if np.abs(weights[funded]).sum() > most or (not unusual and abs(total - 1) > rounding):
+    gross = np.abs(weights[funded]).sum()
+    if gross > most and abs(total - 1) <= rounding:
+        raise InputError(
+            f"The weights' sizes add up to {gross:g} times the portfolio, which looks like a mistake of units. If "
+            "the leverage is real, give the positions in money, in a file with a value column."
+        )
+    if gross > most or (not unusual and abs(total - 1) > rounding):
         raise InputError(
             f"The weights add up to {total:g}, not 1. Give shares of the whole, such as 0.6,0.4, and the "
             "portfolio's worth with --value. Name any cash, as in A=0.6,cash=0.4."

@@ -108,7 +108,8 @@ def _loo_columns(table: pd.DataFrame) -> list[Column]:
         _with_error("LOO", table["elpd_loo"], table["se_loo"]),
         _with_error("Against the best", table["elpd_diff"], table["se_diff"]),
         column("Stacking weight", table["weight"], fmt.fixed),
-        _pareto(table),
+        # Scores from Laplace's approximation have none.
+        *[_pareto(table)] * bool(table["pareto_k_max"].notna().any()),
     ]
 
 
@@ -118,9 +119,10 @@ def _predictive(table: pd.DataFrame, names: list[Column]) -> Table:
         columns.append(_with_error("Leave-future-out", table["elpd_lfo"], table["se_lfo"]))
     caption = (
         "Log predictive densities, each with its standard error. A gap to the best of under two of its own "
-        "errors could be chance. The stacking weights give the mixture of models that predicts best. With a "
-        f"Pareto k above {LARGEST_K}, some rows are so influential that LOO and WAIC are unreliable."
+        "errors could be chance. The stacking weights give the mixture of models that predicts best."
     )
+    if table["pareto_k_max"].notna().any():
+        caption += f" With a Pareto k above {LARGEST_K}, some rows are so influential that LOO and WAIC are unreliable."
     return Table("Predictive scores: higher is better", columns, caption)
 
 
