@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from cotail.inference.posterior.point_estimates import POINT_METHODS
 from cotail.models.returns import Returns
 
 BLANK = "–"
@@ -124,6 +123,9 @@ def date(moment: str | pd.Timestamp) -> str:
 
 
 def interval_name(probability: float, method: str) -> str:
+    # Here, so that the commands which only read files load no compiler.
+    from cotail.inference.posterior.point_estimates import POINT_METHODS
+
     return (
         f"{share(probability)} {'jackknife confidence' if method in POINT_METHODS else 'credible'} interval"
     )

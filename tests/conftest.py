@@ -1,5 +1,6 @@
 """Data and fits that many tests share. Real prices come from the arch package; the rest is simulated."""
 
+import gc
 import re
 import signal
 import sys
@@ -16,6 +17,9 @@ import pytest
 import cotail
 from cotail.cli import main
 from cotail.inference.result import Result
+
+# The numerical libraries make a million lasting objects, which the collector would keep rescanning.
+gc.set_threshold(100_000)
 
 
 def is_of(value, kind):

@@ -36,7 +36,7 @@ def imported(folders):
 )
 def test_every_imported_package_is_declared(owners, folders, extra):
     declared = set(map(name_of, PROJECT["dependencies"] + PROJECT["optional-dependencies"][extra]))
-    modules = set(imported(folders)) - sys.stdlib_module_names - {"cotail"}
+    modules = set(imported(folders)) - sys.stdlib_module_names - {"cotail", "pages"}
     assert "numpy" in modules
     assert not {module for module in modules if not declared & set(map(name_of, owners.get(module, ())))}
 

@@ -82,4 +82,5 @@ def test_it_reads_a_pipe_without_the_compiler():
 
 def test_every_argument_of_the_reader_is_a_flag():
     flags = {field.name.removeprefix("holdings_") for field in fields(HoldingsOptions)}
-    assert flags | {"source"} == set(signature(read_holdings).parameters)
+    # A file is read as a trade when --trade names it.
+    assert flags | {"source", "trade"} == set(signature(read_holdings).parameters)

@@ -54,7 +54,7 @@ def test_sampling_stops_and_the_next_fit_is_as_it_would_have_been(
 ):
     model = cotail.Model("normal", "gaussian", "constant")
     before = model.fit(market, method=method, draws=20).to_frame()
-    starts = spy(monkeypatch, nuts, "_start")
+    starts = spy(monkeypatch, nuts, "starting_position")
     with interrupted_when(lambda: starts), using_cores(2):
         model.fit(market, method=method, **ENDLESS)
     assert_at_rest()

@@ -64,9 +64,7 @@ def test_the_command_line_takes_a_list_where_it_compares(market, tmp_path, comma
     both = [*flags, "--copula", "gaussian,clayton-90", "--method", "ifm", "--last", "300"]
     code, out, err = command_line("compare", *both, "--json")
     assert code == 0 and [row["volatility"] for row in json.loads(out)["models"]] == ["gjr", "constant"]
-    assert (
-        "clayton-90 copula and gjr volatility" in err and "clayton-90 copula and constant volatility" in err
-    )
+    assert "clayton-90 copula and constant and gjr volatility" in err
     assert "volatility" in command_line("compare", *both)[1].splitlines()[1]
     for command in ("fit", "risk", "pairs"):
         code, _, err = command_line(command, *flags)

@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from pages import Page, browse, chromium, simulated
 
 import cotail
 from cotail.inference.posterior.diagnostics import Diagnostics
@@ -16,7 +17,6 @@ from cotail.reports.kinds import print_summary
 from cotail.reports.model.doubts import doubts
 from cotail.reports.repeats import once
 from cotail.reports.subject import Section
-from tests.reports.test_page import Page, browse, chromium, simulated
 
 ARABIC = "صندوق الأسهم"
 NAMES = [

@@ -1,11 +1,6 @@
 """The HTML report: its numbers, its caveats, and how a browser shows it. All data here are simulated."""
 
-import json
-import os
 import re
-import shutil
-import subprocess
-import warnings
 from dataclasses import replace
 from html import escape, unescape
 
@@ -13,6 +8,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
+from pages import Page, browse, simulated, text_of
 from scipy import stats
 
 import cotail
@@ -25,37 +21,6 @@ from cotail.reports.model.fit import _estimates
 from cotail.reports.subject import Subject
 
 NAMES = ["<script>", "=1+1", "A_&_B", "$x$", "[red]", "a/b", "_x", "沪深300", "หุ้นไทย"]
-
-
-def simulated(names, rows=150, index=None, tails=np.inf):
-    rng = np.random.default_rng(3)
-    values = (rng.normal(size=(rows, 1)) + rng.normal(size=(rows, len(names)))) / 100
-    if np.isfinite(tails):
-        values /= np.sqrt(rng.chisquare(tails, (rows, 1)) / tails)
-    return cotail.Returns(pd.DataFrame(values, index, names))
-
-
-def text_of(html):
-    html = re.sub(r"<svg.*?</svg>|<style.*?</style>|</?(strong|b|mark|small)>", "", html, flags=re.DOTALL)
-    return " ".join(unescape(re.sub(r"<[^>]*>", " ", html)).split())
-
-
-class Page:
-    def __init__(self, result, folder):
-        with warnings.catch_warnings():
-            # A missing glyph, an empty slice or an overflow would each show as a warning.
-            warnings.simplefilter("error", UserWarning)
-            warnings.simplefilter("error", RuntimeWarning)
-            self.path = cotail.write_report(result, folder / "report.html")
-        self.html = self.path.read_text(encoding="utf-8")
-        self.text, self.top = text_of(self.html), text_of(self.html.partition("</header>")[0])
-        self.sections = re.findall(r'<section id="(\w+)"', self.html)
-        assert not re.search(r"\b(nan|inf|None)\b(?!:)", self.text)
-
-    def table(self, title):
-        """Rows of cell texts."""
-        body = re.search(rf"<h3>{re.escape(title)}.*?<tbody>(.*?)</tbody>", self.html, re.DOTALL).group(1)
-        return [list(map(text_of, re.findall("<td.*?</td>", row))) for row in body.strip().splitlines()]
 
 
 def assert_shown(text, values):
@@ -351,48 +316,6 @@ def test_small_figures_keep_their_digits():
     assert formats.money_like([0.0432])(0.0432) == "0.043"
     assert formats.share(1 - 0.9999) == "0.01%"
     assert formats.fixed(-0.001) == "0.00"
-
-
-# Set before the page's own content policy, this hears of every load that the policy then blocks.
-PROBE = """<script>
-const blocked = [];
-document.addEventListener("securitypolicyviolation", event => blocked.push(event.blockedURI));
-addEventListener("load", () => setTimeout(() => {
-  const all = selector => [...document.querySelectorAll(selector)];
-  all("details").forEach(part => part.open = true);
-  document.body.textContent = JSON.stringify({
-    blocked,
-    scripts: all("script").length - 1,
-    text: document.body.innerText,
-    labels: all("figure h4, figure .x, figure .y").map(label => label.textContent),
-    plots: all("svg").map(plot => [plot.getBoundingClientRect().width, plot.getBBox().height]),
-    ids: all("[id]").map(element => element.id),
-    overflow: document.documentElement.scrollWidth - innerWidth,
-  });
-}, 200));
-</script>"""
-
-
-def chromium(html, folder, *flags):
-    names = ("chromium", "chromium-browser", "google-chrome", "chrome")
-    if not (browser := next(filter(None, map(shutil.which, names)), None)):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("No Chromium or Chrome is on PATH.")
-    path = folder / "probed.html"
-    path.write_text(html, encoding="utf-8")
-    usual = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-        "--disable-component-update --disable-sync --window-size=500,900 --virtual-time-budget=5000"
-    )
-    root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [browser, *usual.split(), *flags, *root, f"--user-data-dir={folder / 'profile'}", path.as_uri()]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True).stdout
-
-
-def browse(html, folder, probe=PROBE):
-    shown = chromium(
-        html.replace('<meta charset="utf-8">', f'<meta charset="utf-8">{probe}'), folder, "--dump-dom"
-    )
-    return json.loads(unescape(re.search("<body>(.*)</body>", shown, re.DOTALL).group(1)))
 
 
 def test_a_browser_shows_it_offline_with_names_as_text(many, tmp_path):
