@@ -168,7 +168,7 @@ def risk(bench: Bench) -> Iterator[Line]:
 
 
 def stocks(bench: Bench) -> Iterator[Line]:
-    compiling, (path, what) = bench.compiling("risk", "--draws", "50"), bench.first_stocks(20, 2000)
+    (path, what), compiling = bench.first_stocks(20, 2000), bench.compiling("risk", "--draws", "50")
     yield _beside_peer(bench, f"`cotail risk`, {what}", bench.command("risk", path), path, compiling)
 
 
