@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
-from typing import cast
+from dataclasses import asdict, dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
@@ -29,6 +29,11 @@ class Diagnostics:
     @property
     def ok(self) -> bool:
         return not self.problems
+
+    @classmethod
+    def from_plain(cls, parts: dict[str, Any]) -> Diagnostics:
+        """From its fields as a task returns them, where a tuple has become a list."""
+        return replace(cls(**parts), problems=tuple(parts["problems"]))
 
     def to_dict(self) -> DiagnosticsDocument:
         return cast(DiagnosticsDocument, asdict(self) | {"problems": list(self.problems), "ok": self.ok})

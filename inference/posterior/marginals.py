@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cotail.inference.books.matching import listed
 from cotail.inference.execution.tasks import Execution, TaskFailure, run_tasks
 from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.coupling import Coupling
@@ -78,7 +79,7 @@ def _run_on_cluster(tasks: list[_Task], assets: tuple[str, ...], scheduler: str)
     for asset, parts in zip(assets, outcomes, strict=True):
         if isinstance(parts, TaskFailure):
             raise FitError(f"The marginal of {asset} could not be sampled on the cluster. {parts}")
-        checks = Diagnostics(**parts["diagnostics"] | {"problems": tuple(parts["diagnostics"]["problems"])})
+        checks = Diagnostics.from_plain(parts["diagnostics"])
         found.append((Run(Chains(**parts["chains"]), checks, tuple(parts["notes"])), parts["led"]))
     return found
 
@@ -120,10 +121,7 @@ def _notes(assets: tuple[str, ...], runs: list[Run]) -> list[str]:
         for note in run.notes:
             about.setdefault(note, []).append(asset)
     notes = [MOVES_NOTE] if about.pop(MOVES_NOTE, None) else []
-    for note, names in about.items():
-        rest = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        notes.append(f"{', '.join(names[:_MOST_NAMED])}{rest}: {note}")
-    return notes
+    return notes + [f"{listed(names, _MOST_NAMED)}: {note}" for note, names in about.items()]
 
 
 def _draws_to_keep(runs: list[Run]) -> int:

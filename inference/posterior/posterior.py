@@ -89,7 +89,7 @@ class Posterior:
 
     @classmethod
     def from_plain(cls, model: JointModel, parts: PlainPosterior) -> Posterior:
-        checks = Diagnostics(**parts["diagnostics"] | {"problems": tuple(parts["diagnostics"]["problems"])})
+        checks = Diagnostics.from_plain(parts["diagnostics"])
         restored: dict[str, Any] = {"diagnostics": checks, "own_notes": tuple(parts["own_notes"])}
         own = {name: value for name, value in parts.items() if name != "vine"}
         return cls(restored_vine(model, parts.get("vine")), **own | restored)

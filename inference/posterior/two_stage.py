@@ -120,11 +120,11 @@ def _largest_shift(target: Target, marginals: Array, logits: Callable[[Array], A
 def _chained(target: Target, data: NewData, draws: int, settings: Sampling) -> Run | None:
     """Each draw starts from the one before it, and moves under its own data. None unless the chains pass."""
     moving = MovingChains.warmed(target, settings.chains, settings.branch("copula").seed, steps=2)
-    for moves in _MOVES if moving else ():
+    if moving is None:
+        return None
+    for moves in _MOVES:
         with stages.stage(_CARRYING, settings.chains * draws) as running:
-            chains = moving and moving.draw(
-                draws, data=replace(data, of=running.counting(data.of), moves=moves)
-            )
+            chains = moving.draw(draws, data=replace(data, of=running.counting(data.of), moves=moves))
         if chains and (judged := judged_moves(target, chains, settings))[1]:
             return judged[0]
     return None

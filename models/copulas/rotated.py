@@ -9,7 +9,7 @@ import numpy as np
 from cotail.models.copulas import COPULAS
 from cotail.models.copulas.family import CopulaFamily, Noise
 from cotail.models.copulas.gaussian import Gaussian
-from cotail.models.copulas.moving import PREFIX, moving_rows
+from cotail.models.copulas.moving import PREFIX, moving_rows, with_own_matrices
 from cotail.models.copulas.naming import VINE
 from cotail.models.copulas.rotation import SIGNS, reflected
 from cotail.models.errors import FitError, InputError, unknown
@@ -70,7 +70,7 @@ class RotatedCopula:
         """Of rows in their order. A moving copula's parameters end with the two of its recursion."""
         if not self.moving:
             return self.log_density
-        by_row = self.log_density.bind(**dict(self.log_density.links) | {"size": self.dimension})
+        by_row = with_own_matrices(self.log_density, self.dimension)
         return moving_rows.bind(log_density=by_row, quantile=NORMAL.quantile)
 
     @property
