@@ -14,12 +14,13 @@ from cotail.models.asset import RANGE_SHARE, AssetModel, Slot, joint_kernel
 from cotail.models.bars import Bars
 from cotail.models.copulas import moving
 from cotail.models.copulas.factors import choose_anchors, on_loadings, with_factors
+from cotail.models.copulas.moving_t import FEWEST_ASSETS, MOVING_T
 from cotail.models.copulas.naming import VINE, named_coordinates
 from cotail.models.copulas.ragged import ragged_likelihood
 from cotail.models.copulas.rotated import MOVING, RotatedCopula, parse_copula
 from cotail.models.copulas.state import CopulaState, MovingState
 from cotail.models.errors import FitError, InputError, unknown
-from cotail.models.kernels.kernel import Array, Kernel, as_buffer
+from cotail.models.kernels.kernel import Array, Kernel, as_buffer, run_rows
 from cotail.models.likelihood import copula_rows
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import MarginalFamily
@@ -408,8 +409,9 @@ class JointModel:
         """What the copula sees: the logit of each return's conditional CDF, and NaN where there is no return."""
         if self.ranked:
             return self.data
-        found = self._logits_kernel.rows(self.split(point)[0].ravel(), self.problem.data)[2]
-        return found[: len(self.assets)].copy()
+        found, none = np.empty(self.data.shape), np.empty(0)
+        run_rows(self._logits_kernel.address, self.split(point)[0].ravel(), self.problem.data, none, none, none, found)
+        return found
 
     def marginal_problem(self, i: int) -> Problem:
         """One asset by itself. The joint coordinates are those of each asset in turn, then the copula's."""
@@ -420,7 +422,11 @@ class JointModel:
         return self._problem(joint_kernel(self.parts[i : i + 1]), self.inputs[i], self._asset_slots(i))
 
     def copula_problem(self, logits: Array) -> Problem:
-        return self._problem(self._copula_kernel, logits, self._copula_slots())
+        quick = self.copula.name == DEFAULT_COPULA and self.known is None and len(logits) >= FEWEST_ASSETS
+        kernel = self._copula_kernel
+        if quick:
+            kernel = kernel.bind(**dict(kernel.links) | {"log_density": MOVING_T})
+        return self._problem(kernel, logits, self._copula_slots())
 
     def _problem(self, kernel: Kernel, data: Array, slots: list[Slot]) -> Problem:
         coordinates = tuple(slot for slot in slots if isinstance(slot, Coordinate))

@@ -115,7 +115,7 @@ def joint_rows(
     """The marginals and the copula together. A copula of 0 is independence.
 
     ``inputs`` has the same number of rows for each asset. The copula sees a masked return as NaN. With
-    ``only_logits``, what the copula would see goes to the first rows of ``seen``, and nothing else is done.
+    ``only_logits``, what the copula would see goes to ``seen``, and nothing else is done.
     """
     only_logits = link(self, "only_logits")
     copula, size, count = link(self, "copula"), link(self, "size"), inputs.shape[1]
@@ -200,8 +200,9 @@ def _add_marginal(
     d_shock, d_residual, d_variance = density[1], table[D_RESIDUAL], table[D_VARIANCE]
     d_shock[binding] += total.d0 / gain
     for t in range(count):
-        d_variance[t] = -0.5 * (d_shock[t] * gain * shock[t] + weights[t]) / variance[t]
-        d_residual[t] = d_shock[t] * gain / math.sqrt(variance[t])
+        shrink = 1 / math.sqrt(variance[t])
+        d_variance[t] = -0.5 * (d_shock[t] * gain * shock[t] + weights[t]) * shrink * shrink
+        d_residual[t] = d_shock[t] * gain * shrink
     if backwards:
         call_curve(backwards, slots, gradient, table)
     total += gradient[MEAN_ABSOLUTE] * load(form, _SIZE)

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from typing import Annotated
 
@@ -82,6 +83,8 @@ def main() -> None:
     gc.set_threshold(100_000)
     # Its last pass over them would take over half a second, just before the process ends.
     atexit.register(gc.freeze)
+    # Calculations use one BLAS thread each, and the others would only spin while the libraries load.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with ending_on_interrupt():
             app(prog_name="cotail")

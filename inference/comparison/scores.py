@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize, special
 
-from cotail.inference.comparison.importance import LARGEST_K, smoothed_weights
+from cotail.inference.comparison.importance import LARGEST_K, smoothed_rows
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.point_estimates import estimate
 from cotail.inference.posterior.posterior import Posterior
@@ -72,10 +72,8 @@ def _log_mean(values: Array) -> Array:
 
 def row_scores(posterior: Posterior, rows: slice = slice(None)) -> RowScores:
     terms = np.ascontiguousarray(posterior.log_likelihood().reshape(len(posterior.flat), -1).T[rows])
-    fitted, loo, pareto_k = _log_mean(terms), np.empty(len(terms)), np.empty(len(terms))
-    for row, values in enumerate(terms):
-        log_weights, pareto_k[row] = smoothed_weights(-values)
-        loo[row] = fitted[row] + np.log(np.exp(log_weights + values - fitted[row]).sum())
+    fitted, (log_weights, pareto_k) = _log_mean(terms), smoothed_rows(-terms)
+    loo = fitted + np.log(np.exp(log_weights + terms - fitted[:, None]).sum(axis=1))
     return RowScores(fitted, loo, fitted - terms.var(axis=1, ddof=len(posterior.flat) > 1), pareto_k)
 
 
@@ -93,7 +91,7 @@ def left_out(posterior: Posterior, rows: slice) -> Array:
         return row_scores(posterior, rows).loo
     terms = np.concatenate(posterior.log_likelihood())[:, rows]
     pulls = cut_terms(posterior.model, posterior.flat)[:, rows]
-    return special.logsumexp(terms.T + [smoothed_weights(-pull)[0] for pull in pulls.T], axis=1)
+    return special.logsumexp(terms.T + smoothed_rows(-pulls.T)[0], axis=1)
 
 
 def repair(posterior: Posterior, scores: RowScores, settings: Sampling) -> RowScores:

@@ -6,10 +6,12 @@ A frame only makes a sampler quicker. The density in it is exact, Jacobians incl
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
+from cotail.inference.execution.threads import cores, thread_map
 from cotail.inference.posterior.optimum import framed, roughly
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.trajectories import GRADIENT, PLACE, WARP_STEP, follow
@@ -135,12 +137,16 @@ def _power(matrix: Array, power: float) -> Array:
     return (axes * sizes**power) @ axes.T
 
 
+def _gradients(frame: Frame, places: Array) -> Array:
+    return np.reshape([frame.at(place)[1][GRADIENT] for place in places], places.shape)
+
+
 def _turned(frame: Frame, places: Array) -> tuple[Frame, Array]:
     """Whiten by the geometric mean of the draws' covariance and the inverse of the gradients', as nutpie does.
 
     For a normal posterior that is exact from any draws. The fewer they are, the more of the frame is kept.
     """
-    (count, size), gradients = places.shape, np.array([frame.at(place)[1][GRADIENT] for place in places])
+    (count, size), gradients = places.shape, np.concatenate(thread_map(partial(_gradients, frame), np.array_split(places, cores())))
     errors, basis = places + gradients, np.eye(size)
     if size > _MOST_TURNED:
         # So few draws can mend only the directions in which the frame is worst.

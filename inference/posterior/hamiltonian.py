@@ -121,8 +121,11 @@ def _kept_up(states: Array) -> bool:
 class MovingChains:
     """Chains that have warmed up, and can be drawn from again and again."""
 
-    def __init__(self, chains: list[_Chain]) -> None:
-        self._chains = chains
+    def __init__(self, mode: Target, positions: Array, seed: int, steps: int) -> None:
+        """In a frame that suits these draws (chains × draws × the mode's coordinates), and from the last of them."""
+        frame, places = fitted_frame(mode, np.concatenate(positions))
+        starts = places.reshape(positions.shape)[:, -1]
+        self._chains = [_Chain(frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)]
 
     @classmethod
     def warmed(
@@ -140,9 +143,13 @@ class MovingChains:
         runs = [run[0][moves // 5 :, POSITION] for run in thread_map(explore, range(count)) if run]
         if len(runs) < count or any(len(np.unique(run[:, 0])) < len(run) / 3 for run in runs):
             return None
-        frame, places = fitted_frame(mode, np.concatenate(runs))
-        starts = places.reshape(count, -1, mode.size)[:, -1]
-        return cls([_Chain(frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)])
+        return cls(mode, np.array(runs), seed, steps)
+
+    @classmethod
+    def after(cls, mode: Target, chains: Chains, seed: int) -> MovingChains:
+        """Going on from these draws, which give a better frame than the few of a warm-up."""
+        positions = mode.position(np.concatenate(chains.points)).reshape(chains.points.shape)
+        return cls(mode, positions, seed, _STEPS + 1)
 
     def draw(self, draws: int, momenta: Array | None = None, data: NewData | None = None) -> Chains | None:
         moves = data.moves if data else 1

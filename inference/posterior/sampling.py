@@ -25,7 +25,7 @@ NEARLY_MIXED, _MOST_RUNS = 1.1, 5
 # are doubled. Full trajectories would also swing past the far side of so many, and leave their spread as it
 # was; so the first try stops them at seven steps, which is about a quarter of a swing.
 _MANY_COORDINATES, _SHORT_DEPTH = 100, 3
-_MANY_ROWS, _MOST_RUNS_OF_MOVES = 500, 3
+_MANY_ROWS = 500
 MOVES_NOTE = "Sampled by Hamiltonian moves of fixed length, which for a long sample are quicker than NUTS."
 
 
@@ -80,7 +80,9 @@ def sample_by_moves(target: Target, settings: Sampling, momenta: Array | None = 
     """None unless the chains pass. ``momenta`` lead the warm-up and the first draws, but none that are added."""
     first, later = (None, None) if momenta is None else np.split(momenta, [warm_up(settings.chains)], axis=1)
     moving, kept = MovingChains.warmed(target, settings.chains, settings.seed, first), None
-    for _ in range(1 if settings.draws else _MOST_RUNS_OF_MOVES):
+    for attempt in range(1 if settings.draws else _MOST_RUNS):
+        if kept:
+            moving = MovingChains.after(target, kept, derived_seed(settings.seed, "moves", attempt))
         chains = moving.draw(settings.first_draws, None if kept else later) if moving else None
         if chains is None:
             break

@@ -32,6 +32,8 @@ _TAIL_INDEX = Coordinate("tail_index", uniform(0.005, 0.5), heavier=1)
 # Below this z, the Bessel factor's logarithm is -z² / (4(λ - 1)) to rounding.
 _TINY = 3e-6
 _LOG_TINY = math.log(_TINY)
+# How many standard deviations of log W the conditional laws integrate over, and how many numbers stay in the cache.
+_REACH, _AT_ONCE = (-9, 25), 1500
 
 
 @compiled
@@ -155,28 +157,37 @@ def _normal_pair_cdf(h: Array, k: Array, rho: float) -> Array:
     return (special.ndtr(h) + special.ndtr(k) - (h * k < 0)) / 2 - owen
 
 
+def _mixture_terms(steps: Array | float, order: float, radius: Array, offset: Array | float, lean: Array | float) -> Array:
+    """The integrands of `_mixture_cdf` and of its total, so many standard deviations of log W from the mode."""
+    # Written so that nothing cancels when W is all but known, as it is far out in a heavy tail.
+    t = steps / np.sqrt(radius)
+    rise = np.expm1(t / 2)
+    half = rise * (rise + 2) / (2 * (rise + 1))
+    weight = np.exp(order * (2 * half * (rise + 1 - half) - t) - 2 * radius * half * half)
+    return np.array([weight * special.ndtr(offset / (rise + 1) - lean * half), weight])
+
+
 def _mixture_cdf(x: Array, drift: Array, order: float, chi: Array, psi: Array) -> Array:
     """P(drift·W + √W Z ≤ x), where log W has the log density -order·log W - (chi²/W + psi²W)/2."""
     radius = np.hypot(order, chi * psi)
     root_mode = chi / np.sqrt(radius + order)
-    offset = x / root_mode - drift * root_mode
-
-    def integrand(step: float) -> Array:
-        # Written so that nothing cancels when W is all but known, as it is far out in a heavy tail.
-        t = step / np.sqrt(radius)
-        half = np.sinh(t / 2)
-        weight = np.exp(order * (np.sinh(t) - t) - 2 * radius * half * half)
-        return np.array(
-            [weight * special.ndtr(offset * np.exp(-t / 2) - 2 * drift * root_mode * half), weight]
-        )
-
-    (below, total), error = integrate.quad_vec(
-        integrand, -9, 25, epsabs=1e-10, norm="max", limit=400, points=[0]
+    parts = np.array([radius, x / root_mode - drift * root_mode, 2 * drift * root_mode])
+    # The trapezoid rule serves where the rule of twice its step agrees with it.
+    steps = np.arange(*_REACH, min(0.23 + order / 80, 0.4))[:, None]
+    extremes = np.array([order, np.max(radius, initial=order)])
+    steps = steps[~(_mixture_terms(steps, order, extremes, 0, 0)[1] < 1e-13).all(axis=1)]
+    blocks = np.array_split(parts, parts.size // _AT_ONCE + 1, axis=1)
+    even, odd = (
+        np.hstack([_mixture_terms(steps[k::2], order, *block).sum(axis=1) for block in blocks]) for k in (0, 1)
     )
-    if not error < 1e-7:
-        raise ArithmeticError(
-            "The skew-t copula's conditional distribution did not converge at these points."
+    below, total = even + odd
+    rough = ~(np.abs(even - odd).max(axis=0) < 1e-7 * total)
+    if rough.any():
+        (below[rough], total[rough]), error = integrate.quad_vec(
+            lambda step: _mixture_terms(step, order, *parts[:, rough]), *_REACH, epsabs=1e-10, norm="max", limit=400, points=[0]
         )
+        if not error < 1e-7:
+            raise ArithmeticError("The skew-t copula's conditional distribution did not converge at these points.")
     return below / total
 
 

@@ -23,7 +23,7 @@ GJR = VolatilityFamily(
     name="gjr",
     description="The next variance is omega, plus alpha times the last squared shock (alpha + gamma after a fall), "
     "plus beta times the last variance.",
-    recursion=recursion(__name__, news, SQUARED),
+    recursion=recursion(__name__, news, SQUARED, reads_state=False),
     coordinates=(MEMORY, REACTION, ASYMMETRY),
     report=lambda draws: threshold_parameters(draws, 2),
 )

@@ -43,7 +43,7 @@ LINKED_TARCH = replace(
     POOLED_TARCH,
     name="linked-tarch",
     description=f"{TARCH.description} The share spillover of the shock comes from the assets that move with this one.",
-    recursion=recursion(__name__, news, ABSOLUTE, _damping),
+    recursion=recursion(__name__, news, ABSOLUTE, _damping, reads_state=False),
     coordinates=tuple(_EITHER_WAY if c is ASYMMETRY else c for c in POOLED_TARCH.coordinates),
     pooling=links,
 )

@@ -29,7 +29,7 @@ def _report(draws: Draws) -> dict[str, Array]:
 POOLED_TARCH = VolatilityFamily(
     name="pooled-tarch",
     description=f"{TARCH.description} The share spillover of the shock is the mean of all the other assets' shocks.",
-    recursion=recursion(__name__, news, ABSOLUTE),
+    recursion=recursion(__name__, news, ABSOLUTE, reads_state=False),
     coordinates=(*TARCH.coordinates, Coordinate("spillover", beta(2, 5))),
     report=_report,
     pooling=_equal_weights,

@@ -15,8 +15,10 @@ from dataclasses import dataclass
 from inspect import signature
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cotail.models.kernels.dual import Dual, argument, constant, dual, parameter
-from cotail.models.kernels.kernel import Array, Kernel, curve, inlined
+from cotail.models.kernels.kernel import Array, Kernel, curve, inlined, summing
 from cotail.models.slots import (
     D_RESIDUAL,
     D_VARIANCE,
@@ -36,6 +38,7 @@ from cotail.models.slots import (
     VARIANCE,
 )
 from cotail.models.special.functions import sqrt
+from cotail.models.special.reductions import dot, total_of
 
 
 class Others(NamedTuple):
@@ -95,12 +98,13 @@ class Recursion:
     damped: bool
 
 
-def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> Recursion:
+def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped, reads_state: bool = True) -> Recursion:
     """``owner`` is the name of the calling module, whose source then names the compiled code.
 
     ``news(residual, state, others, *shapes)`` takes duals, but for the `Others`, and up to three shapes. They are
     the coordinates that its arguments are named after. ``damping(reaction, mean_absolute)`` gives what stands
-    in the place of ``reaction``, given a residual's mean absolute value at relative variance 1.
+    in the place of ``reaction``, given a residual's mean absolute value at relative variance 1. News that never
+    ``reads_state`` is worked out for all rows at once, which is quicker.
     """
     shapes = tuple(signature(news).parameters)[3:]
     count, variance, state_of = len(shapes), scale.variance, scale.state
@@ -133,48 +137,78 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped) -> 
         own = slots[FIRST_NEWS_SHAPE:]
         return parameter(own, 0), parameter(own, 1), parameter(own, 2), slots[RANGE_SHARE]
 
+    @inlined
+    def all_news(table: Array, own: Any, out: Array) -> None:
+        for t in range(out.size):
+            out[t] = news_at(constant(table[RESIDUAL, t]), constant(1.0), table, t, own)[0].value
+
     def forwards(self: int, slots: Array, weight_out: Array, table: Array) -> None:
         first, base, weight = coefficients(slots)
         state, memory, own, last = first.value, slots[MEMORY], shapes_in(slots), table.shape[1] - 1
+        surprises = table[VARIANCE][:last]
+        if not reads_state:
+            # A share that the compiler knows to be 0 spares two thirds of a vectorised loop.
+            all_news(table, own, surprises) if own[3] else all_news(table, (*own[:3], 0.0), surprises)
         for t in range(last):
             table[STATE, t] = state
-            surprise = news_at(constant(table[RESIDUAL, t]), constant(state), table, t, own)[0].value
+            if reads_state:
+                surprises[t] = news_at(constant(table[RESIDUAL, t]), constant(state), table, t, own)[0].value
             if table[KNOWN, t]:
-                state = memory * state + (base.value + weight.value * surprise)
+                state = memory * state + (base.value + weight.value * surprises[t])
                 if bounded:
                     state = min(max(state, first.value + floor), first.value + own[2].value)
         table[STATE, last], weight_out[0] = state, weight.value
         for t in range(last + 1):
             table[VARIANCE, t] = variance(constant(table[STATE, t]), own[0]).value
 
+    @summing
+    def add_news(slots: Array, pulls: Array, weight: float, table: Array) -> tuple[Dual, float]:
+        """Add to the gradient in the residuals. Gives the sums over ``pulls`` of the news and of its slopes."""
+        value = d1 = d2 = d3 = d_share = 0.0
+        own = shapes_in(slots)
+        if own[3]:
+            for t in range(pulls.size):
+                surprise, gap = news_at(argument(table[RESIDUAL, t]), constant(table[STATE, t]), table, t, own)
+                table[D_RESIDUAL, t] += pulls[t] * weight * surprise.d0
+                value, d1, d_share = value + pulls[t] * surprise.value, d1 + pulls[t] * surprise.d1, d_share + pulls[t] * gap
+                d2, d3 = d2 + pulls[t] * surprise.d2, d3 + pulls[t] * surprise.d3
+        else:
+            for t in range(pulls.size):
+                others = Others(table[OTHERS_SIZE, t], table[OTHERS_DIRECTION, t])
+                surprise = news(argument(table[RESIDUAL, t]), constant(table[STATE, t]), others, *own[:count])
+                table[D_RESIDUAL, t] += pulls[t] * weight * surprise.d0
+                value, d1 = value + pulls[t] * surprise.value, d1 + pulls[t] * surprise.d1
+                d2, d3 = d2 + pulls[t] * surprise.d2, d3 + pulls[t] * surprise.d3
+        return dual(value, 0.0, d1, d2, d3), d_share
+
     def backwards(self: int, slots: Array, gradient: Array, table: Array) -> None:
         first, base, weight = coefficients(slots)
-        memory, own = slots[MEMORY], shapes_in(slots)
-        start, d_bounds = table[STATE, 0], 0.0
-        later = d_memory = d_base = d_weight = d_share = d_first = d_second = d_third = 0.0
-        for t in range(table.shape[1] - 2, -1, -1):
-            residual, state = table[RESIDUAL, t], table[STATE, t]
-            if bounded and not start + floor < table[STATE, t + 1] < start + own[2].value:
-                d_bounds, later = d_bounds + later, 0.0
-            if table[KNOWN, t]:
-                surprise, gap = news_at(argument(residual), constant(state), table, t, own)
-                pull = later * weight.value
-                table[D_RESIDUAL, t] += pull * surprise.d0
-                d_first, d_second = d_first + pull * surprise.d1, d_second + pull * surprise.d2
-                d_third, d_weight = d_third + pull * surprise.d3, d_weight + later * surprise.value
-                d_memory, d_base, d_share = d_memory + later * state, d_base + later, d_share + pull * gap
-                feedback = news_at(constant(residual), argument(state), table, t, own)[0].d0
-                later *= memory + weight.value * feedback
-            slopes = variance(argument(state), own[0])
-            later += table[D_VARIANCE, t] * slopes.d0
+        memory, own, last = slots[MEMORY], shapes_in(slots), table.shape[1] - 1
+        start, later, d_bounds, d_first = table[STATE, 0], 0.0, 0.0, 0.0
+        pulls, kept, known = np.empty(last), np.empty(last), table[KNOWN]
+        for t in range(last):
+            state, carried = argument(table[STATE, t]), memory
+            if reads_state:
+                carried += weight.value * news_at(constant(table[RESIDUAL, t]), state, table, t, own)[0].d0
+            slopes = variance(state, own[0])
+            pulls[t], kept[t] = table[D_VARIANCE, t] * slopes.d0, carried if known[t] else 1.0
             if shaped:
                 d_first += table[D_VARIANCE, t] * slopes.d1
+        # This is the only loop that must go in order.
+        for back in range(last):
+            row = np.uint64(last - 1 - back)
+            if bounded and not start + floor < table[STATE, last - back] < start + own[2].value:
+                d_bounds, later = d_bounds + later, 0.0
+            pulls[row], later = later * known[row], pulls[row] + kept[row] * later
+        sums, d_share = add_news(slots, pulls, weight.value, table)
+        d_first, d_second, d_third = d_first + weight.value * sums.d1, weight.value * sums.d2, weight.value * sums.d3
+        d_memory, d_base, d_weight = dot(pulls, table[STATE]), total_of(pulls), sums.value
         if shaped:
             sample = state_of(constant(1 / slots[LEVEL] ** 2), own[0])
             d_first += later * coefficients_of(constant(memory), constant(slots[REACTION]), sample)[0].d1
         total = (later + d_bounds) * first + d_base * base + d_weight * weight
         gradient[MEMORY], gradient[REACTION] = d_memory + total.d0, total.d1
-        gradient[MEAN_ABSOLUTE], gradient[RANGE_SHARE] = total.d3, d_share
+        gradient[MEAN_ABSOLUTE], gradient[RANGE_SHARE] = total.d3, weight.value * d_share
         gradient[LEVEL] += total.d2
         for k, slope in enumerate((d_first, d_second, d_third)):
             gradient[FIRST_NEWS_SHAPE + k] = slope

@@ -27,7 +27,7 @@ TARCH = VolatilityFamily(
     name="tarch",
     description="The next volatility is omega, plus alpha times the size of the last shock (alpha + gamma after a "
     "fall), plus beta times the last volatility.",
-    recursion=recursion(__name__, news, ABSOLUTE),
+    recursion=recursion(__name__, news, ABSOLUTE, reads_state=False),
     coordinates=(MEMORY, REACTION, ASYMMETRY),
     report=lambda draws: threshold_parameters(draws, 1, GAIN),
 )
