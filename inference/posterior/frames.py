@@ -6,7 +6,7 @@ A frame only makes a sampler quicker. The density in it is exact, Jacobians incl
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -22,6 +22,17 @@ _NODES = WARP_STEP * np.arange(-48, 49)
 # Logits at which a coordinate's law is tabulated, in standard deviations of its draws.
 _GRID = np.sinh(np.linspace(-4, 4, 1201))
 _FEWEST_IN_A_FUNNEL, _MOST_TURNED, _WORST_DIRECTIONS = 12, 250, 16
+# After Blanes, Casas and Sanz-Serna (2014). Lighter kicks at the ends leave less error in energy at the same cost.
+_UNEVEN = {
+    2: [[0.2, 0.5, 0.3], [0.3, 0.5, 0.2]],
+    3: [[0.119, 0.296, 0.1905], [0.1905, 0.408, 0.1905], [0.1905, 0.296, 0.119]],
+}
+
+
+@cache
+def _rule(steps: int) -> Array:
+    """For each step, the shares of a move's time in its first kick, its turn and its second kick."""
+    return np.array(_UNEVEN[steps]) if steps in _UNEVEN else np.tile([0.5, 1, 0.5], (steps, 1)) / steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +54,21 @@ class Frame:
         return cls(target, np.zeros(target.size + 1))
 
     def follow(self, header: Array, steps: int, *parts: Array) -> float:
-        return follow(self.target.address, header, self.axes, self.funnel, self.warps, steps, *parts)
+        return follow(self.target.address, header, self.axes, self.funnel, self.warps, _rule(steps), *parts)
 
     def at(self, place: Array, header: Array | None = None) -> tuple[float, Array]:
         """The log density, and the rows of the state. A ``header`` may point to other data."""
         state, none = np.array([place] * 3), np.empty((0, place.size))
         header = self.target.header if header is None else header
         return self.follow(header, 1, state[PLACE], state, none, none, np.empty((0, 0, 0)), none), state
+
+    @cached_property
+    def _usual_slope(self) -> Array:
+        return self.at(np.zeros(self.target.size))[1][GRADIENT]
+
+    def shift(self, data: Array) -> Array:
+        """How far other data move the posterior: one Newton step, from where the curvature is 1."""
+        return self.at(np.zeros(self.target.size), self.target.header_for(data))[1][GRADIENT] - self._usual_slope
 
 
 def fitted_frame(mode: Target, positions: Array) -> tuple[Frame, Array]:

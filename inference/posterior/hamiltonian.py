@@ -20,7 +20,6 @@ from cotail.inference.posterior.nuts import Chains, starting_position
 from cotail.inference.posterior.target import Target
 from cotail.inference.posterior.trajectories import GRADIENT, PLACE, POSITION
 from cotail.inference.settings import derived_seed, generator
-from cotail.models.kernels.density import DATA
 from cotail.models.kernels.kernel import Array, as_buffer
 
 _WARM_UP, _LEAST_WARM_UP = 200, 30
@@ -48,12 +47,14 @@ def warm_up(chains: int) -> int:
 class NewData:
     """Gives each draw its own data. ``of`` takes the chain and the draw, and each draw makes ``moves``.
 
-    A ``recentred`` chain is first shifted as far as the new data shift the posterior, which costs a gradient.
+    A ``recentred`` chain is first shifted as far as the new data shift the posterior, which costs a gradient
+    unless those ``shifts`` (chains × draws × coordinates) are known beforehand.
     """
 
     of: Callable[[tuple[int, int]], Array]
     moves: int
     recentred: bool
+    shifts: Array | None = None
 
 
 class _Chain:
@@ -74,7 +75,7 @@ class _Chain:
 
         None once the steps would have to be too short.
         """
-        size, header = self.frame.target.size, self.frame.target.header.copy()
+        size, header = self.frame.target.size, self.frame.target.header
         momenta = self.pushes.standard_normal((count, size)) if momenta is None else as_buffer(momenta)
         turns = self.luck.uniform(*(_TURNS_TO_NEW_DATA if data else _TURNS), count)
         luck = np.column_stack([math.pi / 2 * turns, self.luck.exponential(size=count)])
@@ -84,16 +85,14 @@ class _Chain:
             if data
             else min(max(_CELLS_AT_ONCE // self.frame.target.problem.data.size, 5), _WINDOW)
         )
-        judged, usual = 0, self.frame.at(np.zeros(size))[1][GRADIENT]
+        judged = 0
         for first in range(0, count, piece):
             interrupts.check()
             part = slice(first, min(first + piece, count))
             if data:
-                header[DATA] = (own := as_buffer(data.of((number, first // piece)))).ctypes.data
-                assert own.shape == self.frame.target.problem.data.shape
+                header = self.frame.target.header_for(own := as_buffer(data.of((number, first // piece))))
             if data and data.recentred:
-                # One Newton step, from where the curvature is 1.
-                centre = self.frame.at(np.zeros(size), header)[1][GRADIENT] - usual
+                centre = self.frame.shift(own) if data.shifts is None else data.shifts[number, first // piece]
                 self.place, self.centre = self.place + centre - self.centre, centre
             parts = momenta[part], luck[part], states[part], energies[part]
             self.frame.follow(header, self.steps, self.centre, np.array([self.place] * 3), *parts)
@@ -123,9 +122,9 @@ class MovingChains:
 
     def __init__(self, mode: Target, positions: Array, seed: int, steps: int) -> None:
         """In a frame that suits these draws (chains × draws × the mode's coordinates), and from the last of them."""
-        frame, places = fitted_frame(mode, np.concatenate(positions))
+        self.frame, places = fitted_frame(mode, np.concatenate(positions))
         starts = places.reshape(positions.shape)[:, -1]
-        self._chains = [_Chain(frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)]
+        self._chains = [_Chain(self.frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)]
 
     @classmethod
     def warmed(
@@ -171,7 +170,7 @@ class MovingChains:
         energy, _, steps, size = np.moveaxis(statistics[:, moves - 1 :: moves], 2, 0)
         never = np.zeros(energy.shape, dtype=bool)
         return Chains(
-            self._chains[0].frame.target.point(states[:, :, POSITION]),
+            self.frame.target.point(states[:, :, POSITION]),
             {
                 "diverging": never,
                 "energy": energy,

@@ -59,18 +59,25 @@ class Target:
 
     def at_each(self, positions: Array, data: Sequence[Array] | None = None) -> tuple[Array, Array]:
         """The values and gradients at the rows of ``positions``, each with its own ``data`` if given."""
-        buffers, header = np.empty((len(positions), 2 * self.size + 1)), self.header.copy()
+        buffers, header = np.empty((len(positions), 2 * self.size + 1)), self.header
         buffers[:, : self.size] = positions
         first, words, stride = buffers.ctypes.data, header.ctypes.data, self.size * buffers.itemsize
         for k in range(len(positions)):
             interrupts.check()
             if data is not None:
-                header[DATA] = (own := as_buffer(data[k])).ctypes.data
-                assert own.shape == self.problem.data.shape
+                own = as_buffer(data[k])
+                words = (header := self.header_for(own)).ctypes.data
             start = first + k * buffers.strides[0]
             if self._call(self.size, start, start + stride, start + 2 * stride, words):
                 buffers[k, self.size : -1], buffers[k, -1] = 0.0, -np.inf
         return buffers[:, -1], buffers[:, self.size : -1]
+
+    def header_for(self, data: Array) -> Array:
+        """For other data, which must be kept while the header is in use."""
+        assert data.shape == self.problem.data.shape and data is as_buffer(data)
+        header = self.header.copy()
+        header[DATA] = data.ctypes.data
+        return header
 
     def free(self, position: Array) -> Array:
         return self.centre + position @ self.axes

@@ -58,7 +58,7 @@ def follow(
     axes: Array,
     funnel: Array,
     warps: Array,
-    steps: int,
+    rule: Array,
     centre: Array,
     first: Array,
     momenta: Array,
@@ -68,7 +68,7 @@ def follow(
 ) -> float:
     """Make a move for each momentum. The motion under a standard normal about ``centre`` is an exact rotation.
 
-    ``luck`` holds each move's angle, and the error in energy that it may have. ``first`` holds the place to start
+    ``rule`` divides a move into steps. ``luck`` holds each move's angle, and the error in energy that it may have. ``first`` holds the place to start
     from, and gets the rest of its state. ``states`` gets the state after each move, and ``energies`` the move's
     first energy and its error. Gives the last state's log density.
     """
@@ -76,21 +76,21 @@ def follow(
     logp = _density(address, header, axes, funnel, warps, first)
     for move in range(momenta.shape[0]):
         start, state = states[move - 1] if move else first, states[move]
-        step, reached = luck[move, 0] / steps, logp
-        x, gradient, cos, sin = state[PLACE], state[GRADIENT], math.cos(step), math.sin(step)
+        x, gradient, angle, reached = state[PLACE], state[GRADIENT], luck[move, 0], logp
         for k in range(size):
             x[k], gradient[k], p[k] = start[PLACE, k], start[GRADIENT, k], momenta[move, k]
         before = dot(p, p) / 2 - logp
-        for _ in range(steps):
+        for step in range(rule.shape[0]):
+            kick, cos, sin = angle * rule[step, 0], math.cos(angle * rule[step, 1]), math.sin(angle * rule[step, 1])
             for k in range(size):
                 away = x[k] - centre[k]
-                kicked = p[k] + step / 2 * (gradient[k] + away)
+                kicked = p[k] + kick * (gradient[k] + away)
                 x[k], p[k] = centre[k] + cos * away + sin * kicked, cos * kicked - sin * away
             reached = _density(address, header, axes, funnel, warps, state)
             if reached == -math.inf:
                 break
             for k in range(size):
-                p[k] += step / 2 * (gradient[k] + x[k] - centre[k])
+                p[k] += angle * rule[step, 2] * (gradient[k] + x[k] - centre[k])
         energies[move, 0], energies[move, 1] = before, dot(p, p) / 2 - reached - before
         if energies[move, 1] < luck[move, 1]:
             logp = reached

@@ -15,6 +15,7 @@ import numpy as np
 from cotail.inference.execution import stages
 from cotail.inference.execution.threads import thread_map
 from cotail.inference.posterior.diagnostics import diagnose
+from cotail.inference.posterior.frames import Frame
 from cotail.inference.posterior.hamiltonian import MovingChains, NewData
 from cotail.inference.posterior.marginals import sample_marginals, thinned
 from cotail.inference.posterior.moves import LEAST_ACCEPTANCE, carried
@@ -84,7 +85,7 @@ def sample_copula(
         # A few coordinates are cheap to carry, and their posterior is the furthest from normal.
         if shift < _SMALL_SHIFT or target.size > _FEW_COORDINATES:
             data = NewData(lambda place: logits(marginals[place]), 1, recentred=shift > _SLIGHT_SHIFT)
-            if chained := _chained(target, data, draws, settings):
+            if chained := _chained(target, data, marginals, settings):
                 return chained.chains.points, chained, ()
     pilot = sample(target, settings.branch("copula"))
     starts = target.position(thinned(pilot.chains.points, draws).reshape(len(flat), -1))
@@ -117,17 +118,36 @@ def _largest_shift(target: Target, marginals: Array, logits: Callable[[Array], A
     return float(np.concatenate(shifts).std(axis=0).max())
 
 
-def _chained(target: Target, data: NewData, draws: int, settings: Sampling) -> Run | None:
+def _chained(target: Target, data: NewData, marginals: Array, settings: Sampling) -> Run | None:
     """Each draw starts from the one before it, and moves under its own data. None unless the chains pass."""
     moving = MovingChains.warmed(target, settings.chains, settings.branch("copula").seed, steps=2)
     if moving is None:
         return None
+    draws = marginals.shape[1]
+    if data.recentred:
+        data = replace(data, shifts=_foreseen_shifts(moving.frame, data, marginals))
     for moves in _MOVES:
         with stages.stage(_CARRYING, settings.chains * draws) as running:
             chains = moving.draw(draws, data=replace(data, of=running.counting(data.of), moves=moves))
         if chains and (judged := judged_moves(target, chains, settings))[1]:
             return judged[0]
     return None
+
+
+def _foreseen_shifts(frame: Frame, data: NewData, marginals: Array) -> Array | None:
+    """Each draw's shift, by a regression of a few on the marginals. None if that would save little or fit badly."""
+    chains, draws, size = marginals.shape
+    count = _PROBES + 3 * size // 2
+    if count > chains * draws / 4:
+        return None
+    probes = np.linspace(0, chains * draws - 1, count).astype(int)
+    shifts = np.array(thread_map(lambda k: frame.shift(data.of(divmod(k, draws))), probes))
+    flat = marginals.reshape(-1, size)
+    known = np.column_stack([np.ones(len(flat)), flat - flat.mean(axis=0)])
+    foreseen = known @ np.linalg.lstsq(known[probes], shifts)[0]
+    # The error at the other draws is this many times the residuals.
+    errors = (shifts - foreseen[probes]).std(axis=0) * count / (count - size - 1)
+    return foreseen.reshape(chains, draws, -1) if errors.max() < _SLIGHT_SHIFT / 2 else None
 
 
 def _carry(
