@@ -54,15 +54,17 @@ class Prior:
         return float(getattr(rng, self.kind)(self.a, self.b))
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
-        from scipy import stats
+        """Of values within its range."""
+        from scipy import special
 
+        a, b, span = self.a, self.b, self.upper - self.lower
         if self.kind == "beta":
-            return stats.beta.logpdf(x, self.a, self.b, self.lower, self.upper - self.lower)
+            share = (x - self.lower) / span
+            return special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share) - special.betaln(a, b) - math.log(span)
         if self.kind == "gamma":
-            return stats.gamma.logpdf(x, self.a, scale=1 / self.b)
-        if self.kind == "lognormal":
-            return stats.lognorm.logpdf(x, self.b, scale=math.exp(self.a))
-        return stats.norm.logpdf(x, self.a, self.b)
+            return special.xlogy(a - 1, x) - b * x + a * math.log(b) - math.lgamma(a)
+        y, stretch = (np.log(x),) * 2 if self.kind == "lognormal" else (x, 0)
+        return -(((y - a) / b) ** 2) / 2 - math.log(b * math.sqrt(2 * math.pi)) - stretch
 
 
 def normal(mean: float, sd: float) -> Prior:

@@ -30,8 +30,9 @@ class Problem:
 
     def slots(self, point: Array) -> Array:
         """The kernel's parameters at a point, or at each of an array of points."""
-        padded = np.concatenate([point, np.zeros((*point.shape[:-1], 1))], axis=-1)
-        return np.where(self.source >= 0, padded[..., self.source], self.fixed)
+        if not self.coordinates:
+            return self.fixed + np.zeros((*point.shape[:-1], 1))
+        return np.where(self.source >= 0, point.take(self.source, axis=-1), self.fixed)
 
     def row_log_likelihood(self, point: Array) -> Array:
         return self.kernel.rows(self.slots(point), self.data)[0]

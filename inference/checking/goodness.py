@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from cotail.inference.execution.threads import cores, thread_map
@@ -129,9 +130,7 @@ def marginal_test(
 
 def mid_ranks(values: Array) -> Array:
     """Each row's mid-ranks over n + 1."""
-    from scipy import stats
-
-    return stats.rankdata(values, axis=1) / (values.shape[1] + 1)
+    return pd.DataFrame(values.T).rank().to_numpy().T / (values.shape[1] + 1)
 
 
 def with_ranks_of(observed: Array, simulated: Array) -> Array:

@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from itertools import compress, product
 
 import numpy as np
-from scipy import interpolate, optimize, special
+import scipy
+from scipy import optimize, special
 
 from cotail.models.kernels.kernel import Array
 from cotail.models.problem import Problem
@@ -64,7 +65,7 @@ class Quadrature:
             mass = np.bincount(which, self.weights)
             kept = mass > 1e-30
             fine = np.linspace(places[kept][0], places[kept][-1], 40 * int(kept.sum()))
-            density = np.exp(interpolate.CubicSpline(places[kept], np.log(mass[kept]))(fine))
+            density = np.exp(scipy.interpolate.CubicSpline(places[kept], np.log(mass[kept]))(fine))
             columns.append(np.interp(probabilities, (density.cumsum() - density / 2) / density.sum(), fine))
         return self.problem.constrain(np.column_stack(columns))
 

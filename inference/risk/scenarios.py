@@ -13,6 +13,7 @@ from cotail.inference.posterior.posterior import Posterior
 from cotail.inference.risk.blend import Blend, find_blend
 from cotail.inference.risk.bounds import gain_bounds
 from cotail.inference.risk.portfolio import Portfolio
+from cotail.inference.risk.sobol import BITS, sobol_points
 from cotail.models.copulas.family import Noise
 from cotail.models.errors import FitError, InputError
 from cotail.models.joint import JointModel
@@ -23,18 +24,15 @@ from cotail.models.state import State
 # Numbers in one block of noise, which bounds the memory of a simulation.
 BLOCK_CELLS = 2**21
 _MOST_SOBOL_DIMENSIONS = 1000
-_SOBOL_BITS = 30
 
 
 class Uniforms:
     """A stream of scrambled Sobol points, one per path; pseudo-random where a path needs very many numbers."""
 
     def __init__(self, assets: int, periods: int, rng: np.random.Generator) -> None:
-        from scipy.stats import qmc
-
         self.rows, self.periods, self.rng = assets + 1, periods, rng
         quasi = self.rows * periods <= _MOST_SOBOL_DIMENSIONS
-        self.engine = qmc.Sobol(self.rows * periods, bits=_SOBOL_BITS, rng=rng) if quasi else None
+        self.engine = sobol_points(self.rows * periods, rng) if quasi else None
 
     def take(self, paths: int) -> Iterator[Noise]:
         most = 2 ** max(0, int(math.log2(BLOCK_CELLS / (self.rows * self.periods))))
@@ -42,12 +40,12 @@ class Uniforms:
             count = min(most, paths - start)
             if self.engine is None:
                 points = (
-                    self.rng.integers(2**_SOBOL_BITS, size=(count, self.rows * self.periods)) / 2**_SOBOL_BITS
+                    self.rng.integers(2**BITS, size=(count, self.rows * self.periods)) / 2**BITS
                 )
             else:
                 points = self.engine.random(count)
             # The middle of each cell, so that no number is exactly 0.
-            points = points.reshape(count, self.periods, self.rows).T + 2.0 ** -(_SOBOL_BITS + 1)
+            points = points.reshape(count, self.periods, self.rows).T + 2.0 ** -(BITS + 1)
             yield Noise(points.reshape(self.rows, -1))
 
 

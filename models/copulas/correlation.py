@@ -8,6 +8,7 @@ LKJ(½), whose vine partial correlations are independent betas; those are the co
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -27,9 +28,17 @@ def correlation_coordinates(assets: Sequence[str]) -> tuple[Coordinate, ...]:
     )
 
 
+@cache
+def upper_triangle(size: int, first: int = 1) -> tuple[Array, Array]:
+    """`numpy.triu_indices`, which is slow enough to matter when every draw asks for it."""
+    rows, columns = np.triu_indices(size, first)
+    rows.flags.writeable = columns.flags.writeable = False
+    return rows, columns
+
+
 def correlation_matrix(flat: Array, size: int) -> Array:
     matrix = np.eye(size)
-    above = np.triu_indices(size, 1)
+    above = upper_triangle(size)
     matrix[above] = matrix[above[::-1]] = flat[: above[0].size]
     return matrix
 

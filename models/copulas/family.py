@@ -9,7 +9,8 @@ from functools import cached_property
 from itertools import combinations
 
 import numpy as np
-from scipy import integrate, special
+import scipy
+from scipy import special
 
 from cotail.models.kernels.kernel import Array, Kernel
 from cotail.models.parameters import Parameter
@@ -109,7 +110,7 @@ class CopulaFamily(ABC):
             result[inside] = self.conditional(theta, special.logit(w[inside]), other[inside])
             return result
 
-        pieces = integrate.tanhsinh(integrand, cuts[:-1], cuts[1:], args=(logits[1],), rtol=1e-9, minlevel=3)
+        pieces = scipy.integrate.tanhsinh(integrand, cuts[:-1], cuts[1:], args=(logits[1],), rtol=1e-9, minlevel=3)
         total = pieces.integral.sum(axis=0)
         if not np.all(pieces.error.sum(axis=0) <= 1e-7 * np.minimum(u, v)):
             raise ArithmeticError(f"The {self.name} copula's CDF did not converge at these points.")

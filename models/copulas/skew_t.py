@@ -8,7 +8,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import integrate, special
+import scipy
+from scipy import special
 
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import RHO
@@ -183,7 +184,7 @@ def _mixture_cdf(x: Array, drift: Array, order: float, chi: Array, psi: Array) -
     below, total = even + odd
     rough = ~(np.abs(even - odd).max(axis=0) < 1e-7 * total)
     if rough.any():
-        (below[rough], total[rough]), error = integrate.quad_vec(
+        (below[rough], total[rough]), error = scipy.integrate.quad_vec(
             lambda step: _mixture_terms(step, order, *parts[:, rough]), *_REACH, epsabs=1e-10, norm="max", limit=400, points=[0]
         )
         if not error < 1e-7:
@@ -239,7 +240,7 @@ class SkewT(StudentT):
         if most == 0:
             return super().corner(theta, first, second)
         reach = math.sqrt(2) * math.exp((math.lgamma((nu + 1) / 2) - math.log(2 * math.sqrt(math.pi))) / nu)
-        return float(integrate.quad(lambda u: special.ndtr(-reach * u ** (1 / nu)), 0, 1)[0])
+        return float(scipy.integrate.quad(lambda u: special.ndtr(-reach * u ** (1 / nu)), 0, 1)[0])
 
     def conditionals(self, theta: Array, logits: Array, lowers: Array | None = None) -> Array:
         """Given k assets, W is generalized inverse Gaussian, and the next asset is normal given W."""

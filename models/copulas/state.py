@@ -11,7 +11,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from cotail.models.copulas.correlation import correlation_matrix
+from cotail.models.copulas.correlation import correlation_matrix, upper_triangle
 from cotail.models.copulas.family import Noise
 from cotail.models.copulas.gaussian import Gaussian
 from cotail.models.copulas.moving import walk
@@ -86,9 +86,9 @@ class MovingState(CopulaState):
 
     @cached_property
     def theta(self) -> Array:
-        rows, columns = np.triu_indices(len(self.q), 1)
+        rows, columns = upper_triangle(len(self.q))
         roots = np.sqrt(np.diag(self.q))
-        return np.r_[self.q[rows, columns] / (roots[rows] * roots[columns]), self.long_run[rows.size :]]
+        return np.append(self.q[rows, columns] / (roots[rows] * roots[columns]), self.long_run[rows.size :])
 
     def _scores(self, logits: Array) -> tuple[Array, list[tuple[list[int], Array]]]:
         """Normal scores, or their expectations; and each group of rows that lack some, with the rest of its news."""
@@ -112,11 +112,11 @@ class MovingState(CopulaState):
 
     def correlations(self, logits: Array) -> Array:
         """Pairs × (rows + 1): the correlations of each of these rows, and of the one after."""
-        (z, doubts), (rows, columns) = self._scores(logits), np.triu_indices(len(logits))
+        (z, doubts), (rows, columns) = self._scores(logits), upper_triangle(len(logits), 0)
         news = (1 - self.a - self.b) * self.target[rows, columns, None] + self.a * z[rows] * z[columns]
         for when, doubt in doubts:
             news[:, when] += self.a * doubt[rows, columns, None]
-        q = decayed(np.c_[self.q[rows, columns], news], self.b)
+        q = decayed(np.hstack([self.q[rows, columns, None], news]), self.b)
         roots, apart = np.sqrt(q[rows == columns]), rows < columns
         return q[apart] / (roots[rows[apart]] * roots[columns[apart]])
 
@@ -141,7 +141,7 @@ class MovingState(CopulaState):
 
     def rosenblatt(self, logits: Array) -> Array:
         size, count = logits.shape
-        matrices, (rows, columns) = np.ones((count, size, size)), np.triu_indices(size, 1)
+        matrices, (rows, columns) = np.ones((count, size, size)), upper_triangle(size)
         matrices[:, rows, columns] = matrices[:, columns, rows] = self.correlations(logits)[:, :-1].T
         later = self.family.conditionals(self.long_run, logits, np.linalg.cholesky(matrices))
         return np.vstack([special.expit(logits[0]), later])

@@ -106,7 +106,7 @@ class Kernel:
     @property
     def address(self) -> int:
         """Where the record lies in this process. The first use compiles or loads the code."""
-        return int(_record(self).ctypes.data)
+        return _record(self)[0]
 
     @cached_property
     def key(self) -> str:
@@ -116,6 +116,9 @@ class Kernel:
 
     def __hash__(self) -> int:
         return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Kernel) and self.key == other.key
 
     def table(self, x: ArrayLike, shape: ArrayLike = ()) -> Array:
         """A curve's values and derivatives at ``x``: five rows, one column per point."""
@@ -144,13 +147,15 @@ def as_buffer(values: ArrayLike | Sequence[float]) -> Array:
 
 
 @_once
-def _record(kernel: Kernel) -> Array:
+def _record(kernel: Kernel) -> tuple[int, Array]:
+    """Its address, and the memory that must outlive all who use it."""
     if (kernel.module, kernel.name) not in _FUNCTIONS:
         pkgutil.resolve_name(kernel.module)  # registers its kernels
     function, arguments = _FUNCTIONS[kernel.module, kernel.name]
     check_links(function, dict(kernel.links))
     links = {name: _words(value) for name, value in kernel.links}
-    return lay_out(c_function(function, arguments).address, links)
+    record = lay_out(c_function(function, arguments).address, links)
+    return record.ctypes.data, record
 
 
 def _words(value: Link) -> list[int]:

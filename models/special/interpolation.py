@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cotail.models.kernels.dual import constant, load, store
+from cotail.models.kernels.dual import dual, load, store
 from cotail.models.kernels.kernel import (
     TABLE_ROWS,
     Array,
@@ -19,6 +19,7 @@ from cotail.models.kernels.kernel import (
     evaluate,
     link,
     setting,
+    summing,
 )
 from cotail.models.special.elementary import asinh_value, exp_value
 from cotail.models.special.frame import locate
@@ -48,18 +49,21 @@ def interpolated(
     )
 
 
-@compiled
+@summing
 def _coefficients(nodes: Array, values: Array) -> Array:
     size = nodes.size
     result, current, previous = np.empty((TABLE_ROWS, size)), np.empty(size), np.empty(size)
     for j in range(size):
         current[j], previous[j] = 2 / size, 2 / size * nodes[j]
     for k in range(size):
-        total = constant(0.0)
+        a = b = c = d = e = 0.0
         for j in range(size):
-            total += current[j] * load(values, j)
+            term = current[j]
+            a, b, c = a + term * values[0, j], b + term * values[1, j], c + term * values[2, j]
+            d, e = d + term * values[3, j], e + term * values[4, j]
+        for j in range(size):
             current[j], previous[j] = 2 * nodes[j] * current[j] - previous[j], current[j]
-        store(result, k, total)
+        store(result, k, dual(a, b, c, d, e))
     return result
 
 

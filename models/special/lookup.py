@@ -9,10 +9,11 @@ import numpy as np
 from cotail.models.kernels.kernel import Array, entry_point, inlined
 
 _CELLS, _BEND = 256, 4.0
+_EVEN = np.linspace(-1, 1, _CELLS + 1)
 
 
 def nodes(reach: float) -> Array:
-    even = np.linspace(-1, 1, _CELLS + 1) * reach / (_BEND + reach)
+    even = _EVEN * reach / (_BEND + reach)
     return _BEND * even / (1 - np.abs(even))
 
 
