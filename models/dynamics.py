@@ -5,7 +5,19 @@ import math
 import numpy as np
 
 from cotail.models.kernels.dual import Dual, chain, constant, load
-from cotail.models.kernels.kernel import Array, call_curve, compiled, entry_point, evaluate, inlined, vector
+from cotail.models.kernels.kernel import (
+    Array,
+    Cube,
+    Cubes,
+    Matrix,
+    Vector,
+    call_curve,
+    compiled,
+    entry_point,
+    evaluate,
+    inlined,
+    vector,
+)
 from cotail.models.marginals.family import CENTRE, SHAPES, SPREAD
 from cotail.models.means import recursion as mean
 from cotail.models.slots import (
@@ -87,7 +99,7 @@ def _move_on(step: int, slots: Array, table: Array) -> None:
 
 
 @entry_point
-def observe(step: int, slots: Array, tables: Array, inputs: Array) -> None:
+def observe(step: int, slots: Cube, tables: Cubes, inputs: Matrix) -> None:
     """Move many parameter draws on by one date's inputs (assets × inputs). Slots and tables are draws × assets."""
     for draw in range(slots.shape[0]):
         for i in range(inputs.shape[0]):
@@ -137,7 +149,7 @@ def _return(table: Array, k: int, shock: float) -> float:
 
 @entry_point
 def advance(
-    step: int, slots: Array, pool: Array, laws: Array, luck: Array, starts: Array, values: Array
+    step: int, slots: Matrix, pool: Matrix, laws: Matrix, luck: Matrix, starts: Matrix, values: Cube
 ) -> None:
     """Turn shocks (periods × assets × paths) into returns, in place. Each asset starts from a column of its table.
 
@@ -165,7 +177,7 @@ def advance(
 
 
 @entry_point
-def replay(step: int, slots: Array, table: Array, inputs: Array) -> None:
+def replay(step: int, slots: Vector, table: Matrix, inputs: Matrix) -> None:
     """Turn the shocks in one asset's row of returns into returns, in place, given its other inputs."""
     for t in range(inputs.shape[1]):
         inputs[RETURN, t] = _return(table, 0, inputs[RETURN, t])

@@ -410,7 +410,15 @@ class JointModel:
         if self.ranked:
             return self.data
         found, none = np.empty(self.data.shape), np.empty(0)
-        run_rows(self._logits_kernel.address, self.split(point)[0].ravel(), self.problem.data, none, none, none, found)
+        run_rows(
+            self._logits_kernel.address,
+            self.split(point)[0].ravel(),
+            self.problem.data,
+            none,
+            none,
+            none,
+            found,
+        )
         return found
 
     def marginal_problem(self, i: int) -> Problem:

@@ -15,6 +15,8 @@ from cotail.models.kernels.dual import Dual, argument, constant, load, store
 from cotail.models.kernels.kernel import (
     TABLE_ROWS,
     Array,
+    Matrix,
+    Vector,
     call_curve,
     call_rows,
     compiled,
@@ -80,9 +82,9 @@ def filter_asset(
     log_density: int,
     volatility: int,
     moving: int,
-    slots: Array,
-    inputs: Array,
-    table: Array,
+    slots: Vector,
+    inputs: Matrix,
+    table: Matrix,
 ) -> tuple[Array, float, float]:
     """Fill in an asset's table. Gives its form, the level that covers its returns, and the weight of its news."""
     form = np.empty((TABLE_ROWS, _FORM_COLUMNS))

@@ -60,7 +60,12 @@ class Prior:
         a, b, span = self.a, self.b, self.upper - self.lower
         if self.kind == "beta":
             share = (x - self.lower) / span
-            return special.xlogy(a - 1, share) + special.xlog1py(b - 1, -share) - special.betaln(a, b) - math.log(span)
+            return (
+                special.xlogy(a - 1, share)
+                + special.xlog1py(b - 1, -share)
+                - special.betaln(a, b)
+                - math.log(span)
+            )
         if self.kind == "gamma":
             return special.xlogy(a - 1, x) - b * x + a * math.log(b) - math.lgamma(a)
         y, stretch = (np.log(x),) * 2 if self.kind == "lognormal" else (x, 0)

@@ -72,7 +72,9 @@ def tied_shares(returns: Returns) -> pd.Series:
     """For each asset, the share of its returns that equal its commonest one."""
     columns = (x[~np.isnan(x)] for x in returns.whole.to_numpy(dtype=float).T)
     counts = [np.unique(x, return_counts=True)[1] for x in columns]
-    return pd.Series([own.max() / own.sum() if own.max(initial=0) > 1 else 0.0 for own in counts], returns.assets)
+    return pd.Series(
+        [own.max() / own.sum() if own.max(initial=0) > 1 else 0.0 for own in counts], returns.assets
+    )
 
 
 def _rounded(returns: Returns) -> list[str]:

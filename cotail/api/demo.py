@@ -1,6 +1,8 @@
 """Real prices that need no download."""
 
 from dataclasses import replace
+from importlib.metadata import distribution
+from pathlib import Path
 
 from cotail.inference.docstrings import documented
 from cotail.models.returns import Returns
@@ -35,9 +37,13 @@ def demo_returns(last: int | None = None) -> Returns:
     ('SP500', 'NASDAQ')
     """
     import pandas as pd
-    from arch.data import nasdaq, sp500
 
-    prices = pd.concat({"SP500": sp500.load(), "NASDAQ": nasdaq.load()}, axis=1)
+    # Importing arch would take seconds, and its files are all that is needed.
+    folder = Path(str(distribution("arch").locate_file("arch/data")))
+    files = {name: folder / name.lower() / f"{name.lower()}.csv.gz" for name in ("SP500", "NASDAQ")}
+    prices = pd.concat(
+        {name: pd.read_csv(file, index_col="Date", parse_dates=True) for name, file in files.items()}, axis=1
+    )
     returns = read_returns(prices, input="prices", last=last)
     # The reader's first note says how it took the table, which here is in no doubt.
     return replace(returns, notes=("The prices are those that install with arch.", *returns.notes[1:]))

@@ -54,7 +54,10 @@ def _smoothed(logs: Array) -> tuple[Array, Array]:
 def smoothed_rows(log_ratios: Array) -> tuple[Array, Array]:
     """For each row of log importance ratios: its draws' normalised log weights, and Pareto's k."""
     finite = np.isfinite(log_ratios).all(axis=1)
-    log_weights, k = np.full(log_ratios.shape, -math.log(log_ratios.shape[1])), np.where(finite, -np.inf, np.inf)
+    log_weights, k = (
+        np.full(log_ratios.shape, -math.log(log_ratios.shape[1])),
+        np.where(finite, -np.inf, np.inf),
+    )
     uneven = np.flatnonzero(finite)[np.ptp(log_ratios[finite], axis=1) >= 1e-9]
     for first in range(0, uneven.size, _ROWS_AT_ONCE):
         own = uneven[first : first + _ROWS_AT_ONCE]

@@ -16,17 +16,25 @@ from pathlib import Path
 from cotail.inference.execution import interrupts
 from cotail.inference.execution.processes import start_python
 from cotail.inference.execution.threads import cores, using_cores
+from cotail.inference.posterior.trajectories import follow
 from cotail.inference.settings import progress
+from cotail.models.copulas.moving import walk
+from cotail.models.dynamics import advance, observe, replay
 from cotail.models.files import scratch_folder
 from cotail.models.kernels.cache import cache_directory, is_writable
 from cotail.models.kernels.density import Code, compile_density, stored_density
 from cotail.models.kernels.functions import compile_function, functions_of
 from cotail.models.kernels.kernel import Kernel
+from cotail.models.likelihood import filter_asset
 from cotail.models.problem import Problem
+from cotail.models.special.lookup import look_up_all
+from cotail.models.special.overlap import overlap
 
 _LOCK = threading.Lock()
 _LOADED: list[Code] = []
 _READY = "ready"
+# What sampling, forecasting and checking call besides their kernels.
+ENTRY_POINTS = (filter_asset, overlap, replay, observe, look_up_all, walk, advance, follow)
 
 # Called only on a first run.
 type Needed = Callable[[], Iterable[Kernel]]
@@ -41,7 +49,7 @@ def compile_problem(problem: Problem) -> None:
 @using_cores()
 def compile_ahead(needed: Needed) -> None:
     """Before a job of several models, so that a first run can share all their kernels between two cores."""
-    density_address(needed)
+    density_address(lambda: [*needed(), *ENTRY_POINTS])
 
 
 def density_address(needed: Needed = tuple) -> int:

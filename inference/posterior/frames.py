@@ -68,7 +68,9 @@ class Frame:
 
     def shift(self, data: Array) -> Array:
         """How far other data move the posterior: one Newton step, from where the curvature is 1."""
-        return self.at(np.zeros(self.target.size), self.target.header_for(data))[1][GRADIENT] - self._usual_slope
+        return (
+            self.at(np.zeros(self.target.size), self.target.header_for(data))[1][GRADIENT] - self._usual_slope
+        )
 
 
 def fitted_frame(mode: Target, positions: Array) -> tuple[Frame, Array]:
@@ -165,7 +167,8 @@ def _turned(frame: Frame, places: Array) -> tuple[Frame, Array]:
 
     For a normal posterior that is exact from any draws. The fewer they are, the more of the frame is kept.
     """
-    (count, size), gradients = places.shape, np.concatenate(thread_map(partial(_gradients, frame), np.array_split(places, cores())))
+    count, size = places.shape
+    gradients = np.concatenate(thread_map(partial(_gradients, frame), np.array_split(places, cores())))
     errors, basis = places + gradients, np.eye(size)
     if size > _MOST_TURNED:
         # So few draws can mend only the directions in which the frame is worst.

@@ -124,7 +124,9 @@ class MovingChains:
         """In a frame that suits these draws (chains × draws × the mode's coordinates), and from the last of them."""
         self.frame, places = fitted_frame(mode, np.concatenate(positions))
         starts = places.reshape(positions.shape)[:, -1]
-        self._chains = [_Chain(self.frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)]
+        self._chains = [
+            _Chain(self.frame, start, derived_seed(seed, k), steps) for k, start in enumerate(starts)
+        ]
 
     @classmethod
     def warmed(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cotail.models.kernels.calls import call_density
-from cotail.models.kernels.kernel import Array, compiled, entry_point
+from cotail.models.kernels.kernel import Array, Cube, Matrix, Vector, Words, compiled, entry_point
 from cotail.models.special.reductions import dot
 
 # A state's rows: the place in the frame, the gradient there, and the target's position.
@@ -54,23 +54,23 @@ def _density(address: int, header: Array, axes: Array, funnel: Array, warps: Arr
 @entry_point
 def follow(
     address: int,
-    header: Array,
-    axes: Array,
-    funnel: Array,
-    warps: Array,
-    rule: Array,
-    centre: Array,
-    first: Array,
-    momenta: Array,
-    luck: Array,
-    states: Array,
-    energies: Array,
+    header: Words,
+    axes: Matrix,
+    funnel: Vector,
+    warps: Cube,
+    rule: Matrix,
+    centre: Vector,
+    first: Matrix,
+    momenta: Matrix,
+    luck: Matrix,
+    states: Cube,
+    energies: Matrix,
 ) -> float:
     """Make a move for each momentum. The motion under a standard normal about ``centre`` is an exact rotation.
 
-    ``rule`` divides a move into steps. ``luck`` holds each move's angle, and the error in energy that it may have. ``first`` holds the place to start
-    from, and gets the rest of its state. ``states`` gets the state after each move, and ``energies`` the move's
-    first energy and its error. Gives the last state's log density.
+    ``rule`` divides a move into steps. ``luck`` holds each move's angle, and the error in energy that it may have.
+    ``first`` holds the place to start from, and gets the rest of its state. ``states`` gets the state after each
+    move, and ``energies`` the move's first energy and its error. Gives the last state's log density.
     """
     size, p = momenta.shape[1], np.empty(momenta.shape[1])
     logp = _density(address, header, axes, funnel, warps, first)
@@ -81,7 +81,11 @@ def follow(
             x[k], gradient[k], p[k] = start[PLACE, k], start[GRADIENT, k], momenta[move, k]
         before = dot(p, p) / 2 - logp
         for step in range(rule.shape[0]):
-            kick, cos, sin = angle * rule[step, 0], math.cos(angle * rule[step, 1]), math.sin(angle * rule[step, 1])
+            kick, cos, sin = (
+                angle * rule[step, 0],
+                math.cos(angle * rule[step, 1]),
+                math.sin(angle * rule[step, 1]),
+            )
             for k in range(size):
                 away = x[k] - centre[k]
                 kicked = p[k] + kick * (gradient[k] + away)

@@ -39,9 +39,7 @@ class Uniforms:
         for start in range(0, paths, most):
             count = min(most, paths - start)
             if self.engine is None:
-                points = (
-                    self.rng.integers(2**BITS, size=(count, self.rows * self.periods)) / 2**BITS
-                )
+                points = self.rng.integers(2**BITS, size=(count, self.rows * self.periods)) / 2**BITS
             else:
                 points = self.engine.random(count)
             # The middle of each cell, so that no number is exactly 0.

@@ -69,7 +69,10 @@ class _Sobol:
         # In Gray's order, a point differs from the last by the direction of its number's lowest set bit.
         numbers = np.arange(self._count + 1, self._count + count + 1)
         points = np.empty((len(self._next), count + 1), dtype=np.uint32)
-        points[:, 0], points[:, 1:] = self._next, self._steps.take(np.bitwise_count(numbers ^ (numbers - 1)) - 1, 1)
+        points[:, 0], points[:, 1:] = (
+            self._next,
+            self._steps.take(np.bitwise_count(numbers ^ (numbers - 1)) - 1, 1),
+        )
         np.bitwise_xor.accumulate(points, axis=1, out=points)
         self._next, self._count = points[:, -1].copy(), self._count + count
         return (points[:, :-1] * 2.0**-BITS).T

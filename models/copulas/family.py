@@ -110,7 +110,9 @@ class CopulaFamily(ABC):
             result[inside] = self.conditional(theta, special.logit(w[inside]), other[inside])
             return result
 
-        pieces = scipy.integrate.tanhsinh(integrand, cuts[:-1], cuts[1:], args=(logits[1],), rtol=1e-9, minlevel=3)
+        pieces = scipy.integrate.tanhsinh(
+            integrand, cuts[:-1], cuts[1:], args=(logits[1],), rtol=1e-9, minlevel=3
+        )
         total = pieces.integral.sum(axis=0)
         if not np.all(pieces.error.sum(axis=0) <= 1e-7 * np.minimum(u, v)):
             raise ArithmeticError(f"The {self.name} copula's CDF did not converge at these points.")

@@ -12,7 +12,10 @@ import numpy as np
 
 from cotail.models.kernels.kernel import (
     Array,
+    Cube,
+    Cubes,
     Kernel,
+    Matrix,
     call_rows,
     compiled,
     entry_point,
@@ -228,14 +231,14 @@ def _factor(q: Array, lower: Array) -> None:
 
 @entry_point
 def walk(
-    starts: Array,
-    long_runs: Array,
-    rules: Array,
-    normals: Array,
-    mixing: Array,
-    drifts: Array,
-    scores: Array,
-    x: Array,
+    starts: Cube,
+    long_runs: Cube,
+    rules: Matrix,
+    normals: Cubes,
+    mixing: Cube,
+    drifts: Matrix,
+    scores: Cube,
+    x: Cubes,
 ) -> None:
     """Paths of x = drift · mixing + √mixing · (normals with that path's correlations), which move as it goes.
 

@@ -158,7 +158,9 @@ def _normal_pair_cdf(h: Array, k: Array, rho: float) -> Array:
     return (special.ndtr(h) + special.ndtr(k) - (h * k < 0)) / 2 - owen
 
 
-def _mixture_terms(steps: Array | float, order: float, radius: Array, offset: Array | float, lean: Array | float) -> Array:
+def _mixture_terms(
+    steps: Array | float, order: float, radius: Array, offset: Array | float, lean: Array | float
+) -> Array:
     """The integrands of `_mixture_cdf` and of its total, so many standard deviations of log W from the mode."""
     # Written so that nothing cancels when W is all but known, as it is far out in a heavy tail.
     t = steps / np.sqrt(radius)
@@ -179,16 +181,24 @@ def _mixture_cdf(x: Array, drift: Array, order: float, chi: Array, psi: Array) -
     steps = steps[~(_mixture_terms(steps, order, extremes, 0, 0)[1] < 1e-13).all(axis=1)]
     blocks = np.array_split(parts, parts.size // _AT_ONCE + 1, axis=1)
     even, odd = (
-        np.hstack([_mixture_terms(steps[k::2], order, *block).sum(axis=1) for block in blocks]) for k in (0, 1)
+        np.hstack([_mixture_terms(steps[k::2], order, *block).sum(axis=1) for block in blocks])
+        for k in (0, 1)
     )
     below, total = even + odd
     rough = ~(np.abs(even - odd).max(axis=0) < 1e-7 * total)
     if rough.any():
         (below[rough], total[rough]), error = scipy.integrate.quad_vec(
-            lambda step: _mixture_terms(step, order, *parts[:, rough]), *_REACH, epsabs=1e-10, norm="max", limit=400, points=[0]
+            lambda step: _mixture_terms(step, order, *parts[:, rough]),
+            *_REACH,
+            epsabs=1e-10,
+            norm="max",
+            limit=400,
+            points=[0],
         )
         if not error < 1e-7:
-            raise ArithmeticError("The skew-t copula's conditional distribution did not converge at these points.")
+            raise ArithmeticError(
+                "The skew-t copula's conditional distribution did not converge at these points."
+            )
     return below / total
 
 

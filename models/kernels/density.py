@@ -14,12 +14,13 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.ccallback import CFunc
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import overload
 
 from cotail.models.kernels.cache import CodeCache
-from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.helpers import OuterCompiler, intrinsic
 from cotail.models.kernels.kernel import _OPTIONS, c_function
 from cotail.models.kernels.sources import read_sources
 from cotail.models.priors import KINDS
@@ -159,7 +160,9 @@ def compile_density(folder: str | None = None) -> Code:
     # isort: split
     from pytensor import config
 
-    code: Any = CFunc(_log_density, (_SIGNATURE, types.int64), locals={}, options=dict(_OPTIONS))
+    # A user's PyTensor may store each helper's machine code, so there it must be made.
+    pipeline = OuterCompiler if folder else Compiler
+    code: Any = CFunc(_log_density, (_SIGNATURE, types.int64), {}, dict(_OPTIONS), pipeline)
     if folder:
         code._cache = _Store(folder)
     with config.change_flags(floatX="float64"):

@@ -30,12 +30,18 @@ from numba.core.compiler_lock import global_compiler_lock
 from numpy.typing import ArrayLike
 
 from cotail.models.kernels.cache import CodeCache
-from cotail.models.kernels.helpers import HelperCompiler, intrinsic
+from cotail.models.kernels.helpers import OuterCompiler, intrinsic
 from cotail.models.kernels.links import check_links, lay_out, read_word
 from cotail.models.kernels.links import link as link
 from cotail.models.kernels.links import setting as setting
 
 type Array = np.ndarray
+# From these in its annotations, an entry point can be compiled before its first call. Words are whole numbers.
+type Vector = Array
+type Matrix = Array
+type Cube = Array
+type Cubes = Array
+type Words = Array
 type Link = Kernel | int | float | tuple[Link, ...] | None
 
 TABLE_ROWS = 5
@@ -48,11 +54,7 @@ _FUNCTIONS: dict[tuple[str, str], tuple[Callable[..., None], tuple[Any, ...]]] =
 
 
 def _helper(function: Callable[..., Any], **options: Any) -> Any:
-    only_linked: dict[str, Any] = {
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "pipeline_class": HelperCompiler,
-    }
+    only_linked: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(**only_linked | _OPTIONS | options)(function)
 
 
@@ -73,7 +75,7 @@ def summing(function: Callable[..., Any]) -> Any:
 
 def entry_point(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep its code on disk."""
-    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": OuterCompiler}
     dispatcher: Any = numba.njit(**options | _OPTIONS)(function)
     dispatcher._cache = CodeCache(function)
     return dispatcher
@@ -87,7 +89,7 @@ def _once[T](function: Callable[..., T]) -> Callable[..., T]:
 @_once
 def c_function(function: Callable[..., Any], arguments: tuple[Any, ...], result: Any = types.void) -> Any:
     """Compile a function that is called by address, and keep its code on disk."""
-    code: Any = CFunc(function, (arguments, result), locals={}, options=dict(_OPTIONS))
+    code: Any = CFunc(function, (arguments, result), {}, dict(_OPTIONS), OuterCompiler)
     code._cache = CodeCache(function)
     code.compile()
     return code

@@ -7,7 +7,6 @@ from cotail.models.kernels.lanes import LANES, Lanes, read, repeated, write
 from cotail.models.special.elementary import log_value
 from cotail.models.special.matrices import packed
 
-
 # Sums that are taken together share their loads, and do not wait for one another.
 _AT_ONCE = 4
 
@@ -50,7 +49,9 @@ def invert_lanes(matrices: Array, first: int, size: int, work: Array, pivots: Ar
     line, reciprocals, sums = 2 * upper, 2 * upper + size, 2 * (upper + size)
     for i in range(size):
         for k in range(i):
-            write(work, LANES * (line + k), read(work, LANES * (i * size + k)) * read(pivots, k * count + first))
+            write(
+                work, LANES * (line + k), read(work, LANES * (i * size + k)) * read(pivots, k * count + first)
+            )
         _put_dots(work, line, i * size, size, i, size - i, sums)
         entry = packed(i, i, size) * count + first
         pivot = read(matrices, entry) - read(work, LANES * sums)

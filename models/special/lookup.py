@@ -6,7 +6,7 @@ well within the noise of a simulation. Likelihoods never use them. A table's las
 
 import numpy as np
 
-from cotail.models.kernels.kernel import Array, entry_point, inlined
+from cotail.models.kernels.kernel import Array, Cube, Cubes, entry_point, inlined
 
 _CELLS, _BEND = 256, 4.0
 _EVEN = np.linspace(-1, 1, _CELLS + 1)
@@ -33,7 +33,7 @@ def look_up(values: Array, x: float) -> float:
 
 
 @entry_point
-def look_up_all(tables: Array, x: Array) -> None:
+def look_up_all(tables: Cube, x: Cubes) -> None:
     """In place. ``tables`` is draws × assets, and ``x`` is draws × periods × assets × paths."""
     for draw in range(x.shape[0]):
         for t in range(x.shape[1]):

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from cotail.models.kernels.blas import multiply
 from cotail.models.kernels.kernel import Array, compiled, inlined
 from cotail.models.special.reductions import dot, total_of
 
@@ -22,9 +23,10 @@ _BLAS_FROM = 6
 @compiled
 def product(a: Array, b: Array) -> Array:
     """a @ b."""
-    if a.shape[0] >= _BLAS_FROM:
-        return np.dot(a, b)
-    out = np.zeros((a.shape[0], b.shape[1]))
+    out = np.empty((a.shape[0], b.shape[1]))
+    if a.shape[0] >= _BLAS_FROM and b.size and multiply(a, b, False, out):
+        return out
+    out.fill(0.0)
     for i in range(a.shape[0]):
         for k in range(a.shape[1]):
             factor = a[i, k]
@@ -36,9 +38,9 @@ def product(a: Array, b: Array) -> Array:
 @compiled
 def cross_product(a: Array, b: Array) -> Array:
     """a @ b.T."""
-    if a.shape[0] >= _BLAS_FROM:
-        return np.dot(a, b.T)
     out = np.empty((a.shape[0], b.shape[0]))
+    if a.shape[0] >= _BLAS_FROM and b.size and multiply(a, b, True, out):
+        return out
     for i in range(a.shape[0]):
         for j in range(b.shape[0]):
             out[i, j] = dot(a[i], b[j])

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from cotail.models.kernels.kernel import Array, entry_point
+from cotail.models.kernels.kernel import Matrix, entry_point
 
 
 @entry_point
-def overlap(rests: Array) -> float:
+def overlap(rests: Matrix) -> float:
     """Σᵢ Σⱼ Πₖ min(rests[k, i], rests[k, j])."""
     total, products = 0.0, np.empty(rests.shape[1])
     sums = np.zeros(rests.shape[1])

@@ -98,7 +98,9 @@ class Recursion:
     damped: bool
 
 
-def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped, reads_state: bool = True) -> Recursion:
+def recursion(
+    owner: str, news: Any, scale: Scale, damping: Any = _undamped, reads_state: bool = True
+) -> Recursion:
     """``owner`` is the name of the calling module, whose source then names the compiled code.
 
     ``news(residual, state, others, *shapes)`` takes duals, but for the `Others`, and up to three shapes. They are
@@ -168,9 +170,15 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped, rea
         own = shapes_in(slots)
         if own[3]:
             for t in range(pulls.size):
-                surprise, gap = news_at(argument(table[RESIDUAL, t]), constant(table[STATE, t]), table, t, own)
+                surprise, gap = news_at(
+                    argument(table[RESIDUAL, t]), constant(table[STATE, t]), table, t, own
+                )
                 table[D_RESIDUAL, t] += pulls[t] * weight * surprise.d0
-                value, d1, d_share = value + pulls[t] * surprise.value, d1 + pulls[t] * surprise.d1, d_share + pulls[t] * gap
+                value, d1, d_share = (
+                    value + pulls[t] * surprise.value,
+                    d1 + pulls[t] * surprise.d1,
+                    d_share + pulls[t] * gap,
+                )
                 d2, d3 = d2 + pulls[t] * surprise.d2, d3 + pulls[t] * surprise.d3
         else:
             for t in range(pulls.size):
@@ -201,7 +209,11 @@ def recursion(owner: str, news: Any, scale: Scale, damping: Any = _undamped, rea
                 d_bounds, later = d_bounds + later, 0.0
             pulls[row], later = later * known[row], pulls[row] + kept[row] * later
         sums, d_share = add_news(slots, pulls, weight.value, table)
-        d_first, d_second, d_third = d_first + weight.value * sums.d1, weight.value * sums.d2, weight.value * sums.d3
+        d_first, d_second, d_third = (
+            d_first + weight.value * sums.d1,
+            weight.value * sums.d2,
+            weight.value * sums.d3,
+        )
         d_memory, d_base, d_weight = dot(pulls, table[STATE]), total_of(pulls), sums.value
         if shaped:
             sample = state_of(constant(1 / slots[LEVEL] ** 2), own[0])
