@@ -14,7 +14,7 @@ from cotail.models.asset import RANGE_SHARE, AssetModel, Slot, joint_kernel
 from cotail.models.bars import Bars
 from cotail.models.copulas import moving
 from cotail.models.copulas.factors import choose_anchors, on_loadings, with_factors
-from cotail.models.copulas.moving_t import FEWEST_ASSETS, MOVING_T
+from cotail.models.copulas.moving_t import FEWEST_ASSETS, moving_t
 from cotail.models.copulas.naming import VINE, named_coordinates
 from cotail.models.copulas.ragged import ragged_likelihood
 from cotail.models.copulas.rotated import MOVING, RotatedCopula, parse_copula
@@ -24,6 +24,7 @@ from cotail.models.kernels.kernel import Array, Kernel, as_buffer, run_rows
 from cotail.models.likelihood import copula_rows
 from cotail.models.marginals import marginal_family
 from cotail.models.marginals.family import MarginalFamily
+from cotail.models.marginals.normal import NORMAL
 from cotail.models.means import ACCRUAL, CONSTANT, MEANS
 from cotail.models.means.choice import choose_means, noise_scale
 from cotail.models.priors import Coordinate
@@ -429,12 +430,25 @@ class JointModel:
             )
         return self._problem(joint_kernel(self.parts[i : i + 1]), self.inputs[i], self._asset_slots(i))
 
-    def copula_problem(self, logits: Array) -> Problem:
-        quick = self.copula.name == DEFAULT_COPULA and self.known is None and len(logits) >= FEWEST_ASSETS
+    def copula_problem(self, data: Array, *, of_scores: bool = False) -> Problem:
+        """Of logits, or with ``of_scores``, of `copula_data`. Its kernel may have no gradient in the data."""
         kernel = self._copula_kernel
-        if quick:
-            kernel = kernel.bind(**dict(kernel.links) | {"log_density": MOVING_T})
-        return self._problem(kernel, logits, self._copula_slots())
+        if self._has_quick_copula:
+            kernel = kernel.bind(**dict(kernel.links) | {"log_density": moving_t(of_scores)})
+        return self._problem(kernel, data, self._copula_slots())
+
+    def copula_data(self, marginals: Array) -> Array:
+        """Given the marginals' coordinates: `logits`, or their normal scores where the copula is quicker on those."""
+        logits = self.logits(np.append(marginals, np.zeros(len(self.coordinates) - marginals.size)))
+        return NORMAL.quantile(logits) if self._has_quick_copula else logits
+
+    @property
+    def _has_quick_copula(self) -> bool:
+        return (
+            self.copula.name == moving.PREFIX + "t"
+            and self.known is None
+            and len(self.assets) >= FEWEST_ASSETS
+        )
 
     def _problem(self, kernel: Kernel, data: Array, slots: list[Slot]) -> Problem:
         coordinates = tuple(slot for slot in slots if isinstance(slot, Coordinate))

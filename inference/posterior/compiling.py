@@ -5,6 +5,7 @@ Numba holds one lock for all it compiles, so it also takes a second process to u
 this process works through the job's kernels from the front, and that one from the back once it has the density.
 """
 
+import gc
 import os
 import shlex
 import subprocess
@@ -72,6 +73,7 @@ def _compile(needed: Needed) -> Code:
 
 
 def _help_compile(store: str, ready: str, *functions: str) -> None:
+    gc.set_threshold(100_000)  # the compilers make millions of lasting objects
     compile_density(store)
     Path(ready).touch()
     for function in reversed(functions):

@@ -73,18 +73,14 @@ def sample_copula(
     model: JointModel, marginals: Array, settings: Sampling
 ) -> tuple[Array, Run, tuple[str, ...]]:
     chains, draws, size = marginals.shape
-    flat, placeholder = marginals.reshape(-1, size), model.problem.prior_centre[size:]
-
-    def logits(marginal_point: Array) -> Array:
-        return model.logits(np.concatenate([marginal_point, placeholder]))
-
+    flat, given = marginals.reshape(-1, size), model.copula_data
     progress.info("Sampling the %s copula", model.copula.name)
-    target = whiten(model.copula_problem(logits(np.median(flat, axis=0))))
+    target = whiten(model.copula_problem(given(np.median(flat, axis=0)), of_scores=True))
     if is_long(target.problem):
-        shift = _largest_shift(target, flat, logits)
+        shift = _largest_shift(target, flat, given)
         # A few coordinates are cheap to carry, and their posterior is the furthest from normal.
         if shift < _SMALL_SHIFT or target.size > _FEW_COORDINATES:
-            data = NewData(lambda place: logits(marginals[place]), 1, recentred=shift > _SLIGHT_SHIFT)
+            data = NewData(lambda place: given(marginals[place]), 1, recentred=shift > _SLIGHT_SHIFT)
             if chained := _chained(target, data, marginals, settings):
                 return chained.chains.points, chained, ()
     pilot = sample(target, settings.branch("copula"))
@@ -96,7 +92,7 @@ def sample_copula(
 
     def move(first: int) -> tuple[Array, float]:
         block, rng = slice(first, first + _BLOCK), generator(settings.seed, "cut", first)
-        data = [logits(point) for point in flat[block]]
+        data = [given(point) for point in flat[block]]
         return _carry(target, data, starts[block], typical, moves, rng)
 
     moved, accepted = zip(*thread_map(move, range(0, len(flat), _BLOCK), _CARRYING), strict=True)
@@ -109,11 +105,11 @@ def sample_copula(
     return np.concatenate(moved).reshape(chains, draws, -1), pilot, problems
 
 
-def _largest_shift(target: Target, marginals: Array, logits: Callable[[Array], Array]) -> float:
+def _largest_shift(target: Target, marginals: Array, given: Callable[[Array], Array]) -> float:
     """The most that the marginals' draws spread the mode of any coordinate, in its standard deviations."""
     blocks = np.array_split(marginals[:: max(len(marginals) // _PROBES, 1)], 4)
     shifts = thread_map(
-        lambda block: target.at_each(np.zeros((len(block), target.size)), list(map(logits, block)))[1], blocks
+        lambda block: target.at_each(np.zeros((len(block), target.size)), list(map(given, block)))[1], blocks
     )
     return float(np.concatenate(shifts).std(axis=0).max())
 

@@ -227,17 +227,14 @@ def _sample_trees(
     """The copula's stage of `sample_two_stage`."""
     vine, (chains, draws, size) = model.vine, marginals.shape
     assert vine is not None
-    flat, placeholder = marginals.reshape(chains * draws, size), model.problem.prior_centre[size:]
-
-    def logits(marginal_point: Array) -> Array:
-        return model.logits(np.concatenate([marginal_point, placeholder]))
+    flat = marginals.reshape(chains * draws, size)
 
     def block(first: int) -> tuple[Array, Array]:
-        own = np.stack([logits(point) for point in flat[first : first + _BLOCK]], axis=1)
+        own = np.stack([model.copula_data(point) for point in flat[first : first + _BLOCK]], axis=1)
         return _through_trees(vine, pilots, own, generator(settings.seed, "trees", first))
 
     progress.info("Sampling the vine's %d dependent pairs, tree by tree", len(vine.dependent))
-    pilots = _pilots(model, vine, logits(np.median(flat, axis=0)), settings)
+    pilots = _pilots(model, vine, model.copula_data(np.median(flat, axis=0)), settings)
     found, moves = zip(*thread_map(block, range(0, len(flat), _BLOCK)), strict=True)
     points, problems = np.concatenate(found).reshape(chains, draws, -1), []
     blurred = [

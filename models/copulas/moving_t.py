@@ -13,14 +13,17 @@ import numpy as np
 
 from cotail.models.copulas.moving import long_run_matrix
 from cotail.models.copulas.student_t import joint_log_peak, pull_in
-from cotail.models.kernels.dual import argument, constant, dual
-from cotail.models.kernels.kernel import Array, compiled, evaluate, link, rows, vector
+from cotail.models.kernels.dual import argument, constant, dual, store
+from cotail.models.kernels.kernel import Array, Kernel, compiled, curve, evaluate, link, rows, vector
 from cotail.models.kernels.lanes import LANES, read, repeated, write
 from cotail.models.marginals.normal import NORMAL
-from cotail.models.marginals.student_t import STUDENT_T, log_peak
+from cotail.models.marginals.student_t import FRAME, STUDENT_T, log_peak
 from cotail.models.special.elementary import log1p_value
 from cotail.models.special.functions import log1p, log1p_square, sqrt
+from cotail.models.special.integration import integrated
+from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inverses import invert_lanes, workspace
+from cotail.models.special.inversion import inverted
 from cotail.models.special.matrices import cross_product, packed
 from cotail.models.special.reductions import dot, total_of
 
@@ -30,6 +33,8 @@ FEWEST_ASSETS = 6
 _E, _F, _SLOPE = range(3)
 # A product of pivots goes into a logarithm before it can underflow.
 _SMALL = 1e-200
+# Of z². The range of the squares in this unit sets how many nodes the interpolation tries.
+_UNIT = 10.0
 
 
 @compiled
@@ -166,6 +171,30 @@ def _scale(q: Array, roots: Array, v: Array) -> None:
         write(v, LANES * i, read(v, LANES * i) * read(roots, LANES * i))
 
 
+@curve
+def _stretch(self: int, squares: Array, shape: Array, out: Array) -> None:
+    """T⁻¹(Φ(z)) / z at these z² / `_UNIT`, with its slope in ν alone. It is nearly a polynomial."""
+    z = np.empty(squares.size)
+    for i in range(z.size):
+        z[i] = max(math.sqrt(_UNIT * squares[i]), 1e-5)
+    x = evaluate(link(self, "quantile"), evaluate(link(self, "logit_cdf"), z, shape)[0], shape)
+    for i in range(z.size):
+        store(out, i, dual(x[0, i] / z[i], 0.0, x[2, i] / z[i], 0.0, 0.0))
+
+
+@compiled
+def _t_scores(stretch: int, z: Array, shape: Array) -> tuple[Array, Array]:
+    """x, and its slope in ν."""
+    flat, squares = z.reshape(z.size), np.empty(z.size)
+    for k in range(z.size):
+        squares[k] = flat[k] * flat[k] * (1 / _UNIT)
+    table = evaluate(stretch, squares, shape)
+    for row in (0, 2):
+        for k in range(z.size):
+            table[row, k] *= flat[k]
+    return table[0].reshape(z.shape), table[2].reshape(z.shape)
+
+
 @compiled
 def _marginal_terms(x: Array, slopes: Array, nu: float, weights: Array, out: Array) -> float:
     """``out`` gets each row's Σ log(1 + x²/ν). Gives the weighted gradient in ν, where x has these ``slopes`` in it."""
@@ -194,9 +223,12 @@ def _log_density(
     self: int, theta: Array, s: Array, weights: Array, out: Array, d_theta: Array, unused: Array
 ) -> None:
     (size, count), shape, nu = s.shape, vector(theta[-3]), argument(theta[-3])
-    z = evaluate(link(self, "scores"), s.reshape(s.size), shape)[0].reshape(s.shape)
-    quantiles = evaluate(link(self, "quantile"), s.reshape(s.size), shape)
-    x, slopes, found = quantiles[0].reshape(s.shape), quantiles[2].reshape(s.shape), np.empty((4, count))
+    z = (
+        evaluate(link(self, "scores"), s.reshape(s.size), shape)[0].reshape(s.shape)
+        if link(self, "scores")
+        else s
+    )
+    (x, slopes), found = _t_scores(link(self, "stretch"), z, shape), np.empty((4, count))
     d_nu = (nu.value + 1) / 2 * _marginal_terms(x, slopes, nu.value, weights, out) + dot(weights, out) / 2
     factors, log_factors = pull_in(x, count)
     _scan(theta, z, x, weights, found, d_theta)
@@ -212,4 +244,8 @@ def _log_density(
     d_theta[-3] = d_nu + dot(weights, changes)
 
 
-MOVING_T = _log_density.bind(scores=NORMAL.quantile, quantile=STUDENT_T.quantile)
+def moving_t(of_scores: bool) -> Kernel:
+    """Its data are logits, or their normal scores, which spares working those out for every gradient."""
+    quantile = inverted(integrated(STUDENT_T.log_density, FRAME), FRAME)
+    stretch = interpolated(_stretch.bind(quantile=quantile, logit_cdf=NORMAL.logit_cdf), None)
+    return _log_density.bind(scores=None if of_scores else NORMAL.quantile, stretch=stretch)

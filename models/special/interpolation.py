@@ -34,13 +34,14 @@ _SHORTEST = 1e-6
 
 def interpolated(
     exact: Kernel,
-    frame: Kernel,
+    frame: Kernel | None,
     detail: float = 1.0,
     value_frame: Kernel | None = None,
     at_nodes: Kernel | None = None,
 ) -> Kernel:
     """``detail`` multiplies the nodes of the first try. It changes the cost, never the tolerance.
 
+    With no ``frame`` the series is in x itself, which is quicker for a curve that stays near a polynomial.
     ``value_frame`` tightens the tolerance for values that live on a scale below 1, as a narrow law's quantiles do.
     ``at_nodes`` is a cheaper form of ``exact`` for the nodes alone. It need only be right if the series converges.
     """
@@ -154,15 +155,15 @@ def _evaluate_between(
 def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
     if x.size == 0:
         return
-    exact = link(self, "exact")
-    centre, width = locate(link(self, "frame"), shape)
-    w, shrink = np.empty(x.size), 1 / width
-    for i in range(x.size):
+    exact, frame = link(self, "exact"), link(self, "frame")
+    centre, width = locate(frame, shape) if frame else (0.0, 1.0)
+    w, shrink = np.empty(x.size) if frame else x, 1 / width
+    for i in range(x.size if frame else 0):
         w[i] = asinh_value((x[i] - centre) * shrink)
     low, high = extent(w)
     if not high - low < math.inf:
         out.fill(math.nan)
-        _evaluate_between(self, x, shape, w, -1e3, 1e3, out)
+        _evaluate_between(self, x, shape, w, -1e300, 1e300, out)
         return
     size = _node_count(low, high, setting(self, "detail"))
     if x.size <= size:
@@ -174,15 +175,15 @@ def _interpolate(self: int, x: Array, shape: Array, out: Array) -> None:
         nodes[j] = math.cos(math.pi * (j + 0.5) / size)
     for j in range(size):
         grown = exp_value(middle + half * nodes[j])
-        points[j] = centre + 0.5 * width * (grown - 1 / grown)
+        points[j] = centre + 0.5 * width * (grown - 1 / grown) if frame else middle + half * nodes[j]
     value_frame = link(self, "value_frame")
     unit = min(locate(value_frame, shape)[1], 1.0) if value_frame else 1.0
     if _try_series(nodes, evaluate(link(self, "at_nodes"), points, shape), w, middle, half, unit, out):
         return
     if high - low <= _SHORTEST:
         # Ties at a place that no series fits. Halve them by position until there are few enough.
+        w, middle = np.empty(x.size), x.size / 2
         for i in range(x.size):
             w[i] = i
-        middle = x.size / 2
     _evaluate_between(self, x, shape, w, -math.inf, middle, out)
     _evaluate_between(self, x, shape, w, middle, math.inf, out)
