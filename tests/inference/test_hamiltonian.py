@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cotail
-from cotail.inference.posterior import hamiltonian, marginals, sampling
+from cotail.inference.posterior import frames, hamiltonian, marginals, sampling, two_stage
 from cotail.inference.posterior.frames import fitted_frame
 from cotail.inference.posterior.optimum import whiten
 from cotail.inference.posterior.sampling import MOVES_NOTE, Sampling, sample, sample_by_moves
@@ -148,3 +148,42 @@ def test_chains_that_lag_behind_their_data_are_refused(spread, recentred, kept_u
     if kept_up:
         errors = (chains.points[..., 0] - shifts - mode.problem.data.mean()) * np.sqrt(600)
         assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.12)
+
+
+@pytest.mark.parametrize("steps", range(1, 6))
+def test_a_moves_steps_fill_its_time_and_read_the_same_backwards(steps):
+    """Otherwise the move would not be reversible, and its correction would be wrong."""
+    rule = frames._rule(steps)
+    assert_allclose([rule[:, 1].sum(), rule[:, ::2].sum()], 1)
+    assert_allclose(rule.ravel(), rule.ravel()[::-1])
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_shifts_are_foreseen_only_where_a_line_does_so(power, as_returns):
+    values = np.random.default_rng(1).standard_normal(600)
+    mode = whiten(bind(cotail.Model("normal", volatility="constant"), as_returns(values / 100)).problem)
+    draws = np.random.default_rng(2).standard_normal((4, 500, 3))
+    shifts = draws**power @ [1, -0.5, 0]
+    data = hamiltonian.NewData(lambda place: mode.problem.data + shifts[place] / np.sqrt(600), 1, True)
+    foreseen = two_stage._foreseen_shifts(frames.Frame.plain(mode), data, draws)
+    if power == 2:
+        assert foreseen is None
+        return
+    assert_allclose(foreseen[..., 0], shifts, atol=0.05)
+    moving = hamiltonian.MovingChains.warmed(mode, 4, 1)
+    known = replace(data, shifts=two_stage._foreseen_shifts(moving.frame, data, draws))
+    errors = (moving.draw(500, data=known).points[..., 0] - mode.problem.data.mean()) * np.sqrt(600) - shifts
+    assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.1)
+
+
+def test_chains_that_go_on_keep_their_draws_and_the_posterior(normal_fit, monkeypatch):
+    mode = whiten(normal_fit._posterior.model.problem)
+    first = sample_by_moves(mode, Sampling(seed=1)).chains.points
+    judge = sampling.judged_moves
+    monkeypatch.setattr(sampling, "judged_moves", lambda *own: (judge(*own)[0], own[1].points.shape[1] > 500))
+    longer = sample_by_moves(mode, Sampling(seed=1)).chains.points
+    np.testing.assert_array_equal(longer[:, :500], first)
+    added = mode.position(np.concatenate(longer[:, 500:]))
+    assert len(added) == 2000
+    assert_allclose(added.mean(axis=0), 0, atol=0.15)
+    assert_allclose(added.std(axis=0), 1, atol=0.08)

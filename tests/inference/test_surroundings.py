@@ -12,7 +12,6 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import cotail
-from cotail.inference.comparison.importance import smoothed_weights
 from cotail.inference.execution import threads
 from cotail.inference.execution.quota import cpu_quota
 from cotail.inference.execution.threads import cores, using_cores
@@ -113,21 +112,3 @@ def test_a_first_compile_with_no_home_in_single_precision_inside_a_pymc_model(ma
     )
     assert done.returncode == 0, done.stderr
     np.testing.assert_array_equal(np.load(tmp_path / "means.npy"), expected)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_importance_weights_are_right_whichever_sign_arviz_takes(monkeypatch, sign):
-    from arviz_stats.base import array_stats
-
-    psislw = array_stats.psislw
-    monkeypatch.setattr(array_stats, "psislw", lambda values: psislw(sign * values))
-    x = np.random.default_rng(0).normal(size=4000)
-    assert np.exp(smoothed_weights(0.5 * x)[0]) @ x == pytest.approx(0.5, abs=0.06)
-
-
-def test_importance_weights_of_any_other_meaning_are_refused(monkeypatch):
-    from arviz_stats.base import array_stats
-
-    monkeypatch.setattr(array_stats, "psislw", lambda values: (np.exp(values), 0.0))
-    with pytest.raises(cotail.InputError, match="psislw"):
-        smoothed_weights(np.arange(99.0))

@@ -6,7 +6,7 @@ import pyvinecopulib as pv
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from cotail.models.copulas import COPULAS
+from cotail.models.copulas import COPULAS, skew_t
 from cotail.models.copulas.correlation import correlation_coordinates, elliptical_link
 from cotail.models.copulas.law import copula
 from cotail.models.errors import InputError
@@ -175,3 +175,14 @@ def test_the_correlation_prior_keeps_taus_uniform_among_many_assets():
 def test_bad_parameters_are_named(name, parameters, message):
     with pytest.raises(InputError, match=message):
         copula(name, **parameters)
+
+
+@pytest.mark.parametrize(("nu", "gamma"), [(2.1, 0.05), (6, -0.4), (6, 3), (150, 1)])
+def test_the_skew_ts_conditional_law_is_its_mixture_near_and_far(nu, gamma):
+    """The last points are too sharp for the trapezoid rule."""
+    order, x, chi = (nu + 1) / 2, np.array([0.3, -4, 9, 300 * gamma, 1e4 * gamma]), np.sqrt(nu) * np.ones(5)
+    drift, psi = np.array([1, 1, 1, 100, 5000]) * gamma, np.full(5, abs(gamma))
+    w = np.exp(np.linspace(-8, 25, 400_001))[:, None]
+    weights = special.softmax(-order * np.log(w) - (nu / w + gamma**2 * w) / 2)
+    expected = (weights * special.ndtr((x - drift * w) / np.sqrt(w))).sum(axis=0)
+    assert skew_t._mixture_cdf(x, drift, order, chi, psi) == pytest.approx(expected, abs=1e-6)

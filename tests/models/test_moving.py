@@ -7,8 +7,10 @@ from scipy import special, stats
 
 import cotail
 from cotail.models.copulas import moving
-from cotail.models.copulas.rotated import MOVING
+from cotail.models.copulas.moving_t import moving_t
+from cotail.models.copulas.rotated import MOVING, RotatedCopula
 from cotail.models.joint import bind
+from cotail.models.marginals.normal import NORMAL
 from cotail.models.state import State, random_noise
 
 every_family = pytest.mark.parametrize("name", MOVING)
@@ -120,3 +122,56 @@ def test_the_recursion_is_recovered_and_its_path_is_banded(state_of, as_returns)
     path, true = fit.correlations(), truth.first_copula.correlations(special.logit(returns.values.T))[0, 1:]
     assert np.mean((path["lower"] < true) & (true < path["upper"])) > 0.9
     assert np.corrcoef(path["correlation"], true)[0, 1] > 0.98
+
+
+@pytest.mark.parametrize(("size", "rows", "factors"), [(6, 203, None), (7, 41, None), (9, 200, 2)])
+def test_the_second_stages_t_copula_is_the_joint_models_and_has_its_gradient(state_of, size, rows, factors):
+    state = state_of("dcc-t", size, rows, factors)
+    model, weights = state.model, np.random.default_rng(1).uniform(0, 2, rows)
+    logits, whole = model.data, model.kernel()
+    for quick in (
+        model.copula_problem(logits),
+        model.copula_problem(NORMAL.quantile(logits), of_scores=True),
+    ):
+        assert quick.kernel != whole
+        values, gradient, _ = quick.kernel.rows(state.point, quick.data, weights)
+        assert_allclose(values, whole.rows(state.point, logits)[0], atol=1e-6)
+        ahead, behind = (
+            [quick.row_log_likelihood(state.point + step) for step in h * np.eye(gradient.size)]
+            for h in (1e-5, -1e-5)
+        )
+        assert_allclose(gradient, np.subtract(ahead, behind) @ weights / 2e-5, rtol=2e-4, atol=5e-3)
+
+
+@pytest.mark.parametrize(
+    ("size", "rows", "rho", "nu", "b", "reaction", "wildest"),
+    [
+        (6, 3, 0.5, 5, 0.9, 0.5, 1),
+        (6, 100, 0.5, 1e9, 0.9, 0.5, 1),
+        (6, 100, 0.5, 2.1, 0.9, 0.5, 400),
+        (6, 100, 0.5, 5, 1e-9, 0.9, 1),
+        (6, 100, 0.5, 5, 1 - 1e-9, 1e-9, 1),
+        (80, 20, 0.99999, 5, 0.99, 0.001, 1),
+    ],
+    ids=[
+        "fewer rows than lanes",
+        "all but normal",
+        "squares overflow",
+        "no memory",
+        "no news",
+        "determinant underflows",
+    ],
+)
+def test_the_second_stages_t_copula_holds_at_the_extremes(size, rows, rho, nu, b, reaction, wildest):
+    rng = np.random.default_rng(1)
+    logits = 1.7 * (
+        np.sqrt(rho) * rng.standard_normal(rows) + np.sqrt(1 - rho) * rng.standard_normal((size, rows))
+    )
+    logits[0, 1] *= 1 if wildest == 1 else wildest / logits[0, 1]
+    logits[1, 2] *= rho > 0.9
+    theta = np.r_[np.full(size * (size - 1) // 2, rho), nu, b, reaction]
+    found = moving_t(of_scores=False).rows(theta, logits)
+    right = RotatedCopula(MOVING["dcc-t"], 0, size, moving=True).log_likelihood.rows(theta, logits)
+    assert np.isfinite(right[0]).all() and np.isfinite(right[1]).all()
+    assert_allclose(found[0], right[0], rtol=1e-6, atol=1e-6)
+    assert_allclose(found[1], right[1], rtol=1e-3, atol=1e-6 * np.abs(right[1]).max())

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import cotail
 from cotail.models import priors
@@ -124,3 +124,14 @@ def test_a_model_is_immutable():
         model.copula = "gaussian"
     with pytest.raises(TypeError):
         model.priors["drift"] = "normal(0, 2)"
+
+
+def test_a_priors_density_is_scipys():
+    x = np.linspace(0.05, 0.95, 7)
+    for prior, law in (
+        (priors.normal(0.3, 2), stats.norm(0.3, 2)),
+        (priors.lognormal(-1, 1.5), stats.lognorm(1.5, scale=np.exp(-1))),
+        (priors.gamma(2.5, 3), stats.gamma(2.5, scale=1 / 3)),
+        (priors.beta(8, 0.5, -1, 3), stats.beta(8, 0.5, -1, 4)),
+    ):
+        assert prior.log_density(x) == pytest.approx(law.logpdf(x))
