@@ -156,6 +156,12 @@ def advance(
     ``laws`` is empty unless the model uses ranges; ``luck`` (periods × paths) then widens or narrows them.
     """
     periods, assets, paths = values.shape
+    if periods == 1:
+        for i in range(assets):
+            centre, spread = starts[i, BASE] + starts[i, ECHO], math.sqrt(starts[i, VARIANCE])
+            for k in range(paths):
+                values[0, i, k] = centre + spread * values[0, i, k]
+        return
     for first in range(0, paths, _PATHS_AT_ONCE):
         count = min(_PATHS_AT_ONCE, paths - first)
         tables = np.empty((assets, ASSET_ROWS, count))

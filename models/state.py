@@ -28,6 +28,7 @@ from cotail.models.slots import (
     SHOCK,
     VARIANCE,
 )
+from cotail.models.special.tabulation import values_of
 
 
 class Paths(NamedTuple):
@@ -99,7 +100,9 @@ class AssetState:
         return self.family.logit_cdf(self.innovations(shocks), self.shape)
 
     def shocks(self, logits: Array) -> Array:
-        return as_buffer((self.family.quantile(logits, self.shape) - self.form[CENTRE]) * self.scale)
+        return as_buffer(
+            (values_of(self.family.quantile, logits, self.shape) - self.form[CENTRE]) * self.scale
+        )
 
     def next_returns(self, logits: Array) -> Array:
         """The next period's return at each logit."""

@@ -22,6 +22,15 @@ from cotail.inference.result import Result
 gc.set_threshold(100_000)
 
 
+def pytest_sessionstart(session):
+    """From an empty cache, the workers would each compile the same kernels at the same time."""
+    if session.config.getoption("numprocesses", None) and not hasattr(session.config, "workerinput"):
+        from cotail.inference.posterior.compiling import compile_ahead
+        from cotail.models.kernels.kernel import _FUNCTIONS, Kernel
+
+        compile_ahead(lambda: [Kernel(*name) for name in _FUNCTIONS])
+
+
 def is_of(value, kind):
     origin, parts = get_origin(kind), get_args(kind)
     if isinstance(kind, TypeAliasType):
@@ -100,8 +109,41 @@ def normal_fit(as_returns):
     return cotail.Model("normal", "gaussian", "constant").fit(as_returns(values), seed=1)
 
 
+@contextmanager
+def _rough_intervals():
+    from cotail.inference.decisions import outlook
+    from cotail.inference.posterior import point_estimates
+    from cotail.inference.risk import forecast
+
+    def short_plan(forecaster, request, *_, **__):
+        return plan(forecaster, request, 16)[0], 256
+
+    with pytest.MonkeyPatch.context() as patch:
+        plan = forecast.interval_plan
+        for module in (forecast, outlook):
+            patch.setattr(module, "interval_plan", short_plan)
+        patch.setattr(forecast, "_MOST_STATES", 64)
+        patch.setattr(forecast, "_MOST_PATHS", 2**13)
+        patch.setattr(point_estimates, "JACKKNIFE_GROUPS", 4)
+        yield
+
+
 @pytest.fixture
-def little_simulation(monkeypatch):
+def rough_intervals():
+    """Few draws, short runs and few refits behind the intervals, for a test that checks none against a truth."""
+    with _rough_intervals():
+        yield
+
+
+@pytest.fixture(scope="module")
+def rough_intervals_throughout():
+    """The same for a whole file, with the results that its tests share."""
+    with _rough_intervals():
+        yield
+
+
+@pytest.fixture
+def little_simulation(rough_intervals, monkeypatch):
     """Fewer scenarios, draws behind intervals and bootstrap samples, for tests that look at no such figure."""
     from cotail.inference import analysis
     from cotail.inference.checking import checks
@@ -109,7 +151,7 @@ def little_simulation(monkeypatch):
     from cotail.inference.posterior.sampling import Sampling
     from cotail.inference.risk import forecast
 
-    sizes = {"_SIMULATIONS": 2**15, "_MOST_STATES": 32, "_INTERVAL_BUDGET": 0, "_FEWEST_DRAWS": 16}
+    sizes = {"_SIMULATIONS": 2**15, "_MOST_STATES": 32}
     for name, size in sizes.items():
         monkeypatch.setattr(forecast, name, size)
     for name, size in {"_SCENARIOS": 2**11, "_MORE_IF_CLOSE": 2}.items():

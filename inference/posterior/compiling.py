@@ -30,12 +30,13 @@ from cotail.models.likelihood import filter_asset
 from cotail.models.problem import Problem
 from cotail.models.special.lookup import look_up_all
 from cotail.models.special.overlap import overlap
+from cotail.models.special.tabulation import tabulate
 
 _LOCK = threading.Lock()
 _LOADED: list[Code] = []
 _READY = "ready"
 # What sampling, forecasting and checking call besides their kernels.
-ENTRY_POINTS = (filter_asset, overlap, replay, observe, look_up_all, walk, advance, follow)
+ENTRY_POINTS = (filter_asset, overlap, replay, observe, look_up_all, walk, advance, tabulate, follow)
 
 # Called only on a first run.
 type Needed = Callable[[], Iterable[Kernel]]

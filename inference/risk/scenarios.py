@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -49,7 +50,7 @@ class Uniforms:
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
-    """Posteriors of the same returns with their shares, and the horizons, in periods, to look ahead.
+    """Posteriors of the same returns with their shares, and the ascending horizons, in periods, to look ahead.
 
     With a ``book``, the scenarios are for that book alone: see `blend`.
     """
@@ -112,10 +113,13 @@ class Forecaster:
 
     def log_returns(self, state: State, noise: Noise) -> tuple[Array, int]:
         paths = state.simulate(noise, max(self.horizons))
-        log_returns = np.cumsum(paths, axis=1)[:, np.subtract(self.horizons, 1)]
+        stretches = (paths[:, start:end].sum(axis=1) for start, end in pairwise((0, *self.horizons)))
+        log_returns = np.stack(list(accumulate(stretches)), axis=1)
         check_no_overflow(log_returns, state.model, max(self.horizons))
         bounds = self.gain_bounds[:, :, None]
-        return np.minimum(log_returns, bounds), int((log_returns > bounds).any(axis=(0, 1)).sum())
+        if not (beyond := log_returns > bounds).any():
+            return log_returns, 0
+        return np.minimum(log_returns, bounds), int(beyond.any(axis=(0, 1)).sum())
 
 
 NO_MARGINALS = (

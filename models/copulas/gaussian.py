@@ -14,6 +14,7 @@ from cotail.models.marginals.normal import NORMAL
 from cotail.models.parameters import Parameter
 from cotail.models.priors import Coordinate
 from cotail.models.special.matrices import correlation_gradient, precisions, solve
+from cotail.models.special.tabulation import values_of
 
 RHO = Parameter("rho", -1, 1)
 
@@ -86,7 +87,7 @@ class Gaussian(CopulaFamily):
 
     def logits_of(self, theta: Array, x: Array) -> Array:
         """The logit of each x under its own asset's law. The first axis runs over the assets."""
-        return NORMAL.logit_cdf(x)
+        return values_of(NORMAL.logit_cdf, x)
 
     def simulate(self, theta: Array, noise: Noise) -> Array:
         return self.logits_of(theta, self.correlated_normals(theta, noise))

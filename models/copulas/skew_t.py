@@ -27,6 +27,7 @@ from cotail.models.special.integration import integrated
 from cotail.models.special.interpolation import interpolated
 from cotail.models.special.inversion import quantile_of
 from cotail.models.special.matrices import correlation_gradient, precisions, solve
+from cotail.models.special.tabulation import values_of
 
 # Beyond ν = 200 this is the Gaussian copula, and its skews cannot be told from its correlations.
 _TAIL_INDEX = Coordinate("tail_index", uniform(0.005, 0.5), heavier=1)
@@ -230,7 +231,9 @@ class SkewT(StudentT):
 
     def logits_of(self, theta: Array, x: Array) -> Array:
         nu, *gammas = theta[-len(x) - 1 :]
-        return np.array([MARGINAL_LOGIT_CDF(own, [nu, g]) for g, own in zip(gammas, x, strict=True)])
+        return np.array(
+            [values_of(MARGINAL_LOGIT_CDF, own, [nu, g]) for g, own in zip(gammas, x, strict=True)]
+        )
 
     def tau(self, theta: Array) -> float:
         """4 P(X < X′) - 1, where X - X′ is normal given both mixing variables."""

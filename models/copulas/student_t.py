@@ -18,6 +18,7 @@ from cotail.models.special.integration import integrated
 from cotail.models.special.inversion import quantile_of
 from cotail.models.special.matrices import correlation_gradient, precisions, solve
 from cotail.models.special.reductions import dot
+from cotail.models.special.tabulation import values_of
 
 _FARTHEST = 1e50
 
@@ -104,7 +105,7 @@ _MIXING_QUANTILE = quantile_of(integrated(_mixing_log_density, _mixing_frame), _
 
 def mixing_variance(nu: float, logits: Array) -> Array:
     """Quantiles of W = ν / χ²_ν, from the largest down."""
-    return np.exp(-_MIXING_QUANTILE(logits, [nu]))
+    return np.exp(-values_of(_MIXING_QUANTILE, logits, [nu]))
 
 
 def running_radius(nu: float, residuals: Array) -> Array:
@@ -129,7 +130,7 @@ class StudentT(Gaussian):
         return mixing_variance(theta[-1], noise.logits[-1]), np.zeros(len(noise.uniforms) - 1)
 
     def logits_of(self, theta: Array, x: Array) -> Array:
-        return STUDENT_T.logit_cdf(x, theta[-1:])
+        return values_of(STUDENT_T.logit_cdf, x, theta[-1:])
 
     def simulate(self, theta: Array, noise: Noise) -> Array:
         w, drifts = self.mixing(theta, noise)

@@ -85,7 +85,7 @@ def _pointer(typing: Any, address: Any) -> Any:
     return types.voidptr(types.int64), emit
 
 
-def _log_density(count: int, position: Any, gradient: Any, logp: Any, words: Any) -> int:
+def _packed_density(count: int, position: Any, gradient: Any, logp: Any, words: Any) -> int:
     size: Any = np.int64(count)
     header = numba.carray(words, STOP + 1)
     if header[STOP]:
@@ -131,7 +131,7 @@ class Code:
 
 class _Store(CodeCache):
     def __init__(self, folder: str | Path) -> None:
-        super().__init__(_log_density)
+        super().__init__(_packed_density)
         self.folder = Path(folder)
 
     def _path(self, signature: Any, codegen: Any) -> Path:
@@ -162,7 +162,7 @@ def compile_density(folder: str | None = None) -> Code:
 
     # A user's PyTensor may store each helper's machine code, so there it must be made.
     pipeline = OuterCompiler if folder else Compiler
-    code: Any = CFunc(_log_density, (_SIGNATURE, types.int64), {}, dict(_OPTIONS), pipeline)
+    code: Any = CFunc(_packed_density, (_SIGNATURE, types.int64), {}, dict(_OPTIONS), pipeline)
     if folder:
         code._cache = _Store(folder)
     with config.change_flags(floatX="float64"):

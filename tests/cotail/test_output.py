@@ -20,6 +20,8 @@ from cotail.cli.data_options import DataOptions
 from cotail.inference.posterior import posterior
 from cotail.inference.risk import forecast
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 FEW = ["--simulations", "2000"]
 LONG = "x" * 300
 

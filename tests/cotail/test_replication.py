@@ -24,11 +24,12 @@ from cotail.replication import (
 from cotail.replication.study import Study
 from cotail.replication.verdicts import decide, exceeds, leads
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 
 @pytest.fixture
 def tiny(monkeypatch):
     monkeypatch.setattr("cotail.replication.study._SAMPLING", {"draws": 20, "chains": 1})
-    monkeypatch.setattr("cotail.inference.posterior.point_estimates.JACKKNIFE_GROUPS", 3)
     monkeypatch.setattr(unit_scale, "GROUPS", 3)
     return monkeypatch
 

@@ -11,6 +11,8 @@ from cotail.inference import analysis as analysis_module
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 ASKED = {"weights": [0.7, 0.3], "horizon": [1, 2], "interval": 0.8, "simulations": 2**13}
 
 
@@ -27,13 +29,19 @@ def assert_starts_from_the_headline(analysis):
     assert as_fitted["es"] == pytest.approx(headline["es"], rel=1e-14)  # summed in another order
 
 
-def test_a_refitted_winner_supplies_everything(market):
+def test_a_refitted_winner_supplies_everything(market, little_simulation):
     returns = market.select(list(market.assets[:2]), slice(250))
     analysis = cotail.analyze(
-        returns, marginals=["normal"], copulas=["gaussian"], volatility="pooled-tarch", seed=3, **ASKED
+        returns,
+        marginals=["normal"],
+        copulas=["gaussian"],
+        volatility="pooled-tarch",
+        draws=100,
+        seed=3,
+        **ASKED,
     )
     assert analysis.comparison.best.method == "joint"
-    alone = cotail.Model("normal", "gaussian", "pooled-tarch").fit(returns, seed=3, interval=0.8)
+    alone = cotail.Model("normal", "gaussian", "pooled-tarch").fit(returns, draws=100, seed=3, interval=0.8)
     assert analysis.fit.method == alone.method == analysis.to_dict()["method"] == "two-stage"
     pd.testing.assert_frame_equal(analysis.fit.to_frame(), alone.to_frame())
     assert analysis.to_dict()["parameters"] == alone.to_dict()["parameters"]

@@ -14,6 +14,8 @@ from cotail.inference.risk.portfolio import make_portfolio
 from cotail.models.joint import bind
 from cotail.models.state import State, random_noise
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 SPREAD = 0.002
 
 

@@ -18,6 +18,8 @@ from cotail.inference.checking.tail_counts import joint_counts
 from cotail.inference.risk.portfolio import make_portfolio
 from cotail.models.joint import bind
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 
 def test_anderson_darling_and_its_p_value_match_scipy(as_returns):
     x = np.random.default_rng(1).standard_t(12, 150) / 100

@@ -44,7 +44,9 @@ def simple():
 
 @pytest.fixture(scope="module")
 def funds(simple):
-    return cotail.fund(simple, benchmark="index", input="simple", **QUICK)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cotail.inference.funds.assessment.DRAWS", 64)
+        return cotail.fund(simple, benchmark="index", input="simple", **QUICK)
 
 
 @pytest.fixture(scope="module")

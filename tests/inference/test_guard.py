@@ -13,6 +13,8 @@ from cotail.inference.risk.measures import var_es
 from cotail.inference.risk.portfolio import make_portfolio
 from cotail.inference.risk.recent import suspect_rows
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 ROWS, Z = 1000, stats.norm.ppf(0.99)
 RATE = np.r_[np.full(400, 0.0005), np.linspace(0.0005, 0.052, 300), np.full(300, 0.052)] / 252
 

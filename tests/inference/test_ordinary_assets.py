@@ -6,6 +6,8 @@ from scipy import signal, stats
 
 import cotail
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 ROWS, Z = 1000, stats.norm.ppf(0.99)
 
 

@@ -30,7 +30,7 @@ def test_one_normal_asset_matches_the_conjugate_closed_form(as_returns):
 
 
 @pytest.mark.parametrize("weights", [[0.6, 0.4], [1, -1], [-1, 0]])
-def test_normal_portfolios_long_and_short_over_several_days(normal_fit, weights):
+def test_normal_portfolios_long_and_short_over_several_days(normal_fit, weights, rough_intervals):
     values = normal_fit.returns.values
     table = normal_fit.risk(weights, [0.99], horizon=[1, 9], simulations=2**18).to_frame()
     mean, sd = values.mean(axis=0) @ weights, (values @ weights).std()
@@ -53,7 +53,7 @@ def test_the_monte_carlo_error_matches_the_spread_over_seeds(default_fit):
         assert 0.3 < spread / np.mean([run[f"{name}_mcse"] for run in runs]) < 1.8
 
 
-def test_garch_paths_match_arch(market):
+def test_garch_paths_match_arch(market, rough_intervals):
     from arch import arch_model
 
     alone = market.select(["SP500"])

@@ -12,6 +12,8 @@ from cotail.inference.risk.scenarios import Forecaster
 from cotail.reports.model.comparison import KIND
 from cotail.reports.subject import Subject
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 
 def test_each_candidate_is_the_model_that_its_volatility_names_alone(market):
     table = cotail.compare(

@@ -102,7 +102,7 @@ def test_a_first_compile_with_no_home_in_single_precision_inside_a_pymc_model(ma
     """They share one test, since each would have to compile the density."""
     expected = cotail.Model("normal", "gaussian", "constant").fit(market, draws=20).to_frame()["mean"]
     shutil.copytree(
-        cache_directory(), tmp_path / "code", ignore=shutil.ignore_patterns("_log_density-*", ".*")
+        cache_directory(), tmp_path / "code", ignore=shutil.ignore_patterns("_packed_density-*", ".*")
     )
     (tmp_path / "file").touch()  # not even the superuser can make a folder in it
     env = {name: value for name, value in os.environ.items() if not name.startswith("XDG_")}

@@ -24,6 +24,8 @@ from cotail.models.copulas.vine.structure import Edge
 from cotail.models.joint import bind
 from cotail.models.state import random_noise
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 TRUTH = "A,B=t; B,C=clayton-90; B,D=gaussian; A,C|B=frank; A,D|B=independence; C,D|A,B=independence"
 THETA = np.array([0.75, 4, 2, 0.6, 3])
 QUICK = ["independence", "gaussian", "clayton"]

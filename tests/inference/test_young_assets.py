@@ -14,6 +14,8 @@ from cotail.inference.posterior.inference_data import pymc_model
 from cotail.inference.posterior.target import Target
 from cotail.models.joint import bind
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 NORMAL = cotail.Model("normal", "gaussian", "constant")
 CORRELATIONS = np.array([[1, 0.7, 0.8], [0.7, 1, 0.75], [0.8, 0.75, 1]])
 VALUES = 0.01 * np.random.default_rng(0).multivariate_normal(np.zeros(3), CORRELATIONS, 600) * [1, 2, 1.5]

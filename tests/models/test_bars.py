@@ -12,6 +12,8 @@ from cotail.models.joint import bind
 from cotail.models.state import State, random_noise
 from cotail.models.volatility import VOLATILITIES
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 
 def brownian(rng, scale, periods):
     """Returns, and moves to the lows and highs, under a volatility that follows the ranges; then its next value."""

@@ -18,6 +18,8 @@ from cotail.reports.model.doubts import doubts
 from cotail.reports.repeats import once
 from cotail.reports.subject import Section
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 ARABIC = "صندوق الأسهم"
 NAMES = [
     "Global_Emerging_Markets_Small_Capitalisation_Value_Fund_Accumulating",

@@ -11,6 +11,8 @@ import pytest
 
 import cotail
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 NAMES = ["A_&_50%", "#1 {$x^2} ~\\", "[上证 Сбер]", "*α ≥ Łąka «é»"]
 
 

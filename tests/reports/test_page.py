@@ -20,6 +20,8 @@ from cotail.reports.drawing import new_axes, to_svg
 from cotail.reports.model.fit import _estimates
 from cotail.reports.subject import Subject
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 NAMES = ["<script>", "=1+1", "A_&_B", "$x$", "[red]", "a/b", "_x", "沪深300", "หุ้นไทย"]
 
 

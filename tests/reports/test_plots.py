@@ -15,6 +15,8 @@ from cotail.inference.posterior.diagnostics import Diagnostics
 from cotail.reports import blocks
 from cotail.reports.plots import _choose
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 # Matplotlib would refuse the first as mathematics, and take the second for a row's placeholder.
 NAMES = ["$\\frac$", "@0", "_x"]
 MODEL = cotail.Model("normal", "gaussian", "constant")

@@ -20,6 +20,7 @@ from cotail.models.joint import bind
 
 PLAIN = cotail.Model("normal", "gaussian", "constant")
 FIGURES = ["date", "asset", "method", "level", "var", "es", "var_lower", "var_upper", "es_lower", "es_upper"]
+OF_DEFAULT = {"window": 560, "refit_every": 8, "simulations": 2**16, "decay": 0.9999}
 
 
 def quick(model, returns, **options):
@@ -32,16 +33,20 @@ def history(market):
 
 
 @pytest.fixture(scope="module")
-def default(history):
-    return quick(cotail.Model(), history, window=260, refit_every=8, simulations=2**16, decay=0.999)
+def longer():
+    return cotail.demo_returns(last=600)
 
 
-def test_changing_the_future_leaves_earlier_forecasts_identical(default, history):
-    frame = history.to_frame()
-    frame.iloc[271:] = 6 * frame.iloc[271:].to_numpy()[::-1] + [0.02, -0.03]
-    changed = replace(history, frame=frame.iloc[:274])
-    other = quick(cotail.Model(), changed, window=260, refit_every=8, simulations=2**16, decay=0.999)
-    day, following_day = history.frame.index[271:273]
+@pytest.fixture(scope="module")
+def default(longer):
+    return quick(cotail.Model(), longer, **OF_DEFAULT)
+
+
+def test_changing_the_future_leaves_earlier_forecasts_identical(default, longer):
+    frame = longer.to_frame()
+    frame.iloc[571:] = 6 * frame.iloc[571:].to_numpy()[::-1] + [0.02, -0.03]
+    other = quick(cotail.Model(), replace(longer, frame=frame.iloc[:574]), **OF_DEFAULT)
+    day, following_day = longer.frame.index[571:573]
     tables = [backtest.all_forecasts[FIGURES] for backtest in (default, other)]
     before, after = (table[table["date"] <= day].reset_index(drop=True) for table in tables)
     assert set(before["method"]) == {rolling.MODEL, *rolling.BASELINES} - {"sqrt-time"}

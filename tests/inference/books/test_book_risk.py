@@ -14,6 +14,8 @@ from cotail.cli.execution_options import ExecutionOptions
 from cotail.cli.model_options import ModelOptions
 from cotail.cli.sources import read_for_book
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 FEW = {"simulations": 2**15}
 BOOK = [
     Position("HOME", quantity=150, group="stocks"),
