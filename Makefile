@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/cotail demo --report cotail-demo.html
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 docs: $(READY)
 	rm -rf build/manual

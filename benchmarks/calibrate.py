@@ -86,7 +86,7 @@ def cases() -> dict[str, Case]:
     for method in ("joint", "two-stage"):
         found[f"default model, {method}"] = Case(default, 2, 250, method, risk=True)
         found[f"long sample, default model, {method}"] = Case(default, 2, 600, method, risk=True)
-    found["long sample, copula dcc-t, 5 assets"] = Case(Specification("ranks", "dcc-t", "constant"), 5, 500)
+    found["long sample, copula dcc-t, 6 assets"] = Case(Specification("ranks", "dcc-t", "constant"), 6, 500)
     for rho in (0.99, 0.9995):
         found[f"hedge, correlation {rho}"] = Case(default, 2, 500, "two-stage", risk=True, twins=rho)
     young = Case(_filtered("t", "t", "constant"), 3, 100, risk=True, starts=(75, 0, 40))

@@ -6,6 +6,7 @@ import signal
 import sys
 import threading
 from contextlib import contextmanager
+from functools import cache
 from html import unescape
 from types import UnionType
 from typing import Any, TypeAliasType, get_args, get_origin, get_type_hints, is_typeddict
@@ -13,6 +14,8 @@ from typing import Any, TypeAliasType, get_args, get_origin, get_type_hints, is_
 import numpy as np
 import pandas as pd
 import pytest
+import typer.main
+import typer.testing
 
 import cotail
 from cotail.cli import main
@@ -29,6 +32,19 @@ def pytest_sessionstart(session):
         from cotail.models.kernels.kernel import _FUNCTIONS, Kernel
 
         compile_ahead(lambda: [Kernel(*name) for name in _FUNCTIONS])
+
+
+def pytest_collection_modifyitems(items):
+    """The readers' short files come last, so that no worker is left alone with a long one."""
+    items.sort(key=lambda item: item.path.parent.name == "reading")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def commands_are_built_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.main, "get_command", cache(typer.main.get_command))
+        patch.setattr(typer.testing, "_get_command", typer.main.get_command)
+        yield
 
 
 def is_of(value, kind):
@@ -109,36 +125,33 @@ def normal_fit(as_returns):
     return cotail.Model("normal", "gaussian", "constant").fit(as_returns(values), seed=1)
 
 
-@contextmanager
-def _rough_intervals():
+def _roughen_intervals(patch):
     from cotail.inference.decisions import outlook
     from cotail.inference.posterior import point_estimates
     from cotail.inference.risk import forecast
 
-    def short_plan(forecaster, request, *_, **__):
-        return plan(forecaster, request, 16)[0], 256
-
-    with pytest.MonkeyPatch.context() as patch:
-        plan = forecast.interval_plan
-        for module in (forecast, outlook):
-            patch.setattr(module, "interval_plan", short_plan)
-        patch.setattr(forecast, "_MOST_STATES", 64)
-        patch.setattr(forecast, "_MOST_PATHS", 2**13)
-        patch.setattr(point_estimates, "JACKKNIFE_GROUPS", 4)
-        yield
+    plan = forecast.interval_plan
+    for module in (forecast, outlook):
+        patch.setattr(
+            module, "interval_plan", lambda draws, request, *_, **__: (plan(draws, request, 16)[0], 256)
+        )
+    patch.setattr(forecast, "_MOST_STATES", 64)
+    patch.setattr(forecast, "_MOST_PATHS", 2**13)
+    patch.setattr(point_estimates, "JACKKNIFE_GROUPS", 4)
+    patch.setattr("cotail.inference.funds.assessment.DRAWS", 16)
 
 
 @pytest.fixture
-def rough_intervals():
+def rough_intervals(monkeypatch):
     """Few draws, short runs and few refits behind the intervals, for a test that checks none against a truth."""
-    with _rough_intervals():
-        yield
+    _roughen_intervals(monkeypatch)
 
 
 @pytest.fixture(scope="module")
 def rough_intervals_throughout():
     """The same for a whole file, with the results that its tests share."""
-    with _rough_intervals():
+    with pytest.MonkeyPatch.context() as patch:
+        _roughen_intervals(patch)
         yield
 
 

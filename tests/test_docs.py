@@ -14,11 +14,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from typer.main import get_command
+from typer import main
 
 import cotail
 from cotail import replication
 from cotail.cli import app
+from cotail.inference.posterior.sampling import Sampling
 
 pytestmark = pytest.mark.usefixtures("little_simulation")
 
@@ -48,6 +49,8 @@ def blocks(kind, page):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(EXAMPLE, p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, market, default_fit):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Sampling, "first_draws", 50)
+    monkeypatch.setattr("cotail.inference.posterior.sampling._MOST_RUNS", 1)
     (100 * (1 + market.frame).cumprod()).to_csv("prices.csv")
     code = "\n".join(blocks(EXAMPLE, page)).replace(FIT, "default_fit")
     exec(compile(code, page.name, "exec"), {"__name__": "example", "default_fit": default_fit})
@@ -93,7 +96,7 @@ def run_cheaply(words, monkeypatch):
     if words[0] == "replicate":  # test_replication.py runs every study, so the quickest stands in here.
         assert words[1] in replication._STUDIES
         words = ["replicate", "equity-pairs", *words[2:]]
-    flags = {flag for p in get_command(app).commands[words[0]].params if not p.hidden for flag in p.opts}
+    flags = {flag for p in main.get_command(app).commands[words[0]].params if not p.hidden for flag in p.opts}
     little = LITTLE_WORK | MORE_FLAGS.get(words[0], {})
     if words[1].endswith(".nc"):
         little = {"--simulations": little["--simulations"]}
@@ -134,7 +137,7 @@ def test_the_manual_names_every_public_name_command_and_page():
         (ROOT / name).read_text("utf-8") for name in ("docs/api.md", "docs/commands.md", "README.md")
     )
     assert [name for name in cotail.__all__ if not re.search(rf"`{name}\b", api)] == []
-    assert [name for name in get_command(app).commands if f"`cotail {name}`" not in commands] == []
+    assert [name for name in main.get_command(app).commands if f"`cotail {name}`" not in commands] == []
     assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 

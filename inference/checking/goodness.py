@@ -22,7 +22,7 @@ from cotail.models.special.overlap import overlap
 from cotail.models.state import AssetState, random_noise
 
 # A sequential test stops when this many samples have fitted as badly as the data.
-ENOUGH_AS_BAD = 10
+ENOUGH_AS_BAD = 5
 
 
 def anderson_darling(logits: Array) -> float:

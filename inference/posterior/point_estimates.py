@@ -89,9 +89,8 @@ def estimate(
 
     if method == "mle":
         return Estimate(solve("joint", model.problem), stages)
-    marginals = np.concatenate(
-        [[], *(solve(f"marginal {i}", model.marginal_problem(i)) for i in range(len(model.families)))]
-    )
+    each = thread_map(lambda i: solve(f"marginal {i}", model.marginal_problem(i)), range(len(model.families)))
+    marginals = np.concatenate([[], *each])
     if marginals.size == len(model.coordinates):
         return Estimate(marginals, stages)
     problem = model.copula_problem(

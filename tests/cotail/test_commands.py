@@ -17,6 +17,8 @@ from cotail.models.marginals import MARGINALS
 from cotail.models.means import MEANS
 from cotail.models.volatility import VOLATILITIES
 
+pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
+
 QUICK = ["--marginal", "t", "--copula", "gaussian", "--volatility", "constant"]
 FEW = ["--simulations", "20000"]
 
@@ -138,8 +140,6 @@ def test_bad_input_exits_with_2_before_any_sampling(run, arguments, cause):
 def test_help_and_import_load_no_numerical_library():
     code = """
 import cotail.cli, sys
-
-pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
 for arguments in (["--help"], ["--version"], ["data", "--help"]):
     cotail.cli.app(arguments, standalone_mode=False)
 print("loaded:", *sorted({'numpy', 'pandas', 'numba', 'pymc'} & set(sys.modules)))

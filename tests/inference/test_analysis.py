@@ -11,8 +11,6 @@ from cotail.inference import analysis as analysis_module
 from cotail.inference.checking.sensitivity import prior_sensitivity
 from cotail.inference.risk.forecast import RiskRequest, forecast_risk
 
-pytestmark = pytest.mark.usefixtures("rough_intervals_throughout")
-
 ASKED = {"weights": [0.7, 0.3], "horizon": [1, 2], "interval": 0.8, "simulations": 2**13}
 
 

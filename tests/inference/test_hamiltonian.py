@@ -176,8 +176,9 @@ def test_shifts_are_foreseen_only_where_a_line_does_so(power, as_returns):
     assert (errors.mean(), errors.std()) == pytest.approx((0, 1), abs=0.1)
 
 
-def test_chains_that_go_on_keep_their_draws_and_the_posterior(normal_fit, monkeypatch):
-    mode = whiten(normal_fit._posterior.model.problem)
+def test_chains_that_go_on_keep_their_draws_and_the_posterior(as_returns, monkeypatch):
+    values = np.random.default_rng(1).normal(0, 0.01, 600)
+    mode = whiten(bind(cotail.Model("normal", volatility="constant"), as_returns(values)).problem)
     first = sample_by_moves(mode, Sampling(seed=1)).chains.points
     judge = sampling.judged_moves
     monkeypatch.setattr(sampling, "judged_moves", lambda *own: (judge(*own)[0], own[1].points.shape[1] > 500))

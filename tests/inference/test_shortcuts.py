@@ -1,6 +1,5 @@
 """A report's shortcuts, against closed forms and against the full way."""
 
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -50,10 +49,7 @@ def test_the_future_at_modes_matches_the_conjugate_form_and_sees_a_change(as_ret
 
 def test_laplace_matches_the_draws_of_a_two_stage_posterior(default_fit):
     """These assets are so alike that weighing the draws by the rows' whole terms would be 5 points too low."""
-    posterior, rows = (
-        replace(default_fit._posterior, points=default_fit._posterior.points[:2]),
-        slice(-100, None),
-    )
+    posterior, rows = default_fit._posterior, slice(-100, None)
     quick = Modes.of(posterior.model, "two-stage").scores()[0]
     assert quick.loo[rows].sum() == pytest.approx(left_out(posterior, rows).sum(), abs=1.5)
 
@@ -121,7 +117,7 @@ def test_a_sequential_test_is_valid_and_gives_the_full_tests_verdict():
         assert len(samples) == 199 or samples[-1] >= observed
         sizes.append(len(samples))
     # Besag and Clifford's mean length under the null hypothesis is about h + h log(n / h).
-    assert np.mean(sizes) == pytest.approx(10 + 10 * np.log(199 / 10), rel=0.15)
+    assert np.mean(sizes) == pytest.approx(5 + 5 * np.log(199 / 5), rel=0.15)
 
 
 def test_a_bootstrap_stops_early_only_where_it_does_not_reject(as_returns):
