@@ -15,10 +15,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 COLUMNS = ("Work", "cotail", "Beside", "Result", "Compile", "Peak memory")
@@ -45,6 +46,20 @@ class Measured:
     @property
     def memory(self) -> str:
         return f"{self.bytes / 1e9:.2f} GB"
+
+
+def _median(runs: list[Measured]) -> Measured:
+    return replace(runs[-1], seconds=median(run.seconds for run in runs), cpu=median(run.cpu for run in runs))
+
+
+@dataclass(frozen=True)
+class Paired:
+    runs: list[Measured]
+    peers: list[Measured]
+
+    @property
+    def own(self) -> Measured:
+        return _median(self.runs)
 
 
 class Bench:
@@ -89,16 +104,15 @@ class Bench:
         made = self.call("workloads.write_stocks", name, "stocks.csv", *size, "log").output
         return name, f"{made[1]} {kind} × {made[0]:,} rows"
 
-    @cached_property
-    def _peers(self) -> dict[str, Measured]:
-        return {}
-
-    def peer(self, path: str, runs: int) -> Measured:
-        """The script that a user would write instead: the quickest of so many runs."""
-        if path not in self._peers:
-            timed = (self.call("peers.arch_vine_risk", path, 10_000) for _ in range(runs))
-            self._peers[path] = min(timed, key=lambda run: run.seconds)
-        return self._peers[path]
+    def beside_peer(self, path: str, work: Callable[[], Measured], runs: int = 1) -> Paired:
+        """The machine's speed drifts, so the peer runs just before and just after each run of the work."""
+        if _missing("pyvinecopulib", "pyvinecopulib"):
+            return Paired([work()], [])
+        peers, own = [self.call("peers.arch_vine_risk", path, 10_000)], []
+        for _ in range(runs):
+            own.append(work())
+            peers.append(self.call("peers.arch_vine_risk", path, 10_000))
+        return Paired(own, peers)
 
     @cached_property
     def indices(self) -> str:
@@ -117,9 +131,9 @@ class Bench:
             )
         return f"{made.output[1]} {'' if self.source else 'simulated '}stocks × {made.output[0]:,} rows"
 
-    def compiling(self, *arguments: str) -> str:
+    def compiling(self, *arguments: str, assets: int = 3) -> str:
         """Run a command twice on a few of the stocks. What the first run takes longer is compiling."""
-        names = (self.folder / "stocks.csv").read_text().partition("\n")[0].split(",")[1:4]
+        names = (self.folder / "stocks.csv").read_text().partition("\n")[0].split(",")[1 : 1 + assets]
         few = (*arguments, "stocks.csv", "--columns", ",".join(names), "--last", "260")
         return f"{max(self.command(*few).seconds - self.command(*few).seconds, 0):.0f} s"
 
@@ -134,57 +148,71 @@ def _diagnostics(run: Measured) -> str:
     return f"diagnostics {'clean' if found['ok'] else 'FAILED'} ({figures})"
 
 
-def _beside_peer(bench: Bench, work: str, own: Measured, path: str, compiling: str, more: str = "") -> Line:
+def _beside_peer(work: str, paired: Paired, compiling: str, more: str = "") -> Line:
+    own = paired.own
     if absent := _missing("pyvinecopulib", "pyvinecopulib"):
         return work, own.time, absent, _diagnostics(own), compiling, own.memory
-    peer = bench.peer(path, 3 if path == bench.indices else 1)
+    peer = _median(paired.peers)
     result = f"{own.seconds / peer.seconds:.2f} times the peer; {_diagnostics(own)}{more}"
     return work, own.time, f"the peer: {peer.time}, {peer.memory}", result, compiling, own.memory
 
 
-def _warm(bench: Bench, *arguments: str, runs: int = 1) -> tuple[Measured, str]:
-    """The quickest of so many runs after a first, and how much longer that took."""
-    cold = bench.command(*arguments)
-    warm = min((bench.command(*arguments) for _ in range(runs)), key=lambda run: run.seconds)
-    return warm, f"{max(cold.seconds - warm.seconds, 0):.0f} s"
+def _warm_beside_peer(bench: Bench, command: str, path: str, *flags: str, runs: int) -> tuple[Paired, str]:
+    """So many runs after a first, and how much longer that took."""
+    cold = bench.command(command, path, *flags)
+    paired = bench.beside_peer(path, lambda: bench.command(command, path, *flags), 1 if bench.small else runs)
+    return paired, f"{max(cold.seconds - paired.own.seconds, 0):.0f} s"
 
 
 def demo(bench: Bench) -> Iterator[Line]:
     small = ("--marginal", "t", "--copula", "t", "--volatility", "gjr") * bench.small
-    own = bench.process("-m", "cotail", "demo", *small, "--json", read=json.loads)
-    yield _beside_peer(bench, "`cotail demo`, the first run", own, bench.indices, "included")
+    paired = bench.beside_peer(
+        bench.indices, lambda: bench.process("-m", "cotail", "demo", *small, "--json", read=json.loads)
+    )
+    yield _beside_peer("`cotail demo`, the first run", paired, "included")
 
 
 def risk(bench: Bench) -> Iterator[Line]:
     from platformdirs import user_cache_dir
 
     cache = Path(bench.environment.get("COTAIL_CACHE_DIR") or user_cache_dir("cotail"))
-    warm, compiling = _warm(bench, "risk", bench.indices, runs=3)
+    warm, compiling = _warm_beside_peer(bench, "risk", bench.indices, runs=5)
     stored = {file: file.stat().st_mtime_ns for file in cache.iterdir()}
     bench.command("risk", bench.indices, "--last", str(bench.rows - 7))
     anew = sum(stored.get(file) != file.stat().st_mtime_ns for file in cache.iterdir())
     work = f"`cotail risk`, 2 indices × {bench.rows:,} rows"
-    yield _beside_peer(bench, work, warm, bench.indices, compiling, f"; new data compile {anew} functions")
+    yield _beside_peer(work, warm, compiling, f"; new data compile {anew} functions")
 
 
 def stocks(bench: Bench) -> Iterator[Line]:
-    (path, what), compiling = bench.first_stocks(20, 2000), bench.compiling("risk", "--draws", "50")
-    yield _beside_peer(bench, f"`cotail risk`, {what}", bench.command("risk", path), path, compiling)
+    path, what = bench.first_stocks(20, 2000)
+    # Eight stocks take the same compiled code as twenty.
+    compiling = bench.compiling("risk", "--draws", "50", assets=8)
+    yield _beside_peer(
+        f"`cotail risk`, {what}", bench.beside_peer(path, lambda: bench.command("risk", path)), compiling
+    )
 
 
 def report(bench: Bench) -> Iterator[Line]:
     for path, what in ((bench.indices, f"2 indices × {bench.rows:,} rows"), bench.first_stocks(10, 1000)):
-        own, compiling = _warm(bench, "report", path, "--report", "report.html")
-        yield _beside_peer(bench, f"`cotail report`, {what}", own, path, compiling)
+        runs = 3 if path == bench.indices else 1
+        paired, compiling = _warm_beside_peer(bench, "report", path, "--report", "report.html", runs=runs)
+        yield _beside_peer(f"`cotail report`, {what}", paired, compiling)
 
 
 def update(bench: Bench) -> Iterator[Line]:
-    for path, what in ((bench.indices, f"2 indices × {bench.rows:,} rows"), bench.first_stocks(10, 1000)):
+    books = (
+        (bench.indices, f"2 indices × {bench.rows:,} rows"),
+        bench.first_stocks(10, 1000),
+        bench.first_stocks(20, 2000),
+    )
+    for path, what in books:
         rows = (bench.folder / path).read_text().splitlines(keepends=True)
         (bench.folder / "yesterday.csv").write_text("".join(rows[:-1]))
         bench.command("fit", "yesterday.csv", "--save", "yesterday.nc")
-        refit = bench.command("fit", path, "--save", "refit.nc")
-        own, compiling = _warm(bench, "update", "yesterday.nc", path, "--save", "today.nc")
+        cold = bench.command(*(updating := ("update", "yesterday.nc", path, "--save", "today.nc")))
+        refit, own = bench.command("fit", path, "--save", "refit.nc"), bench.command(*updating)
+        compiling = f"{max(cold.seconds - own.seconds, 0):.0f} s"
         result = f"{own.seconds / refit.seconds:.2f} times; {_diagnostics(own)}"
         yield (
             f"`cotail update` by a row, {what}",

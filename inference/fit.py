@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from cotail.inference.books.market import some_book
 from cotail.inference.checking.checks import DEFAULT_REPLICATIONS, Checks
 from cotail.inference.docstrings import documented
 from cotail.inference.documents import FitDocument
-from cotail.inference.execution.threads import using_cores
+from cotail.inference.execution.threads import thread_map, using_cores
 from cotail.inference.posterior.correlations import correlation_paths
 from cotail.inference.posterior.diagnostics import Diagnostics, mixing
 from cotail.inference.posterior.inference_data import inference_data, pymc_model
@@ -107,7 +107,8 @@ class Fit(Predictive):
 
     @cached_property
     def _parameters(self) -> dict[str, Array]:
-        return reported_parameters(self._posterior.model, self._posterior.points)
+        chains = thread_map(partial(reported_parameters, self._posterior.model), self._posterior.points)
+        return {name: np.array([chain[name] for chain in chains]) for name in chains[0]}
 
     @cached_property
     def idata(self) -> xr.DataTree:

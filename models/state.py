@@ -58,7 +58,8 @@ class AssetState:
     def of(cls, part: AssetModel, slots: Array, inputs: Array) -> tuple[AssetState, Paths]:
         """The state after ``inputs``, which are a series of returns or one asset's `JointModel.inputs`."""
         inputs, slots = as_buffer(np.atleast_2d(inputs)), np.array(slots)
-        table = np.zeros((ASSET_ROWS, inputs.shape[1] + 1))
+        table = np.empty((ASSET_ROWS, inputs.shape[1] + 1))
+        table[:, 0] = table[:, -1] = 0
         form, level, weight = filter_asset(*part.filter_links, slots, inputs, table)
         state = cls(part, slots, form[:FORM_SIZE], level, weight, table[:, 0].copy(), table[:, -1].copy())
         return state, Paths(table[RESIDUAL, :-1], table[VARIANCE, :-1], table[SHOCK, :-1])

@@ -22,17 +22,15 @@ _NODES = WARP_STEP * np.arange(-48, 49)
 # Logits at which a coordinate's law is tabulated, in standard deviations of its draws.
 _GRID = np.sinh(np.linspace(-4, 4, 1201))
 _FEWEST_IN_A_FUNNEL, _MOST_TURNED, _WORST_DIRECTIONS = 12, 250, 16
-# After Blanes, Casas and Sanz-Serna (2014). Lighter kicks at the ends leave less error in energy at the same cost.
-_UNEVEN = {
-    2: [[0.2, 0.5, 0.3], [0.3, 0.5, 0.2]],
-    3: [[0.119, 0.296, 0.1905], [0.1905, 0.408, 0.1905], [0.1905, 0.296, 0.119]],
-}
+# Lighter kicks at the ends leave less error in energy at the same cost.
+# A chain needs more steps only where the posterior is far from normal, and there even kicks diverge less.
+_TWO_STEPS = ((0.2, 0.5, 0.3), (0.3, 0.5, 0.2))
 
 
 @cache
 def _rule(steps: int) -> Array:
     """For each step, the shares of a move's time in its first kick, its turn and its second kick."""
-    return np.array(_UNEVEN[steps]) if steps in _UNEVEN else np.tile([0.5, 1, 0.5], (steps, 1)) / steps
+    return np.array(_TWO_STEPS) if steps == 2 else np.tile([0.5, 1, 0.5], (steps, 1)) / steps
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,8 @@ def multiply(typing: Any, a: Any, b: Any, transposed: Any, out: Any) -> Any:
         one, zero = (cgutils.alloca_once_value(builder, _DOUBLE(value)) for value in (1, 0))
         double, plain, turned = map(_CHAR, b"dnt")
         # BLAS goes by columns, so it is asked for the transpose.
-        words = double, builder.select(args[2], turned, plain), plain, columns, rows, inner
-        words += one, right.data, stride, left.data, inner, zero, result.data, columns
+        words = [double, builder.select(args[2], turned, plain), plain, columns, rows, inner]
+        words += [one, right.data, stride, left.data, inner, zero, result.data, columns]
         kind = ir.FunctionType(ir.IntType(32), [word.type for word in words])
         failed = builder.call(cgutils.get_or_insert_function(builder.module, kind, "numba_xxgemm"), words)
         return cgutils.is_null(builder, failed)

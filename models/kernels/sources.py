@@ -21,10 +21,10 @@ def read_sources(path: Path) -> tuple[str, ...]:
 
     Call this on import: a file that is edited later would give old code the name of the new.
     """
-    found, waiting = {}, [path]
+    found, waiting = {}, [path] * path.is_file()
     while waiting:
         file = waiting.pop()
-        if file not in found and file.is_file():
+        if file not in found:
             found[file] = _text(file)
             waiting += _imports(file)
     return tuple(sorted(set(found.values())))
@@ -34,9 +34,8 @@ def read_sources(path: Path) -> tuple[str, ...]:
 def _imports(path: Path) -> list[Path]:
     dynamic = any(name in _text(path) for name in _IMPORTERS)
     tree = ast.parse(_text(path)) if dynamic else _up_to_last_import(_text(path))
-    return [
-        file for node in (ast.walk(tree) if dynamic else _statements(tree)) for file in _files(path, node)
-    ]
+    nodes = ast.walk(tree) if dynamic else _statements(tree)
+    return [file for node in nodes for file in _files(path, node) if file.is_file()]
 
 
 def _up_to_last_import(text: str) -> ast.Module:

@@ -1,6 +1,5 @@
 """A report's shortcuts, against closed forms and against the full way."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
