@@ -114,7 +114,7 @@ def cases() -> dict[str, Case]:
 
 def _model(specification: Specification, values: np.ndarray) -> JointModel:
     """With fixed units and pool: the priors must not look at the data here."""
-    frame = pd.DataFrame(values, columns=list("ABCDE")[: values.shape[1]])
+    frame = pd.DataFrame(values, columns=list("ABCDEF")[: values.shape[1]])
     returns = Returns(
         frame.dropna(), "uniforms" if specification.marginal == "ranks" else "log", histories=frame
     )
