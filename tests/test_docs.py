@@ -49,10 +49,11 @@ def blocks(kind, page):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(EXAMPLE, p)], ids=lambda p: p.name)
 def test_examples_run(page, tmp_path, monkeypatch, market, default_fit):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(Sampling, "first_draws", 50)
-    monkeypatch.setattr("cotail.inference.posterior.sampling._MOST_RUNS", 1)
     (100 * (1 + market.frame).cumprod()).to_csv("prices.csv")
     code = "\n".join(blocks(EXAMPLE, page)).replace(FIT, "default_fit")
+    if "diagnostics.ok" not in code:
+        monkeypatch.setattr(Sampling, "first_draws", 50)
+        monkeypatch.setattr("cotail.inference.posterior.sampling._MOST_RUNS", 1)
     exec(compile(code, page.name, "exec"), {"__name__": "example", "default_fit": default_fit})
 
 
