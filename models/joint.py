@@ -434,7 +434,7 @@ class JointModel:
         """Of logits, or with ``of_scores``, of `copula_data`. Its kernel may have no gradient in the data."""
         kernel = self._copula_kernel
         if self._has_quick_copula:
-            kernel = kernel.bind(**dict(kernel.links) | {"log_density": moving_t(of_scores)})
+            kernel = kernel.rebind(log_density=moving_t(of_scores))
         return self._problem(kernel, data, self._copula_slots())
 
     def copula_data(self, marginals: Array) -> Array:

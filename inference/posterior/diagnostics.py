@@ -32,7 +32,7 @@ class Diagnostics:
 
     @classmethod
     def from_plain(cls, parts: dict[str, Any]) -> Diagnostics:
-        """From its fields as a task returns them, where a tuple has become a list."""
+        """From its fields as a task or a saved fit holds them, where a tuple has become a list."""
         return replace(cls(**parts), problems=tuple(parts["problems"]))
 
     def to_dict(self) -> DiagnosticsDocument:

@@ -188,7 +188,7 @@ def load_posterior(
     statistics = {n.removeprefix(_STATISTIC): v for n, v in arrays.items() if n.startswith(_STATISTIC)}
     for name in statistics.keys() & {"diverging", "maxdepth_reached"}:
         statistics[name] = statistics[name].astype(bool)
-    diagnostics = Diagnostics(**saved["diagnostics"] | {"problems": tuple(saved["diagnostics"]["problems"])})
+    diagnostics = Diagnostics.from_plain(saved["diagnostics"])
     posterior = Posterior(
         model,
         saved["method"],

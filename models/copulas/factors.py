@@ -146,7 +146,7 @@ def with_factors(family: CopulaFamily, anchors: tuple[int, ...]) -> CopulaFamily
 
 def on_loadings(family: CopulaFamily, anchors: tuple[int, ...], assets: int) -> dict[str, Link]:
     """The links of `copula_rows` for a constant matrix, which never form it."""
-    whole = family.log_density.bind(**dict(family.log_density.links) | {"factors": len(anchors)})
+    whole = family.log_density.rebind(factors=len(anchors))
     return {
         "link": _factor_link.bind(factors=len(anchors), anchors=anchors, paired=0),
         # The skew-t works asset by asset, and would have to set up each one's quantiles for every block.

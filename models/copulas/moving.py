@@ -38,7 +38,7 @@ _BLOCK_CELLS, _FEWEST_ROWS = 2**14, 72
 
 def with_own_matrices(log_density: Kernel, size: int) -> Kernel:
     """A normal mixture's kernel, for data that hold a matrix for each row."""
-    return log_density.bind(**dict(log_density.links) | {"size": size})
+    return log_density.rebind(size=size)
 
 
 @compiled

@@ -8,6 +8,7 @@ The rows are cut into as many runs as a vector has lanes, and the runs go throug
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -244,6 +245,7 @@ def _log_density(
     d_theta[-3] = d_nu + dot(weights, changes)
 
 
+@cache
 def moving_t(of_scores: bool) -> Kernel:
     """Its data are logits, or their normal scores, which spares working those out for every gradient."""
     quantile = inverted(integrated(STUDENT_T.log_density, FRAME), FRAME)

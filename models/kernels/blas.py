@@ -7,8 +7,8 @@ from numba import types
 from numba.core import cgutils
 
 from cotail.models.kernels.helpers import intrinsic
+from cotail.models.kernels.kernel import _MATRIX
 
-_MATRIX = types.float64[:, ::1]
 _CHAR, _DOUBLE = ir.IntType(8), ir.DoubleType()
 
 

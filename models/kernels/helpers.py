@@ -1,7 +1,7 @@
 """A shorter path through Numba for functions that only other compiled code calls.
 
 Numba optimises every function and makes machine code for it, then does both again inside each caller. That holds
-for its own helpers and PyTensor's too. A helper's own machine code is never run, and leaving it out saves half of
+for its own helpers and PyTensor's too. A helper's own machine code is never run, and leaving it out saves much of
 the compile time.
 """
 

@@ -105,6 +105,10 @@ class Kernel:
         """This function with the kernels and constants that ``link`` and ``setting`` give it."""
         return Kernel(self.module, self.name, tuple(sorted(links.items())))
 
+    def rebind(self, **links: Link) -> Kernel:
+        """With these links changed, and the others kept."""
+        return self.bind(**dict(self.links) | links)
+
     @property
     def address(self) -> int:
         """Where the record lies in this process. The first use compiles or loads the code."""
